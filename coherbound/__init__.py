@@ -1,0 +1,1 @@
+"""Certified bounds on shaping partially coherent microwaves."""

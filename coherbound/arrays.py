@@ -1,0 +1,49 @@
+"""Array type names and the few array helpers that every layer uses."""
+
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from coherbound.errors import InputError
+
+Array: TypeAlias = NDArray[Any]
+"""Real or complex; the docstring that uses it gives the shape."""
+
+States: TypeAlias = NDArray[np.bool_]
+"""One entry an element: False is the load α, True is β."""
+
+
+def dagger(matrix: Array) -> Array:
+    """Return the conjugate transpose of the last two axes."""
+    return matrix.conj().swapaxes(-1, -2)
+
+
+def hermitian_part(matrix: Array) -> Array:
+    """Return (M + Mᴴ) / 2."""
+    result: Array = matrix + dagger(matrix)
+    result *= 0.5
+    return result
+
+
+def power(field: Array, axis: int | tuple[int, ...] = (-2, -1)) -> Array:
+    """Return the sum of squared magnitudes over `axis`."""
+    result: Array = (field.real**2 + field.imag**2).sum(axis=axis)
+    return result
+
+
+def complex_array(values: ArrayLike, name: str) -> Array:
+    """Return a finite complex copy of `values`, or say what is wrong with the argument `name`."""
+    try:
+        array = np.array(values, dtype=complex, order="C")
+    except (TypeError, ValueError) as error:
+        raise InputError(
+            f"{name} must hold numbers, in rows of equal length; got {values!r:.60}."
+        ) from error
+    if not np.isfinite(array).all():
+        index = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
+        raise InputError(
+            f"{name} holds NaN or infinity at index {index} (counted from 0); "
+            "replace it by a finite value."
+        )
+    return array

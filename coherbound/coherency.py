@@ -1,0 +1,240 @@
+"""Coherency matrices: checking, modes, propagation and the metrics of Sec. IV-A."""
+
+import warnings
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array, complex_array, dagger, hermitian_part, power
+from coherbound.errors import CoherboundWarning, InputError
+
+# All relative to the total power.
+_NOISE = 1e-13  # floating-point rounding: a mode this weak is no mode
+_SILENT = 1e-10  # a repair that is not worth a warning
+_TYPED = 1e-2  # what typing a unit-trace matrix to two decimals can do
+_DEGENERATE = 1e-6  # eigenvalues so close that LAPACK's choice of eigenvectors is not portable
+
+
+def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in") -> Array:
+    """Check a coherency matrix, Eq. (3), and repair rounding in it.
+
+    A matrix that misses being Hermitian or positive semidefinite by less than 1% of its trace is
+    repaired, with a warning. Positive eigenvalues within twice the size of the most negative one
+    are taken for the same rounding and dropped. Anything worse is an error.
+
+    Parameters
+    ----------
+    matrix : (N, N) array
+    ports : int, optional
+        The N that the matrix must have.
+    name : str
+        What messages call the matrix.
+
+    Returns
+    -------
+    (N, N) array
+
+    Examples
+    --------
+    >>> as_coherency([[0.5, 0.5], [0.5, 0.5]]).shape
+    (2, 2)
+    """
+    c = complex_array(matrix, name)
+    if c.ndim != 2 or c.shape[0] != c.shape[1] or c.size == 0:
+        raise InputError(
+            f"{name} must be a square matrix; got shape {c.shape}. "
+            "For one coherent wave a, pass np.outer(a, a.conj())."
+        )
+    if ports is not None and len(c) != ports:
+        raise InputError(
+            f"{name} is {len(c)}×{len(c)}, but the model has {ports} ports there; "
+            f"give a {ports}×{ports} matrix."
+        )
+    if not c.any():
+        raise InputError(f"{name} is zero, so it carries no power; give a non-zero matrix.")
+    total = np.abs(c.diagonal()).sum()
+    skew = np.abs(c - dagger(c))
+    if skew.max() > _TYPED * total:
+        row, column = np.argwhere(skew == skew.max())[0] + 1
+        raise InputError(
+            f"{name} is not Hermitian: entry ({row}, {column}), counted from 1, must be the "
+            f"conjugate of entry ({column}, {row}); check the signs of the imaginary parts."
+        )
+    c = hermitian_part(c)
+    values, vectors = np.linalg.eigh(c)
+    if values[0] < -_TYPED * total or c.diagonal().real.min() < -_SILENT * total:
+        raise InputError(
+            f"{name} is not positive semidefinite (eigenvalue {values[0]:.3g}); powers on the "
+            "diagonal cannot be negative and correlations cannot exceed them."
+        )
+    if values[0] < -_SILENT * total:
+        kept = np.where(values > -2 * values[0], values, 0)
+        c = hermitian_part((vectors * kept) @ dagger(vectors))
+    defect = max(skew.max(), -values[0]) / total
+    if defect > _SILENT:
+        warnings.warn(
+            f"{name} is a coherency matrix only up to rounding ({defect:.1e} of its trace); "
+            f"using the repaired matrix, of rank {coherent_modes(c).shape[1]}.",
+            CoherboundWarning,
+            stacklevel=2,
+        )
+    return c
+
+
+def as_target(target: ArrayLike, ports: int | None = None) -> Array:
+    """Check a target coherency matrix and scale it to unit trace, as Sec. IV defines it."""
+    rho = as_coherency(target, ports, "target")
+    result: Array = rho / rho.trace().real
+    return result
+
+
+def coherent_modes(matrix: ArrayLike) -> Array:
+    """Factor a coherency matrix as L Lᴴ, Eq. (34).
+
+    The strongest mode comes first. Phases, and the basis among equal eigenvalues, are fixed by the
+    ports, so that L is the same on every machine: for I/4 it is I/2.
+
+    Parameters
+    ----------
+    matrix : (N, N) array
+
+    Returns
+    -------
+    (N, K) array
+        The power-weighted modes, K being the rank.
+
+    Examples
+    --------
+    >>> coherent_modes([[1, 0], [0, 4]]).real + 0
+    array([[0., 1.],
+           [2., 0.]])
+    """
+    values, vectors = np.linalg.eigh(as_coherency(matrix, name="The coherency matrix"))
+    keep = np.flatnonzero(values > _NOISE * values.sum())[::-1]
+    values, vectors = values[keep], vectors[:, keep]
+    edges = np.flatnonzero(values[1:] < (1 - _DEGENERATE) * values[:-1]) + 1
+    groups = np.split(np.arange(len(values)), edges)
+    return np.hstack(
+        [vectors[:, g] * np.sqrt(values[g]) @ _port_rotation(vectors[:, g]) for g in groups]
+    )
+
+
+def _port_rotation(vectors: Array) -> Array:
+    """Return the unitary that turns an eigenbasis into orthogonalised projections of the ports."""
+    rest, columns = dagger(vectors), []
+    for _ in range(vectors.shape[1]):
+        weights = power(rest, axis=0)
+        # The first port that is well represented; the odd factor keeps tidy inputs off a tie.
+        port = int(np.argmax(weights > 0.437 * weights.max()))
+        column = rest[:, port] / np.sqrt(weights[port])
+        rest = rest - np.outer(column, column.conj() @ rest)
+        columns.append(column)
+    return np.array(columns).T
+
+
+def spectrum(matrix: ArrayLike) -> Array:
+    """Return the N eigenvalues of a coherency matrix, largest first, with rounding set to 0.
+
+    Examples
+    --------
+    >>> spectrum([[0.5, 0.5], [0.5, 0.5]]).round(12)
+    array([1., 0.])
+    """
+    values = np.linalg.eigvalsh(as_coherency(matrix, name="The coherency matrix"))[::-1]
+    return np.where(values > _NOISE * values.sum(), values, 0.0)
+
+
+def propagate(h: ArrayLike, c_in: ArrayLike) -> Array:
+    """Return the output coherency H C_in Hᴴ, Eq. (4).
+
+    Parameters
+    ----------
+    h : (..., N_R, N_T) array
+    c_in : (N_T, N_T) array
+
+    Examples
+    --------
+    >>> propagate([[1, 1]], [[1, 0], [0, 1]]).real  # incoherent powers add
+    array([[2.]])
+    """
+    h = np.atleast_2d(complex_array(h, "h"))
+    return hermitian_part(h @ as_coherency(c_in, h.shape[-1]) @ dagger(h))
+
+
+def field_metrics(fields: Array, target_modes: Array) -> tuple[Array, Array]:
+    """Return F and U, Eqs. (26) and (27), of the output C_out = Y Yᴴ.
+
+    U is the squared sum of the singular values of Rᴴ Y, which avoids the square root of a singular
+    matrix and the eight digits that it loses. F is 0 where no power arrives.
+
+    Parameters
+    ----------
+    fields : (..., N_R, K) array
+        Y, the output field of each coherent mode.
+    target_modes : (N_R, J) array
+        R, with R Rᴴ the unit-trace target.
+    """
+    overlap = dagger(target_modes) @ fields
+    if min(overlap.shape[-2:]) == 1:
+        strength = power(overlap)
+    else:
+        strength = np.linalg.svd(overlap, compute_uv=False).sum(axis=-1) ** 2
+    return np.minimum(strength / np.maximum(power(fields), np.finfo(float).tiny), 1.0), strength
+
+
+def _metrics(c_out: ArrayLike, target: ArrayLike) -> tuple[Array, Array]:
+    c_out = as_coherency(c_out, name="c_out")
+    return field_metrics(coherent_modes(c_out), coherent_modes(as_target(target, len(c_out))))
+
+
+def fidelity(c_out: ArrayLike, target: ArrayLike) -> float:
+    """Return the squared Uhlmann–Jozsa fidelity of two (N_R, N_R) matrices, Eqs. (25) and (26).
+
+    Neither matrix needs unit trace.
+
+    Examples
+    --------
+    >>> round(fidelity([[3, 0], [0, 0]], np.eye(2)), 12)
+    0.5
+    """
+    return float(_metrics(c_out, target)[0])
+
+
+def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
+    """Return the output power weighted by its fidelity, Eq. (27).
+
+    Examples
+    --------
+    >>> round(useful_strength([[3, 0], [0, 0]], np.eye(2)), 12)
+    1.5
+    """
+    return float(_metrics(c_out, target)[1]) if np.any(c_out) else 0.0
+
+
+def estimate_coherency(samples: ArrayLike) -> Array:
+    """Estimate E[a aᴴ], Eq. (3), from field samples; no mean is subtracted.
+
+    Parameters
+    ----------
+    samples : (n_samples, N) array
+        One snapshot of the complex waves at all N ports a row.
+
+    Examples
+    --------
+    >>> estimate_coherency([[1, 1], [1, -1]]).real
+    array([[1., 0.],
+           [0., 1.]])
+    """
+    a = complex_array(samples, "samples")
+    if a.ndim != 2 or a.size == 0:
+        raise InputError(
+            f"samples needs one row a snapshot and one column a port; got shape {a.shape}."
+        )
+    if len(a) < a.shape[1]:
+        warnings.warn(
+            f"{len(a)} samples of {a.shape[1]} ports cannot show a rank above {len(a)}; "
+            "if the rows are the ports, transpose the array.",
+            CoherboundWarning,
+            stacklevel=2,
+        )
+    return as_coherency(a.T @ a.conj() / len(a), name="The samples' coherency matrix")

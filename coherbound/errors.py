@@ -1,0 +1,56 @@
+"""What coherbound raises and warns, and the argument checks that all layers share."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+
+
+class CoherboundError(Exception):
+    """Base of every error that coherbound raises on purpose; the message names a remedy."""
+
+
+class InputError(CoherboundError, ValueError):
+    """An argument or a file cannot be used."""
+
+
+class TooLargeError(InputError):
+    """The problem would not fit in memory or would not finish."""
+
+
+class SolverError(CoherboundError, RuntimeError):
+    """The solver found no multipliers that prove a bound."""
+
+
+class CoherboundWarning(UserWarning):
+    """The answer stands, with a caveat."""
+
+
+def suggestion(word: object, options: Iterable[str]) -> str:
+    """Return a sentence that offers the option nearest to a mistyped `word`, or lists them all."""
+    known = {option.lower(): option for option in options}
+    near = difflib.get_close_matches(str(word).lower(), known, n=1)
+    if near:
+        return f"Did you mean {known[near[0]]!r}?"
+    return f"Choose from {', '.join(map(repr, known.values()))}."
+
+
+def check_choice(name: str, value: object, options: Iterable[str]) -> None:
+    """Refuse a `value` of the argument `name` that is not among `options`."""
+    options = tuple(options)
+    if not isinstance(value, str) or value not in options:
+        raise InputError(f"Unknown {name} {value!r}. {suggestion(value, options)}")
+
+
+def check_number(name: str, value: object, low: float, high: float = float("inf")) -> float:
+    """Return `value` as a float, if it is a finite real number from `low` to `high`."""
+    if isinstance(value, numbers.Real) and low <= float(value) <= min(high, 1e308):
+        return float(value)
+    limits = f"of at least {low:g}" if high == float("inf") else f"from {low:g} to {high:g}"
+    raise InputError(f"{name} must be a finite number {limits}; got {value!r}.")
+
+
+def check_count(name: str, value: object, low: int = 1) -> int:
+    """Return `value` as an int, if it is a whole number of at least `low`."""
+    if isinstance(value, numbers.Integral) and int(value) >= low:
+        return int(value)
+    raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")

@@ -1,0 +1,71 @@
+"""The three changes of proxy parameters that Sec. II names; each leaves every H(r) as it is."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import complex_array
+from coherbound.errors import InputError
+from coherbound.model import Model
+
+
+def diagonal_gauge(model: Model, diagonal: ArrayLike) -> Model:
+    """Rescale the waves at each element: Γ → DΓD⁻¹, A → AD⁻¹, B → DB.
+
+    Parameters
+    ----------
+    model : Model
+    diagonal : (N_S,) array
+        Non-zero entries of D. Signs keep Γ symmetric; other values need not.
+
+    Examples
+    --------
+    >>> model = Model([[0.1]], [[0.5]], [[0.2]], [[0.4]], -1, 1)
+    >>> np.allclose(diagonal_gauge(model, [2j]).transmission([1]), model.transmission([1]))
+    True
+    """
+    d = complex_array(diagonal, "diagonal")
+    if d.shape != (model.n_elements,) or not d.all():
+        raise InputError(f"diagonal must hold {model.n_elements} non-zero numbers, one an element.")
+    return replace(model, a=model.a / d, gamma=d[:, None] * model.gamma / d, b=d[:, None] * model.b)
+
+
+def scaling_gauge(model: Model, factor: complex) -> Model:
+    """Multiply both loads by a complex `factor`, and divide the network to match.
+
+    Examples
+    --------
+    >>> scaling_gauge(Model([[0.1]], [[0.5]], [[0.2]], [[0.4]], -1, 1), 2).beta
+    (2+0j)
+    """
+    if factor == 0:
+        raise InputError("factor must not be 0, which would merge the two loads.")
+    root = np.sqrt(complex(factor))
+    loads = {"alpha": factor * model.alpha, "beta": factor * model.beta}
+    return replace(model, a=model.a / root, gamma=model.gamma / factor, b=model.b / root, **loads)
+
+
+def mobius_gauge(model: Model, matched: complex) -> Model:
+    """Change the reference impedance so that the load `matched` becomes 0.
+
+    The loads map as r → (r − m) / (1 − m* r). With m = α this gives the gauge of the paper's
+    proxy models, Sec. VI-A.
+
+    Examples
+    --------
+    >>> mobius_gauge(Model([[0.1]], [[0.5]], [[0.2]], [[0.4]], 0.5, -0.5), 0.5).alpha
+    0j
+    """
+    m = complex(matched)
+    loads = np.array(model.load_pair())
+    if np.isclose(abs(m), 1, rtol=0, atol=1e-12) or (m.conjugate() * loads == 1).any():
+        raise InputError(
+            f"The Möbius map about {m} is singular; choose a point inside the unit circle."
+        )
+    h0, a, gamma, b = model.blocks_about(np.full(model.n_elements, m))
+    transmitted = 1 - abs(m) ** 2
+    root = np.sqrt(complex(transmitted))
+    gamma = transmitted * gamma - m.conjugate() * np.eye(model.n_elements)
+    alpha, beta = ((r - m) / (1 - m.conjugate() * r) for r in (model.alpha, model.beta))
+    return replace(model, h0=h0, a=root * a, gamma=gamma, b=root * b, alpha=alpha, beta=beta)

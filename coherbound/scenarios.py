@@ -1,0 +1,62 @@
+"""The paper's coherency matrices, Eqs. (55) to (58), and our extension to any number of ports.
+
+For N ≠ 4 ports (ours, not the paper's) each four-entry mode is repeated cyclically, cut to N entries
+and normalised; a mode that then vanishes is left out. FC keeps rank 1, PC has rank 3 at most, and IC
+is I/N. All have unit trace.
+"""
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.errors import check_choice, check_count
+
+SCENARIOS = ("FC", "PC", "IC")
+TRANSFORMATIONS = (("FC", "IC"), ("PC", "IC"), ("IC", "FC"))
+"""The rows of Fig. 3 and Table I, as (input, target)."""
+
+# A mode is its weight and its phases in units of π; None is a port that it does not excite.
+_Mixture = tuple[tuple[float, tuple[float | None, ...]], ...]
+_U = (0, 0.35, -0.20, 0.65)
+_CONCENTRATION: dict[str, _Mixture] = {
+    "FC": ((1, _U),),
+    "PC": ((0.30, _U), (0.70 * 0.55, (0, None, 0.55, None)), (0.70 * 0.45, (None, 0, None, -0.20))),
+}
+_SYNTHESIS: dict[str, _Mixture] = {
+    "FC": ((1, (0, 0.85 / 3, 1.70 / 3, 0.85)),),
+    "PC": ((0.25, _U), (0.75 * 0.58, (0, 0.30, None, None)), (0.75 * 0.42, (None, None, 0, -0.45))),
+}
+
+
+def concentration_scenario(name: str, ports: int = 4) -> Array:
+    """Return the input "FC", "PC" or "IC" of Fig. 2, Eqs. (55) and (56); shape (ports, ports).
+
+    Examples
+    --------
+    >>> np.linalg.eigvalsh(concentration_scenario("PC"))[:0:-1].round(2)
+    array([0.5 , 0.36, 0.14])
+    """
+    return _scenario(_CONCENTRATION, name, ports)
+
+
+def synthesis_scenario(name: str, ports: int = 4) -> Array:
+    """Return the matrix "FC", "PC" or "IC" of Fig. 3, Eqs. (57) and (58); shape (ports, ports).
+
+    Examples
+    --------
+    >>> np.linalg.eigvalsh(synthesis_scenario("PC"))[:0:-1].round(3)
+    array([0.602, 0.329, 0.069])
+    """
+    return _scenario(_SYNTHESIS, name, ports)
+
+
+def _scenario(family: dict[str, _Mixture], name: str, ports: int) -> Array:
+    check_choice("scenario", name, SCENARIOS)
+    matrix = np.zeros((check_count("ports", ports),) * 2, complex)
+    if name == "IC":
+        return matrix + np.eye(ports) / ports
+    for weight, phases in family[name]:
+        mode = np.resize([0 if p is None else np.exp(1j * np.pi * p) for p in phases], ports)
+        if mode.any():
+            matrix += weight * np.outer(mode, mode.conj()) / np.count_nonzero(mode)
+    result: Array = matrix / matrix.trace().real
+    return result
