@@ -11,12 +11,14 @@ from numpy.typing import ArrayLike
 from coherbound.arrays import Array, States, complex_array
 from coherbound.display import Summarised
 from coherbound.errors import InputError
+from coherbound.storage import storable
 
 # A response this many times its drive has lost all but two or three digits to rounding.
 _RESONANT_GAIN = 1e13
 _BATCH_ENTRIES = 2**21
 
 
+@storable
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model(Summarised):
     """A static network whose N_S virtual ports each end in one of two loads, Eq. (2).

@@ -1,8 +1,8 @@
 """The paper's coherency matrices, Eqs. (55) to (58), and our extension to any number of ports.
 
-For N ≠ 4 ports (ours, not the paper's) each four-entry mode is repeated cyclically, cut to N entries
-and normalised; a mode that then vanishes is left out. FC keeps rank 1, PC has rank 3 at most, and IC
-is I/N. All have unit trace.
+For N ≠ 4 ports (ours, not the paper's) each four-entry mode is repeated cyclically, cut to N
+entries and normalised; a mode that then vanishes is left out. FC keeps rank 1, PC has rank 3 at
+most, and IC is I/N. All have unit trace.
 """
 
 import numpy as np
@@ -32,8 +32,8 @@ def concentration_scenario(name: str, ports: int = 4) -> Array:
 
     Examples
     --------
-    >>> np.linalg.eigvalsh(concentration_scenario("PC"))[:0:-1].round(2)
-    array([0.5 , 0.36, 0.14])
+    >>> np.linalg.eigvalsh(concentration_scenario("PC"))[:0:-1].round(3)
+    array([0.501, 0.365, 0.135])
     """
     return _scenario(_CONCENTRATION, name, ports)
 

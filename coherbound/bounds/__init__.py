@@ -1,0 +1,1 @@
+"""Upper bounds, each a closed form or a checked dual certificate."""

@@ -1,0 +1,156 @@
+"""From a posed program to a checked bound."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.bounds.certificate import Certificate, Method
+from coherbound.bounds.posing import Goal, pose, read_certificate
+from coherbound.bounds.result import ACCURATE, Bound, Optimizer
+from coherbound.cache import cached
+from coherbound.errors import (
+    CoherboundWarning,
+    SolverError,
+    check_choice,
+    check_count,
+    check_number,
+)
+from coherbound.limits import one_thread
+from coherbound.problem import Problem
+from coherbound.sdp import conic, structured
+from coherbound.sdp.cone import low_rank_factor
+from coherbound.sdp.lifting import Lifting
+from coherbound.sdp.program import Program, Solution, inner
+from coherbound.storage import storable
+
+SOLVERS = {"structured": structured.solve, "scs": conic.solve}
+RELAXATIONS = ("paper", "tight")
+REPETITIONS = ("single", "all-pairs")
+TOLERANCE = 1e-7
+
+# The shares of the interior point that are tried, in turn, until the certificate passes.
+_RETREATS = (0.0, *np.logspace(-12, 0, 25))
+
+
+@storable
+@dataclass(frozen=True)
+class Settings:
+    """Which back end to use and when it stops."""
+
+    solver: str = "structured"
+    tolerance: float = TOLERANCE
+    max_iterations: int | None = None
+
+    def __post_init__(self) -> None:
+        check_choice("solver", self.solver, SOLVERS)
+        check_number("tolerance", self.tolerance, 1e-14, 1)
+        if self.max_iterations is not None:
+            check_count("max_iterations", self.max_iterations)
+
+    def run(self, program: Program, floor: float = 0.0) -> Solution:
+        """Solve `program`, stopping early below `floor`."""
+        return SOLVERS[self.solver](program, self.tolerance, floor, self.max_iterations)
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Solved:
+    """One relaxation's checked certificate, if it found one, and its optimum seen from below."""
+
+    certificate: Certificate | None
+    primal: float = np.inf
+    optimizer: Optimizer | None = None
+    iterations: int = 0
+
+
+@cached
+def relax(problem: Problem, method: Method, goal: Goal, settings: Settings) -> Solved:
+    """Pose, solve and certify one relaxation."""
+    with one_thread():
+        program = pose(problem, method, goal)
+        # U − μS may vanish, so its accuracy is judged against the typical output power.
+        solution = settings.run(program, floor=-1.0 if goal.quantity == "slope" else 0.0)
+        checked = certify(problem, method, goal, program.lifting, solution)
+        unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
+        reachable = checked is None or goal.value(checked[0]) > -np.inf
+        found = reachable and solution.primal > -np.inf and method.route != "transmission"
+        optimizer = read_optimizer(method, program, solution) if found else None
+    return Solved(checked and checked[0], solution.primal * unit, optimizer, solution.iterations)
+
+
+def certify(
+    problem: Problem, method: Method, goal: Goal, lifting: Lifting, solution: Solution
+) -> tuple[Certificate, Array] | None:
+    """Return a certificate from the solver's multipliers, with its slack's Cholesky factor.
+
+    The multipliers sit on the boundary of the cone, or just outside. They are moved toward the
+    interior point until the check passes with twice the margin that `Certificate.holds` asks for,
+    so that it also passes on another machine.
+    """
+    for share in _RETREATS if solution.interior is not None else (0.0,):
+        y = solution.multipliers
+        if solution.interior is not None:
+            y = (1 - share) * y + share * solution.interior
+        certificate = read_certificate(problem, method, goal, lifting, y)
+        if certificate is None or goal.value(certificate) == np.inf:
+            continue
+        if (factor := certificate.slack_factor(problem, lifting, margin=2)) is not None:
+            return certificate, factor
+    return None
+
+
+def read_optimizer(method: Method, program: Program, solution: Solution) -> Optimizer | None:
+    """Return the primal point in the paper's coordinates, undoing Eq. (50) if need be."""
+    lifting, moments = program.lifting, solution.blocks[0]
+    corner = float(moments[-1, -1].real)
+    if not corner > 0:
+        return None
+    unit = lifting.power_scale / corner
+    total = strength = float(lifting.read(moments)[:-1, :-1].trace().real)
+    if len(solution.blocks) > 1:
+        strength = inner(program.cost[1:], solution.blocks[1:])
+    factor = lifting.reflected(low_rank_factor(moments / corner))
+    return Optimizer(method, factor, total * unit, strength * unit)
+
+
+def smallest(quantity: str, problem: Problem, goal: Goal, candidates: Iterable[Solved]) -> Bound:
+    """Return the least of the candidates' bounds; warn if a solver left it loose."""
+    tried = list(candidates)
+    proven = [(goal.value(c.certificate), c.certificate, c) for c in tried if c.certificate]
+    proven.sort(key=lambda entry: entry[0])
+    if not proven or proven[0][0] == np.inf:
+        raise no_certificate(problem)
+    value, certificate, _ = proven[0]
+    iterations = sum(candidate.iterations for candidate in tried)
+    if value == -np.inf:
+        optimizer, value, gap, status = None, 0.0, 0.0, "infeasible"
+    else:
+        optimizer = next((c.optimizer for *_, c in proven if c.optimizer), None)
+        optimizer = optimizer or next((c.optimizer for c in tried if c.optimizer), None)
+        gap = float(np.clip(1 - min(c.primal for c in tried) / value, 0, 1)) if value else 0.0
+        status = "optimal" if gap <= ACCURATE else "inaccurate"
+    if status == "inaccurate":
+        warnings.warn(
+            f"The solver stopped early: the {quantity} bound is valid, but up to {gap:.2%} of it "
+            "may be slack that a full solve would remove.",
+            CoherboundWarning,
+            stacklevel=3,
+        )
+    return Bound(
+        quantity, value, status, gap, goal.threshold, problem, certificate, optimizer, iterations
+    )
+
+
+def no_certificate(problem: Problem) -> SolverError:
+    """Return the error for a solve that ended without a dual feasible point."""
+    cause = "is lossless or nearly so" if problem.model.is_passive else "is active"
+    return SolverError(
+        "No multipliers were found that prove a bound: either the solver was given too few "
+        f"iterations, or the relaxation is unbounded because the network {cause}; allow more "
+        "iterations or add a little loss to the loads."
+    )

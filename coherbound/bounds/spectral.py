@@ -1,0 +1,66 @@
+"""The bounds that need only eigenvalues: Eqs. (5), (29) and (31), and the exact-synthesis limit.
+
+Those on power hold for any H with HᴴH ⪯ gain·I. The default gain of 1 is passivity; for a model that
+may be active, pass `passive_gain(model)`. Pass a transmission factor to get Eq. (33).
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array
+from coherbound.coherency import as_target, spectrum
+from coherbound.errors import check_number
+
+
+def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
+    """Bound the power at one port by gain·λ_max(C_in), Eq. (5).
+
+    Examples
+    --------
+    >>> scattering_concentration_bound(np.eye(4) / 4)
+    0.25
+    """
+    return check_number("gain", gain, 0) * float(spectrum(c_in)[0])
+
+
+def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
+    """Bound F by the sum of the target's rank(C_in) largest eigenvalues, Eq. (29).
+
+    Examples
+    --------
+    >>> rank_fidelity_bound(np.diag([1, 1, 1, 0]), np.eye(4))
+    0.75
+    """
+    supplied, wanted = _spectra(c_in, target)
+    missing = wanted[supplied == 0]
+    return float(wanted[supplied > 0].sum()) if missing.any() else 1.0
+
+
+def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
+    """Bound U by the maximum-brightness theorem, Eq. (31).
+
+    Examples
+    --------
+    >>> brightness_bound(np.diag([1, 0, 0, 0]), np.eye(4))
+    0.25
+    """
+    supplied, wanted = _spectra(c_in, target)
+    return check_number("gain", gain, 0) * float(np.sqrt(supplied * wanted).sum() ** 2)
+
+
+def exact_synthesis_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
+    """Bound U at F = 1, as in the footnote to Eq. (31); 0 if the input's rank is too low.
+
+    Examples
+    --------
+    >>> exact_synthesis_bound(np.diag([0.75, 0.25]), np.eye(2))
+    0.5
+    """
+    supplied, wanted = _spectra(c_in, target)
+    return check_number("gain", gain, 0) * float((supplied[wanted > 0] / wanted[wanted > 0]).min())
+
+
+def _spectra(c_in: ArrayLike, target: ArrayLike) -> tuple[Array, Array]:
+    """Return both spectra, the input's cut or padded to the target's length."""
+    wanted = spectrum(as_target(target))
+    return np.pad(spectrum(c_in), (0, len(wanted)))[: len(wanted)], wanted

@@ -1,0 +1,195 @@
+"""Bounds on useful strength and fidelity, Sec. IV-F."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+from numpy.typing import ArrayLike
+
+from coherbound.bounds.certificate import Certificate, Method
+from coherbound.bounds.posing import Goal
+from coherbound.bounds.result import Bound
+from coherbound.bounds.solving import (
+    RELAXATIONS,
+    REPETITIONS,
+    TOLERANCE,
+    Settings,
+    Solved,
+    relax,
+    smallest,
+)
+from coherbound.bounds.spectral import rank_fidelity_bound
+from coherbound.bounds.transmission import scaled_brightness
+from coherbound.errors import check_choice, check_number
+from coherbound.model import Model
+from coherbound.problem import Problem, check_model
+
+UNITY = Certificate(Method("unity"), 1.0, 0.0)
+"""F ≤ 1."""
+
+
+def strength_bound(
+    model: Model,
+    c_in: ArrayLike,
+    target: ArrayLike,
+    min_fidelity: float = 0.0,
+    repetition: str = "single",
+    solver: str = "structured",
+    relaxation: str = "paper",
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+) -> Bound:
+    """Bound the useful strength U of configurations with F ≥ `min_fidelity`: Eq. (48), squared.
+
+    Parameters
+    ----------
+    model : Model
+    c_in : (N_T, N_T) array
+    target : (N_R, N_R) array
+        It is scaled to unit trace.
+    min_fidelity : float
+        If it is provably out of reach, the result's status is "infeasible".
+    repetition : {"single", "all-pairs"}
+        Eq. (39), with the strongest mode as reference, or Eq. (40).
+    relaxation : {"paper", "tight"}
+        "tight" (ours) is the smallest of the paper's bounds, the rank-aware relaxation, the real
+        lifting for a coherent input, and the reciprocal problem for a coherent target.
+    solver, tolerance, max_iterations
+        As for `concentration_bound`.
+
+    Returns
+    -------
+    Bound
+
+    Examples
+    --------
+    >>> case = small, cb.synthesis_scenario("FC"), cb.synthesis_scenario("IC")
+    >>> strength_bound(*case, relaxation="tight").value < strength_bound(*case).value
+    True
+    """
+    problem = Problem.synthesis(model, c_in, target)
+    goal = Goal("strength", check_number("min_fidelity", min_fidelity, 0, 1))
+    settings = Settings(solver, tolerance, max_iterations)
+    solved = candidates(problem, goal, repetition, relaxation, settings)
+    return smallest("strength", problem, goal, solved)
+
+
+def fidelity_bound(
+    model: Model,
+    c_in: ArrayLike,
+    target: ArrayLike,
+    min_strength: float = 0.0,
+    repetition: str = "single",
+    solver: str = "structured",
+    relaxation: str = "paper",
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+) -> Bound:
+    """Bound the fidelity F of configurations with U ≥ `min_strength`: Eq. (52), squared.
+
+    The other parameters are those of `strength_bound`.
+
+    Examples
+    --------
+    >>> case = small, cb.synthesis_scenario("FC"), cb.synthesis_scenario("IC")
+    >>> round(fidelity_bound(*case, relaxation="tight").value, 9)
+    0.25
+    """
+    problem = Problem.synthesis(model, c_in, target)
+    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
+    settings = Settings(solver, tolerance, max_iterations)
+    solved = candidates(problem, goal, repetition, relaxation, settings)
+    return smallest("fidelity", problem, goal, solved)
+
+
+def fidelity_bound_by_bisection(
+    model: Model,
+    c_in: ArrayLike,
+    target: ArrayLike,
+    min_strength: float = 0.0,
+    repetition: str = "single",
+    solver: str = "structured",
+    *,
+    resolution: float = 1e-4,
+) -> Bound:
+    """Bound the fidelity by bisection on Eq. (48), as in Eq. (54), to within `resolution`.
+
+    It agrees with `fidelity_bound` and takes a solve for each halving.
+
+    Examples
+    --------
+    >>> case = small, cb.synthesis_scenario("FC"), cb.synthesis_scenario("PC")
+    >>> abs(fidelity_bound_by_bisection(*case).value - fidelity_bound(*case).value) < 1e-3
+    True
+    """
+    problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
+    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
+    check_number("resolution", resolution, 1e-12, 1)
+    method = forward_method(problem, repetition, "paper")
+    low, high, solved = 0.0, 1.0, [Solved(UNITY)]
+    while high - low > resolution:
+        trial = Goal("strength", (low + high) / 2)
+        step = relax(problem, method, trial, settings)
+        if step.certificate is not None and trial.value(step.certificate) < goal.threshold:
+            high = trial.threshold
+        else:
+            low = trial.threshold
+        solved.append(Solved(step.certificate, iterations=step.iterations))
+    # Only a solve without a threshold can show that `min_strength` is out of reach altogether.
+    unconstrained = relax(problem, method, Goal(), settings)
+    return smallest("fidelity", problem, goal, [*solved, replace(unconstrained, primal=high)])
+
+
+def total_power_bound(
+    model: Model, c_in: ArrayLike, repetition: str = "single", solver: str = "structured"
+) -> Bound:
+    """Bound the total output power tr C_out, Eq. (49).
+
+    Examples
+    --------
+    >>> total_power_bound(small, np.eye(4) / 4).value < cb.transmission_bound(small).value
+    True
+    """
+    check_model(model)
+    check_choice("repetition", repetition, REPETITIONS)
+    # The target plays no part, so any will do.
+    problem = Problem.concentration(model, c_in)
+    solved = relax(problem, Method("power", repetition), Goal(), Settings(solver))
+    return smallest("total power", problem, Goal(), [solved])
+
+
+def forward_method(problem: Problem, repetition: str, relaxation: str) -> Method:
+    """Return the strongest forward relaxation that `relaxation` allows."""
+    check_choice("repetition", repetition, REPETITIONS)
+    check_choice("relaxation", relaxation, RELAXATIONS)
+    modes, tight = problem.modes.shape[1], relaxation == "tight"
+    rank_aware = tight and modes < problem.target_modes.shape[1]
+    return Method("forward", repetition, tight and modes == 1, rank_aware)
+
+
+def caps(problem: Problem, relaxation: str, settings: Settings) -> Iterator[Solved]:
+    """Yield the bounds on F alone and on U alone that need no forward program."""
+    rank = rank_fidelity_bound(problem.c_in, problem.target)
+    yield Solved(Certificate(Method("rank"), rank, 0.0))
+    yield from scaled_brightness(problem, settings)
+    if relaxation == "tight" and problem.target_modes.shape[1] == 1:
+        yield relax(problem, Method("reciprocal", real=True), Goal(), settings)
+
+
+def candidates(
+    problem: Problem, goal: Goal, repetition: str, relaxation: str, settings: Settings
+) -> list[Solved]:
+    """Solve every relaxation that `relaxation` allows for `goal`."""
+    methods = [forward_method(problem, repetition, name) for name in (relaxation, "paper")]
+    solved = [Solved(UNITY)]
+    if relaxation == "tight":
+        solved += caps(problem, relaxation, settings)
+        if goal.quantity == "fidelity":  # their primal values are strengths
+            solved = [Solved(cap.certificate, iterations=cap.iterations) for cap in solved]
+    # The paper's program is solved too, so that rounding cannot put "tight" above it.
+    for method in dict.fromkeys(methods):
+        if any(c.certificate and goal.value(c.certificate) < 0 for c in solved):
+            break
+        solved.append(relax(problem, method, goal, settings))
+    return solved

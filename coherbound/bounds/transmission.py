@@ -1,0 +1,90 @@
+"""The transmission factor of Sec. IV-B, and the bounds that are scaled by it."""
+
+from dataclasses import replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.bounds.certificate import Certificate, Method
+from coherbound.bounds.posing import Goal
+from coherbound.bounds.result import Bound
+from coherbound.bounds.solving import TOLERANCE, Settings, Solved, relax, smallest
+from coherbound.bounds.spectral import brightness_bound
+from coherbound.model import Model
+from coherbound.problem import Problem, check_model
+
+
+def transmission_bound(
+    model: Model,
+    solver: str = "structured",
+    *,
+    tolerance: float = TOLERANCE,
+    max_iterations: int | None = None,
+) -> Bound:
+    """Bound ‖H(r) q‖² over all configurations and unit inputs q: the factor of Eq. (33).
+
+    The input is lifted together with the elements' waves. The paper's cap of 1 is applied only if
+    the model is passive.
+
+    Parameters
+    ----------
+    model : Model
+    solver, tolerance, max_iterations
+        As for `concentration_bound`.
+
+    Examples
+    --------
+    >>> one = Model([[0.1]], [[0.5]], [[0.0]], [[0.4]], -1, 1)
+    >>> round(transmission_bound(one).value, 6)  # (0.1 + 0.5 * 0.4)²
+    0.09
+    """
+    problem = _any_input(model)
+    settings = Settings(solver, tolerance, max_iterations)
+    candidates = [relax(problem, Method("transmission"), Goal(), settings)]
+    if model.is_passive:
+        candidates.append(Solved(Certificate(Method("passivity"), 0.0, 1.0)))
+    return smallest("transmission", problem, Goal(), candidates)
+
+
+def passive_gain(model: Model) -> float:
+    """Return the `gain` with which Eqs. (5) and (31) hold for `model`: 1 unless it may amplify.
+
+    Examples
+    --------
+    >>> passive_gain(small), round(passive_gain(Model([[2]], [[1]], [[0]], [[1]], -1, 1)), 4)
+    (1.0, 9.0)
+    """
+    return 1.0 if model.is_passive else max(1.0, transmission_bound(model).value)
+
+
+def scaled_brightness_bound(
+    model: Model, c_in: ArrayLike, target: ArrayLike, solver: str = "structured"
+) -> Bound:
+    """Bound U by the transmission factor times the maximum-brightness bound, Eq. (33).
+
+    Examples
+    --------
+    >>> bound = scaled_brightness_bound(small, np.diag([1, 0, 0, 0]), np.eye(4))
+    >>> round(bound.value / transmission_bound(small).value, 9)
+    0.25
+    """
+    problem = Problem.synthesis(model, c_in, target)
+    return smallest("strength", problem, Goal(), scaled_brightness(problem, Settings(solver)))
+
+
+def scaled_brightness(problem: Problem, settings: Settings) -> list[Solved]:
+    """Return the candidates for Eq. (33), as proofs about the problem's U."""
+    factor = brightness_bound(problem.c_in, problem.target)
+    solved = relax(_any_input(problem.model), Method("transmission"), Goal(), settings)
+    candidates = []
+    if solved.certificate is not None:
+        certificate = replace(solved.certificate.scaled(factor), method=Method("brightness"))
+        candidates.append(replace(solved, certificate=certificate, primal=factor * solved.primal))
+    if problem.model.is_passive:
+        candidates.append(Solved(Certificate(Method("maximum brightness"), 0.0, factor)))
+    return candidates
+
+
+def _any_input(model: Model) -> Problem:
+    check_model(model)
+    return Problem.synthesis(model, np.eye(model.n_inputs), np.eye(model.n_outputs))

@@ -1,0 +1,81 @@
+"""A disk cache of solves and searches, keyed by the content of their inputs and of the code.
+
+joblib.Memory would do but for two things: it unpickles what it finds in a shared folder, and it does
+not notice a flipped bit.
+"""
+
+import functools
+import hashlib
+import os
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
+from typing import ParamSpec, TypeVar
+
+import numpy as np
+import scipy
+
+from coherbound import storage
+from coherbound.atomic import write_atomically
+from coherbound.errors import InputError
+
+_Arguments = ParamSpec("_Arguments")
+_Result = TypeVar("_Result")
+_FOLDER: ContextVar[Path | None] = ContextVar("cache", default=None)
+# Code that only shows or reads things cannot change a solve, so restyling keeps the cache.
+_PRESENTATION = {"_bundled", "cli", "display.py", "files", "plots", "studies"}
+
+
+@contextmanager
+def caching(folder: str | os.PathLike[str] | None) -> Iterator[None]:
+    """Keep the solves and searches of a `with` block in `folder`; None turns the cache off.
+
+    Entries are written atomically, so runs can share a folder, and damaged ones are recomputed.
+
+    Examples
+    --------
+    >>> with cb.caching(folder / "cache"):
+    ...     first, again = cb.transmission_bound(small), cb.transmission_bound(small)
+    >>> len(list((folder / "cache").iterdir()))
+    1
+    """
+    token = _FOLDER.set(None if folder is None else Path(folder))
+    try:
+        yield
+    finally:
+        _FOLDER.reset(token)
+
+
+@functools.cache
+def code_version() -> str:
+    """Return a hash of the source files that compute results."""
+    package = Path(__file__).parent
+    names = sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py"))
+    code = hashlib.sha256()
+    for name in names:
+        if name.split("/")[0] not in _PRESENTATION:
+            code.update((package / name).read_text(encoding="utf-8").encode())
+    return code.hexdigest()
+
+
+def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
+    """Cache a pure function of storable arguments whenever `caching` is on."""
+
+    @functools.wraps(function)
+    def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
+        if (folder := _FOLDER.get()) is None:
+            return function(*args, **kwargs)
+        versions = code_version(), np.__version__, scipy.__version__
+        key = storage.digest([versions, function.__module__, function.__name__, args, kwargs])
+        path = folder / f"{key[:40]}.npz"
+        result: _Result
+        with suppress(InputError, KeyError, TypeError):
+            result = storage.load(path)[key]
+            return result
+        with caching(None):  # what it calls is of no use without it
+            result = function(*args, **kwargs)
+        write_atomically(path, storage.to_bytes({key: result}))
+        return result
+
+    return wrapper

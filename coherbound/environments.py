@@ -1,0 +1,144 @@
+"""Four simulated radio environments that stand in for the paper's measured ones, Sec. VI-A.
+
+Every antenna, element and scatterer is a short vertical dipole in front of a conducting wall at
+x = 0. Lengths are in wavelengths, impedances in units of the reference impedance. The parameters were
+tuned so that the environments behave like the paper's; data/README.md says how.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.errors import check_choice, check_count
+from coherbound.model import Model
+
+FREQUENCY = 2.45e9
+ENVIRONMENTS = ("rich", "attenuated", "light", "free")
+P = dict(eff=0.5, height=0.25, rich=60, att=600, dist=14, ang=(35,-20), nsc=60, order=0, seed=0)
+
+_SIDE, _TUNABLE, _ANTENNAS = 15, 100, 4
+# A PIN diode at 2.45 GHz on 50 Ω: conducting, 2 Ω with 0.4 nH; blocking, 2 Ω with 0.15 pF.
+_DIODE = np.array([2 + 6.2j, 2 - 433j]) / 50
+
+
+@dataclass(frozen=True, eq=False)
+class Scene:
+    """Where everything stands, as (n, 3) arrays in wavelengths.
+
+    Attributes
+    ----------
+    transmitters, receivers : (4, 3) array
+    elements : (225, 3) array
+        The first 100 are tunable; the others stay in state α.
+    scatterers : (n, 3) array
+    chamber_loss : float or None
+        The loss parameter of the surrounding chamber (a mode's half-width over the modes' spacing),
+        or None in the open.
+    """
+
+    transmitters: Array
+    receivers: Array
+    elements: Array
+    scatterers: Array
+    chamber_loss: float | None
+
+
+def scene(name: str, seed: int = 0) -> Scene:
+    """Lay out the environment "rich", "attenuated", "light" or "free".
+
+    Examples
+    --------
+    >>> len(scene("free").elements), len(scene("free").scatterers)
+    (225, 0)
+    """
+    check_choice("environment", name, ENVIRONMENTS)
+    rng = np.random.default_rng([check_count("seed", seed, 0), 0])
+    y, z = (np.mgrid[:_SIDE, :_SIDE].reshape(2, -1) - (_SIDE - 1) / 2) / 2
+    elements = np.column_stack([np.full_like(y, P["height"]), y, z])[rng.permutation(_SIDE**2)]
+    count = P["nsc"] if name == "light" else 0
+    scatterers = rng.uniform((3, -8, -2), (11, 8, 2), (count, 3))
+    loss = {"rich": P["rich"], "attenuated": P["att"]}.get(name)
+    return Scene(_array(P["dist"], P["ang"][0]), _array(P["dist"], P["ang"][1]), elements, scatterers, loss)
+
+
+def simulate_scattering(name: str, seed: int = 0) -> Array:
+    """Return the (233, 233) scattering matrix of an environment: 4 inputs, 4 outputs, 225 elements.
+
+    Examples
+    --------
+    >>> s = simulate_scattering("free")
+    >>> bool(np.allclose(s, s.T) and np.linalg.norm(s, 2) < 1)
+    True
+    """
+    place = scene(name, seed)
+    ports = np.vstack([place.transmitters, place.receivers, place.elements])
+    n, z = len(ports), _impedances(np.vstack([ports, place.scatterers]))
+    # Each dipole is tuned to resonance, and matched: radiation and loss add up to 1.
+    efficiency = np.full(len(z), 0.9)
+    efficiency[2 * _ANTENNAS : n] = P["eff"]
+    z -= 1j * np.diag(z.diagonal().imag)
+    gain = np.sqrt(efficiency / z.diagonal().real)
+    z *= np.outer(gain, gain)
+    if place.chamber_loss is not None:
+        z = _enclosed(z, place.chamber_loss, np.random.default_rng([seed, 1]))
+    z += np.diag(1 - efficiency)
+    # The scatterers are short-circuited.
+    z = z[:n, :n] - z[:n, n:] @ np.linalg.solve(z[n:, n:], z[n:, :n])
+    s = np.linalg.solve(z + np.eye(n), z - np.eye(n))
+    symmetric: Array = (s + s.T) / 2
+    return symmetric
+
+
+def simulate_environment(name: str, seed: int = 0) -> Model:
+    """Simulate a 4×4 environment with 100 elements; seed 0 gives the one that `load_model` reads.
+
+    Examples
+    --------
+    >>> simulate_environment("light", seed=1).label
+    'light (simulated)'
+    """
+    s = simulate_scattering(name, seed)
+    inputs, outputs, elements = np.split(np.arange(len(s)), [_ANTENNAS, 2 * _ANTENNAS])
+    alpha, beta = (_DIODE - 1) / (_DIODE + 1)
+    model = Model.from_scattering(s, inputs, outputs, elements, alpha, beta)
+    tunable = model.select(elements=np.arange(_TUNABLE))
+    return replace(tunable, name=name, simulated=True, frequency=FREQUENCY)
+
+
+def _array(distance: float, degrees: float) -> Array:
+    """Return four antennas, half a wavelength apart, broadside to the surface's centre."""
+    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    offsets = (np.arange(_ANTENNAS) - (_ANTENNAS - 1) / 2) / 2
+    positions: Array = distance * np.array([cos, sin, 0]) + np.outer(offsets, [-sin, cos, 0])
+    return positions
+
+
+def _impedances(positions: Array) -> Array:
+    """Return the dipoles' impedance matrix in front of the wall, over the radiation resistance."""
+
+    def mutual(offset: Array) -> Array:
+        distance = np.linalg.norm(offset, axis=-1)
+        apart = distance > 0
+        distance = np.where(apart, distance, 1)
+        kr, axial = 2 * np.pi * distance, (offset[..., 2] / distance) ** 2
+        near = (1 - 3 * axial) * (1j / kr + 1 / kr**2)
+        return np.where(apart, 1.5j * np.exp(-1j * kr) / kr * (1 - axial - near), 1)
+
+    images = positions * [-1, 1, 1]
+    z: Array = mutual(positions[:, None] - positions) - mutual(positions[:, None] - images)
+    return z
+
+
+def _enclosed(z: Array, loss: float, rng: np.random.Generator) -> Array:
+    """Put a chamber around the dipoles by the random coupling model, Z = jX + R^½ ξ R^½."""
+    reach = round(5 * loss)
+    detuning = np.arange(-reach, reach) + rng.random(2 * reach)
+    shapes = rng.standard_normal((len(z), 2 * reach))
+    response = 1 / (np.pi * (loss + 1j * detuning))
+    # Modes further away add their mean, so that ξ averages to I.
+    xi = (shapes * response) @ shapes.T + (1 - response.real.sum()) * np.eye(len(z))
+    values, vectors = np.linalg.eigh(z.real)
+    root = (vectors * np.sqrt(np.maximum(values, 0))) @ vectors.T
+    enclosed: Array = 1j * z.imag + root @ xi @ root
+    return enclosed

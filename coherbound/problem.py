@@ -1,0 +1,81 @@
+"""A model with an input and a target: the question that bounds and searches share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array, dagger
+from coherbound.coherency import as_coherency, as_target, coherent_modes, field_metrics
+from coherbound.errors import InputError
+from coherbound.model import Model, indices
+from coherbound.storage import storable
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Shape the input `c_in` into the unit-trace `target` with `model`.
+
+    Concentration is the case of a target on one port, where U equals P₁ of Eq. (6). Build problems
+    with `concentration` or `synthesis`, which check their arguments.
+
+    Examples
+    --------
+    >>> problem = cb.Problem.synthesis(small, cb.synthesis_scenario("FC"), np.eye(4))
+    >>> fidelity, strength = problem.evaluate([0, 1, 1, 0, 1, 0])
+    >>> round(float(fidelity), 9)  # one coherent mode can only fill a quarter of I/4
+    0.25
+    """
+
+    model: Model
+    c_in: Array
+    target: Array
+
+    @classmethod
+    def synthesis(cls, model: Model, c_in: ArrayLike, target: ArrayLike) -> Problem:
+        """Pose Eq. (41); `c_in` is (N_T, N_T) and `target`, scaled to unit trace, (N_R, N_R)."""
+        check_model(model)
+        return cls(model, as_coherency(c_in, model.n_inputs), as_target(target, model.n_outputs))
+
+    @classmethod
+    def concentration(cls, model: Model, c_in: ArrayLike, output: int = 0) -> Problem:
+        """Pose Eq. (7) for the port `output`, counted from 0."""
+        check_model(model)
+        port = indices(output, "output", model.n_outputs)
+        if len(port) != 1:
+            raise InputError("output must be one port; for several, bound the useful strength.")
+        return cls.synthesis(model, c_in, np.diag(np.arange(model.n_outputs) == port))
+
+    @cached_property
+    def modes(self) -> Array:
+        """L of Eq. (34), shape (N_T, K)."""
+        return coherent_modes(self.c_in)
+
+    @cached_property
+    def target_modes(self) -> Array:
+        """R with R Rᴴ = target, shape (N_R, J)."""
+        return coherent_modes(self.target)
+
+    @cached_property
+    def forward(self) -> Model:
+        """The model driven by the coherent modes, Eq. (36)."""
+        return self.model.between(self.modes)
+
+    @cached_property
+    def reciprocal(self) -> Model:
+        """The model driven backwards by a rank-one target, Eq. (13); its output power is U."""
+        return self.model.between(self.modes, dagger(self.target_modes)).transposed()
+
+    def evaluate(self, states: ArrayLike) -> tuple[Array, Array]:
+        """Return F and U of `states`, shape (..., N_S), by Eq. (2)."""
+        return field_metrics(self.model.transmission(states) @ self.modes, self.target_modes)
+
+
+def check_model(model: object) -> None:
+    """Refuse anything but a Model, such as the name of one."""
+    if not isinstance(model, Model):
+        raise InputError(f"model must be a Model, not {model!r:.40}; get one from load_model.")

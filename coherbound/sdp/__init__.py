@@ -1,0 +1,1 @@
+"""A semidefinite program as data, and the two back ends that solve it."""

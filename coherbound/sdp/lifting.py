@@ -1,0 +1,227 @@
+"""The lifted feasible set of Eqs. (23) and (43) to (45), kept as rows and never as matrices.
+
+With c = (α + β)/2 and d = (β − α)/2, the wave that an element reflects is x = c·u + d·z, and its two
+states are z = −u and z = +u. The factors of Eq. (17), divided by d, are p = z + u and q = z − u.
+Both are linear in w = [z; source], and M stands for w wᴴ. Every constraint is conj(p)·q = 0 for one
+element and one pair of *channels*: coherent modes or, in the real lifting, real and imaginary parts.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+
+import numpy as np
+
+from coherbound.arrays import Array, dagger, hermitian_part, power
+from coherbound.errors import InputError
+from coherbound.model import Model
+
+
+def channel_pairs(channels: int, repetition: str) -> list[tuple[int, int]]:
+    """List the (k, l) for which conj(p_k)·q_l = 0 is imposed: Eq. (38) with (39) or (40)."""
+    pairs = product(range(channels), repeat=2)
+    return [(k, j) for k, j in pairs if repetition == "all-pairs" or k == j or 0 in (k, j)]
+
+
+@dataclass(frozen=True, eq=False)
+class Lifting:
+    """The linear maps from w, in units where each wave and the output power are of order one.
+
+    Attributes
+    ----------
+    coupling : (n, n) array
+        z to u, the same for each of the `copies` excitations.
+    drive : (copies·n, sources) array
+        The source entries of w to u.
+    readout : (copies, ports, size) array
+        Each excitation's output waves, followed by the source entries over √copies.
+    pairs : (pairs, 2) array of int
+    wave_scale : (channels, N_S) array
+        The physical size of a unit of z.
+    power_scale : float
+        The physical size of a unit of output power.
+    model : Model
+        The model that was lifted.
+    """
+
+    coupling: Array
+    drive: Array
+    readout: Array
+    pairs: Array
+    wave_scale: Array
+    power_scale: float
+    model: Model
+
+    @property
+    def is_real(self) -> bool:
+        """Whether M is real."""
+        return not np.iscomplexobj(self.coupling)
+
+    @property
+    def size(self) -> int:
+        """The order of M."""
+        return int(self.readout.shape[-1])
+
+    @property
+    def n_constraints(self) -> int:
+        """The number of real equalities."""
+        return len(self.pairs) * self.model.n_elements * (1 if self.is_real else 2)
+
+    @cached_property
+    def rows(self) -> tuple[Array, Array]:
+        """The rows that give p and q, each of shape (channels, N_S, size)."""
+        return self.factors(np.eye(self.size, dtype=self.coupling.dtype))
+
+    @cached_property
+    def multiplier_scale(self) -> Array:
+        """Physical multipliers over scaled ones, shape (pairs, N_S)."""
+        k, j = self.pairs.T
+        scale: Array = self.power_scale / (self.wave_scale[k] * self.wave_scale[j])
+        return scale
+
+    def incident(self, w: Array) -> Array:
+        """Return u for each column of `w`."""
+        waves = len(self.drive)
+        z = w[:waves].reshape(len(self.readout), len(self.coupling), -1)
+        u: Array = (self.coupling @ z).reshape(waves, -1)
+        u += np.dot(self.drive, w[waves:])
+        return u
+
+    def factors(self, w: Array) -> tuple[Array, Array]:
+        """Return p and q, each of shape (channels, N_S, columns), for the columns of `w`."""
+        u = self.incident(w).reshape(*self.wave_scale.shape, -1)
+        z = w[: len(self.drive)].reshape(u.shape)
+        return z + u, z - u
+
+    def residuals(self, moments: Array) -> Array:
+        """Return the left sides of Eq. (43) at a Hermitian M, as one real vector."""
+        q = self.incident(moments)
+        q = np.subtract(moments[: len(q)], q, out=q).reshape(self.rows[0].shape)
+        # Multipliers pair with the conjugate of E[conj(p)·q].
+        products = np.array([np.vecdot(q[j], self.rows[0][k]) for k, j in self.pairs])
+        return products.view(float).ravel()
+
+    def combination(self, multipliers: Array) -> Array:
+        """Return Σ y·conj(p)·q as a matrix, whose Hermitian part is the adjoint of `residuals`."""
+        channels, elements = self.wave_scale.shape
+        y = np.zeros((elements, channels, channels), self.coupling.dtype)
+        y[:, self.pairs[:, 0], self.pairs[:, 1]] = self.by_pair(multipliers).T
+        weighted = np.empty_like(self.rows[1])
+        np.matmul(y, self.rows[1].swapaxes(0, 1), out=weighted.swapaxes(0, 1))
+        waves = len(self.drive)
+        weighted = weighted.reshape(waves, -1)
+        total = np.empty((self.size, self.size), y.dtype)
+        copies = (len(self.readout), len(self.coupling), -1)
+        np.matmul(dagger(self.coupling), weighted.reshape(copies), out=total[:waves].reshape(copies))
+        total[:waves] += weighted
+        total[waves:] = dagger(self.drive) @ weighted
+        return total
+
+    def by_pair(self, multipliers: Array) -> Array:
+        """View a real vector of multipliers as shape (pairs, N_S), complex if M is."""
+        y = np.ascontiguousarray(multipliers[: self.n_constraints])
+        return y.view(self.coupling.dtype).reshape(len(self.pairs), -1)
+
+    def form(self, weight: Array | None = None, source: float = 0.0) -> Array:
+        """Return the matrix on `readout` that measures tr(weight·C_out) + source·|source|²."""
+        ports, sources = self.readout.shape[1], self.drive.shape[1]
+        form = np.zeros((ports, ports), self.coupling.dtype)
+        if weight is not None:
+            form[:-sources, :-sources] = _realified(weight) if self.is_real else weight
+        form[-sources:, -sources:] = source * np.eye(sources)
+        return form
+
+    def expand(self, form: Array) -> Array:
+        """Return the matrix whose trace against M is the measurement `form`."""
+        flat = self.readout.reshape(-1, self.size)
+        expanded: Array = dagger(flat) @ (form @ self.readout).reshape(flat.shape)
+        return expanded
+
+    def read(self, moments: Array) -> Array:
+        """Return the second moments of `readout`; C_out, Eq. (44), is their leading block."""
+        read: Array = (self.readout @ moments @ dagger(self.readout)).sum(axis=0)
+        return read
+
+    def slack(self, multipliers: Array, form: Array) -> tuple[Array, float]:
+        """Return the dual slack matrix, and a generous estimate of the rounding in it."""
+        measured = self.expand(form)
+        p, q = (np.sqrt(power(rows, axis=-1)) for rows in self.rows)
+        k, j = self.pairs.T
+        terms = (np.abs(self.by_pair(multipliers)) * p[k] * q[j]).sum()
+        terms += np.linalg.norm(form, 2) * power(self.readout).sum()
+        # The rows came from solving with I − cΓ, and are long when that was ill-conditioned.
+        rounding = 8 * np.finfo(float).eps * terms * max(p.max(), q.max())
+        return hermitian_part(self.combination(multipliers) + measured), float(rounding)
+
+    def reflected(self, w: Array) -> Array:
+        """Map the columns of `w` to the paper's coordinates [x; 1], Eqs. (12) and (37)."""
+        alpha, beta = self.model.load_pair()
+        p, q = (self.wave_scale[..., None] * factor for factor in self.factors(w))
+        x = (beta[:, None] * p - alpha[:, None] * q) / 2
+        x = x[0] + 1j * x[1] if self.is_real else x.reshape(-1, w.shape[1])
+        return np.vstack([x, w[len(self.drive) :]])
+
+
+def lift(
+    model: Model, repetition: str = "single", real: bool = False, free_input: bool = False
+) -> Lifting:
+    """Lift a model whose input ports are the coherent modes, as `Model.between` makes it.
+
+    Parameters
+    ----------
+    model : Model
+    repetition : {"single", "all-pairs"}
+        Eq. (39) or Eq. (40).
+    real : bool
+        Lift [Re z; Im z; 1] under all four real products of p and q. Needs one input.
+    free_input : bool
+        Make the input wavefront a variable, for the transmission factor of Sec. IV-B.
+    """
+    alpha, beta = model.load_pair()
+    h, a, coupling, b = model.blocks_about((alpha + beta) / 2)
+    a, coupling = a * (beta - alpha) / 2, coupling * (beta - alpha) / 2
+    if not (h.any() or (a.any() and b.any())):
+        raise InputError(
+            "No power reaches the output in any configuration; check the ports and the input."
+        )
+    element, mode = _wave_scales(coupling, b, free_input)
+    coupling, a = coupling * element / element[:, None], a * element
+    b = b / element[:, None] / mode
+    copies, sources = (1, model.n_inputs) if free_input else (model.n_inputs, 1)
+    power_scale = float(power(h) / sources + power(a) * power(mode, axis=0))
+
+    waves, outputs = copies * model.n_elements, model.n_outputs
+    readout = np.zeros((copies, outputs + sources, waves + sources), complex)
+    readout[:, :outputs, :waves] = np.kron(np.diag(mode), a).reshape(copies, outputs, waves)
+    readout[:, :outputs, waves:] = h if free_input else h.T[..., None]
+    readout /= np.sqrt(power_scale)
+    readout[:, outputs:, waves:] = np.eye(sources) / np.sqrt(copies)
+    drive = b if free_input else b.T.reshape(-1, 1)
+    scale = np.outer(mode, element)
+    if real:
+        coupling, drive = _realified(coupling), np.vstack([drive.real, drive.imag])
+        direct = readout[0, :outputs, waves:]
+        top = np.hstack([_realified(readout[0, :outputs, :waves]), _realified(direct)[:, :1]])
+        readout = np.vstack([top, np.eye(1, 2 * waves + 1, 2 * waves)])[None]
+        scale = np.vstack([scale, scale])
+    pairs = np.array(channel_pairs(len(scale), repetition))
+    return Lifting(coupling, drive, readout, pairs, scale, power_scale, model)
+
+
+def _wave_scales(coupling: Array, b: Array, free_input: bool) -> tuple[Array, Array]:
+    """Estimate |u| as an element's factor times a mode's, in a way that follows any gauge."""
+    direct = np.abs(b) ** 2
+    element = direct.sum(axis=1)
+    for _ in range(2):
+        element = direct.sum(axis=1) + np.abs(coupling) ** 2 @ element
+    # Elements that nothing excites carry no wave, so any small unit will do.
+    element = np.where(element > 0, element, 1e-16 * (element.max() or 1e-30))
+    mode = (direct / element[:, None]).mean(axis=0)
+    mode = np.maximum(mode / (mode.sum() or 1), 1e-16)
+    return np.sqrt(element), np.sqrt(mode.mean(keepdims=True) if free_input else mode)
+
+
+def _realified(matrix: Array) -> Array:
+    return np.block([[matrix.real, -matrix.imag], [matrix.imag, matrix.real]])

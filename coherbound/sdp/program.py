@@ -1,0 +1,99 @@
+"""A semidefinite program as data, and its solution."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from coherbound.arrays import Array, hermitian_part
+from coherbound.sdp.lifting import Lifting
+
+Blocks = list[Array]
+"""The lifted matrix M and, if there is one, the small matrix Y."""
+
+
+@dataclass(frozen=True, eq=False)
+class Program:
+    """Maximise a linear function of M ⪰ 0 and Y ⪰ 0 over the lifted set and a few more equalities.
+
+    Y is small and block diagonal; it holds the fidelity block and the slacks of inequalities.
+    Multipliers come in the order of the equalities: the lifting's first, then the extra ones.
+
+    Attributes
+    ----------
+    lifting : Lifting
+    forms : (extra, ports, ports) array
+        What each extra equality measures of M; see `Lifting.form`.
+    sides : (extra, d, d) array
+        What it measures of Y; d may be 0.
+    levels : (extra,) array
+        What the two add up to.
+    cost : list of arrays
+        The objective's matrices, one for M and, if d > 0, one for Y.
+    """
+
+    lifting: Lifting
+    forms: Array
+    sides: Array
+    levels: Array
+    cost: Blocks
+
+    @cached_property
+    def rhs(self) -> Array:
+        """The right sides of all equalities."""
+        return np.concatenate([np.zeros(self.lifting.n_constraints), self.levels])
+
+    def apply(self, blocks: Blocks) -> Array:
+        """Return the left sides of all equalities."""
+        extra = flat(self.forms) @ flat(self.lifting.read(blocks[0]))
+        if len(blocks) > 1:
+            extra += flat(self.sides) @ flat(blocks[1])
+        return np.concatenate([self.lifting.residuals(blocks[0]), extra])
+
+    def adjoint(self, multipliers: Array) -> Blocks:
+        """Return the sum of the equalities' matrices, weighted by `multipliers`."""
+        extra = multipliers[self.lifting.n_constraints :]
+        main = self.lifting.combination(multipliers)
+        main += self.lifting.expand(_weighted(extra, self.forms))
+        return [hermitian_part(main), _weighted(extra, self.sides)][: len(self.cost)]
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """What a back end returns. Nothing in it is a bound until a certificate has been checked.
+
+    Attributes
+    ----------
+    blocks : list of arrays
+        The primal point.
+    multipliers : array
+        The dual point.
+    interior : array or None
+        A dual point well inside the cone, toward which `multipliers` can be moved.
+    primal : float
+        The solver's estimate of the optimum from below.
+    iterations : int
+    """
+
+    blocks: Blocks
+    multipliers: Array
+    interior: Array | None
+    primal: float
+    iterations: int
+
+
+def flat(matrices: Array) -> Array:
+    """View the last two axes as one real one, so that dot products are Re tr(Aᴴ B)."""
+    return np.ascontiguousarray(matrices).view(float).reshape(*matrices.shape[:-2], -1)
+
+
+def inner(first: Blocks, second: Blocks) -> float:
+    """Return Σ Re tr(Aᴴ B) over the blocks."""
+    return float(sum(np.vdot(a, b).real for a, b in zip(first, second, strict=True)))
+
+
+def _weighted(weights: Array, matrices: Array) -> Array:
+    total: Array = np.dot(weights, matrices.reshape(len(weights), -1))
+    return total.reshape(matrices.shape[1:])

@@ -1,0 +1,144 @@
+"""Coordinate ascent (the paper's CD), Sec. V."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.linalg.blas import zgeru
+
+from coherbound.arrays import Array, States
+from coherbound.cache import cached
+from coherbound.coherency import field_metrics
+from coherbound.errors import check_count
+from coherbound.limits import one_thread
+from coherbound.problem import Problem
+from coherbound.search.design import (
+    STRENGTH,
+    Design,
+    Objective,
+    best_design,
+    check_problem,
+    generator,
+)
+from coherbound.search.flips import flip_gain
+
+STARTS = 10
+MAX_SWEEPS = 50
+_BATCH_ENTRIES = 2**22
+
+
+@cached
+def coordinate_descent(
+    problem: Problem,
+    objective: Objective = STRENGTH,
+    *,
+    starts: int = STARTS,
+    max_sweeps: int = MAX_SWEEPS,
+    seed: int = 0,
+) -> Design:
+    """Flip single elements, in random order, while that helps; the defaults are the paper's.
+
+    Parameters
+    ----------
+    problem : Problem
+    objective : Objective
+    starts : int
+        How many distinct random configurations to start from.
+    max_sweeps : int
+        A sweep tries each element once. A start ends early after a sweep without a flip.
+    seed : int
+
+    Examples
+    --------
+    >>> problem = Problem.concentration(small, np.eye(4) / 4)
+    >>> coordinate_descent(problem).bits == cb.exhaustive_search(problem).bits
+    True
+    """
+    check_problem(problem)
+    check_count("max_sweeps", max_sweeps)
+    return from_random_starts(problem, [objective], starts, max_sweeps, generator(seed))[0]
+
+
+def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) -> Design:
+    """Run coordinate ascent from `design`.
+
+    Examples
+    --------
+    >>> start = Design.evaluate(Problem.concentration(small, np.eye(4)), np.zeros(6, bool))
+    >>> polish(start).value >= start.value
+    True
+    """
+    states = ascend(design.problem, design.states[None], [objective], generator(seed))
+    return Design.evaluate(design.problem, states[0], f"{design.method} + CD")
+
+
+def from_random_starts(
+    problem: Problem,
+    objectives: Sequence[Objective],
+    starts: int,
+    max_sweeps: int,
+    rng: np.random.Generator,
+) -> list[Design]:
+    """Return each objective's best design from its own distinct random starts."""
+    n = problem.model.n_elements
+    count = min(check_count("starts", starts), 2**n)
+    initial = []
+    for _ in objectives:
+        distinct: dict[bytes, States] = {}
+        while len(distinct) < count:
+            states = rng.random(n) < 0.5
+            distinct[states.tobytes()] = states
+        initial += distinct.values()
+    each = [objective for objective in objectives for _ in range(count)]
+    ends = ascend(problem, np.array(initial), each, rng, max_sweeps).reshape(-1, count, n)
+    return [best_design(problem, e, o, "CD") for e, o in zip(ends, objectives, strict=True)]
+
+
+def ascend(
+    problem: Problem,
+    states: States,
+    objectives: Sequence[Objective],
+    rng: np.random.Generator,
+    max_sweeps: int = MAX_SWEEPS,
+) -> States:
+    """Take each row of `states` to a local maximum of its own objective."""
+    states, prices = states.copy(), np.array([objective.prices for objective in objectives])
+    step = max(1, _BATCH_ENTRIES // problem.forward.bordered().size)
+    with one_thread():
+        for start in range(0, len(states), step):
+            part = slice(start, start + step)
+            _ascend_together(problem, states[part], prices[part], rng, max_sweeps)
+    return states
+
+
+def _ascend_together(
+    problem: Problem, states: States, prices: Array, rng: np.random.Generator, max_sweeps: int
+) -> None:
+    """Advance all rows in place and in lockstep, so that one NumPy call scores every trial flip."""
+    model, n = problem.forward, states.shape[1]
+    loads = model.loads(states)
+    changes = model.loads(~states) - loads
+    s = np.array([model.bordered(reference) for reference in loads])
+
+    def score(fields: Array, rows: Array) -> Array:
+        fidelity, strength = field_metrics(fields, problem.target_modes)
+        scores: Array = prices[rows, 0] * fidelity + prices[rows, 1] * strength
+        return scores
+
+    rows = np.arange(len(states))
+    scores = score(s[:, n:, n:], rows)
+    for _ in range(max_sweeps):
+        before = scores.copy()
+        for i in rng.permuted(np.tile(np.arange(n), (len(rows), 1)), axis=1).T:
+            gain = flip_gain(changes[rows, i], s[rows, i, i])
+            update = (gain[:, None] * s[rows, n:, i])[..., None] * s[rows, i, n:][:, None]
+            trial = score(s[rows, n:, n:] + update, rows)
+            # A gain of rounding size is none: F is flat for a coherent input and a flat target.
+            for k in np.flatnonzero(trial > scores[rows] * (1 + 1e-11)).tolist():
+                row, e = rows[k], i[k]
+                zgeru(gain[k], s[row, e].copy(), s[row, :, e].copy(), a=s[row].T, overwrite_a=1)
+                states[row, e] ^= True
+                changes[row, e] *= -1
+                scores[row] = trial[k]
+        rows = np.flatnonzero(scores > before)
+        if not rows.size:
+            return

@@ -1,0 +1,136 @@
+"""What a search maximises, and what it returns."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array, States
+from coherbound.display import Summarised
+from coherbound.errors import InputError, check_count, check_number
+from coherbound.model import as_states
+from coherbound.problem import Problem
+from coherbound.storage import storable
+
+
+@storable
+@dataclass(frozen=True)
+class Objective:
+    """The score J_w = (1 − w)·U / strength_scale + w·F of Sec. V; by default U, or P₁, alone.
+
+    The paper's `strength_scale` is the strength bound without a threshold.
+
+    Examples
+    --------
+    >>> Objective(weight=0.5, strength_scale=2).score(fidelity=0.5, strength=1)
+    0.5
+    """
+
+    weight: float = 0.0
+    strength_scale: float = 1.0
+
+    def __post_init__(self) -> None:
+        check_number("weight", self.weight, 0, 1)
+        check_number("strength_scale", self.strength_scale, 1e-300)
+
+    @property
+    def prices(self) -> tuple[float, float]:
+        """The coefficients of F and of U."""
+        return self.weight, (1 - self.weight) / self.strength_scale
+
+    def score(self, fidelity: Array | float, strength: Array | float) -> Array | float:
+        """Return J_w."""
+        return self.prices[0] * fidelity + self.prices[1] * strength
+
+
+STRENGTH = Objective()
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Design(Summarised):
+    """A configuration with the F and U that Eq. (2) gives for it.
+
+    Attributes
+    ----------
+    problem : Problem
+    states : (N_S,) array of bool
+        False is α, True is β.
+    fidelity, strength : float
+    method : str
+        The search that found it.
+
+    Examples
+    --------
+    >>> design = Design.evaluate(cb.Problem.concentration(small, np.eye(4)), [0, 1, 1, 0, 1, 0])
+    >>> design.bits, design.verify()
+    ('011010', True)
+    """
+
+    problem: Problem
+    states: States
+    fidelity: float
+    strength: float
+    method: str
+
+    @classmethod
+    def evaluate(cls, problem: Problem, states: ArrayLike, method: str = "given") -> Design:
+        """Evaluate one configuration afresh, so that no fast update's drift is ever reported."""
+        states = as_states(states, problem.model.n_elements)
+        if states.ndim != 1:
+            raise InputError("A design is one configuration; use Problem.evaluate for a batch.")
+        fidelity, strength = problem.evaluate(states)
+        return cls(problem, states, float(fidelity), float(strength), method)
+
+    @property
+    def value(self) -> float:
+        """The useful strength, which for a concentration problem is the power P₁."""
+        return self.strength
+
+    @property
+    def bits(self) -> str:
+        """The states as text, first element first."""
+        return "".join("01"[state] for state in self.states.tolist())
+
+    def verify(self) -> bool:
+        """Evaluate the configuration again and compare."""
+        claimed = self.fidelity, self.strength
+        return bool(np.allclose(self.problem.evaluate(self.states), claimed, rtol=1e-9, atol=0))
+
+    def summary(self) -> dict[str, str]:
+        """Return the rows that Jupyter shows."""
+        return {
+            "model": self.problem.model.label,
+            "found by": self.method,
+            "strength": f"{self.strength:.4g}",
+            "fidelity": f"{self.fidelity:.3f}",
+            "states": self.bits if len(self.states) <= 40 else self.bits[:40] + "…",
+        }
+
+
+def best_design(problem: Problem, states: States, objective: Objective, method: str) -> Design:
+    """Return the highest-scoring row of `states`."""
+    best = ranking(objective.score(*problem.evaluate(states)))[0]
+    return Design.evaluate(problem, states[best], method)
+
+
+def ranking(scores: ArrayLike) -> Array:
+    """Sort indices from the best score down, with ties to rounding in their original order."""
+    scores = np.asarray(scores)
+    return np.argsort(-np.round(scores / (scores.max() or 1), 11), kind="stable")
+
+
+def generator(seed: int) -> np.random.Generator:
+    """Return the random stream of `seed`."""
+    return np.random.default_rng(check_count("seed", seed, 0))
+
+
+def check_problem(problem: object) -> None:
+    """Refuse anything but a Problem, such as a bare model."""
+    if not isinstance(problem, Problem):
+        raise InputError(
+            "A search needs a Problem; make one with Problem.concentration(model, c_in) or "
+            "Problem.synthesis(model, c_in, target)."
+        )

@@ -1,0 +1,95 @@
+"""Exhaustive search (ES), Sec. V."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from coherbound.arrays import Array, States
+from coherbound.cache import cached
+from coherbound.coherency import field_metrics
+from coherbound.errors import TooLargeError
+from coherbound.limits import require_memory
+from coherbound.problem import Problem
+from coherbound.search.design import STRENGTH, Design, Objective, check_problem
+from coherbound.search.flips import flip_gain
+
+_BATCH_ENTRIES = 2**16  # small enough to stay in cache
+_LONGEST = 3600  # seconds
+
+
+@cached
+def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Design:
+    """Try all 2^N_S configurations and return the best.
+
+    A search that would take over an hour is refused.
+
+    Examples
+    --------
+    >>> one = cb.Model([[0.1]], [[0.5]], [[0.0]], [[0.4]], -1, 1)
+    >>> best = exhaustive_search(Problem.concentration(one, [[1]]))
+    >>> best.bits, round(best.value, 9)
+    ('1', 0.09)
+    """
+    _require_time(problem)
+    best, best_index, offset = -np.inf, 0, 0
+    for fidelity, strength in _all_metrics(problem):
+        scores = np.asarray(objective.score(fidelity, strength))
+        if scores.max() > best:
+            best, best_index = scores.max(), offset + int(scores.argmax())
+        offset += len(scores)
+    return Design.evaluate(problem, _states(np.array(best_index), problem.model.n_elements), "ES")
+
+
+def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
+    """Return every configuration, shape (2^N_S, N_S), with its F and its U.
+
+    Examples
+    --------
+    >>> states, fidelity, strength = enumerate_states(Problem.concentration(small, np.eye(4)))
+    >>> states.shape, states[1].astype(int)
+    ((64, 6), array([0, 0, 0, 0, 0, 1]))
+    """
+    _require_time(problem)
+    n = problem.model.n_elements
+    require_memory(2.0**n * (2 * n + 48), f"A list of 2^{n} states", "use exhaustive_search")
+    fidelity, strength = (np.concatenate(part) for part in zip(*_all_metrics(problem), strict=True))
+    return _states(np.arange(2**n), n), fidelity, strength
+
+
+def _states(index: Array, size: int) -> States:
+    return np.stack([(index >> bit) & 1 > 0 for bit in reversed(range(size))], axis=-1)
+
+
+def _require_time(problem: Problem) -> None:
+    check_problem(problem)
+    n, rank_one = problem.model.n_elements, 1 in (m.shape[1] for m in (problem.modes, problem.target_modes))
+    seconds = 2.0 ** min(n, 1000) * (2e-7 if rank_one else 5e-6)
+    if seconds > _LONGEST:
+        raise TooLargeError(
+            f"Enumerating 2^{n} states would take about {seconds / 3600:.2g} hours; use "
+            "prove_concentration for a proven optimum, or coordinate_descent for a good design."
+        )
+
+
+def _all_metrics(problem: Problem) -> Iterator[tuple[Array, Array]]:
+    alpha, beta = problem.model.load_pair()
+    for fields in _terminate(problem.forward.bordered(alpha)[..., None], beta - alpha):
+        yield field_metrics(np.moveaxis(fields, -1, 0), problem.target_modes)
+
+
+def _terminate(batch: Array, changes: Array) -> Iterator[Array]:
+    """End the first element of each bordered matrix both ways, and so on down to the fields.
+
+    The batch, on the last axis, doubles as the matrices shrink, so a state costs about the same
+    few operations whatever N_S is.
+    """
+    if not len(changes):
+        yield batch
+        return
+    kept = batch[1:, 1:]
+    doubled = np.empty((*kept.shape, 2), complex)
+    doubled[..., 0] = kept
+    doubled[..., 1] = kept + batch[1:, :1] * (flip_gain(changes[0], batch[0, 0]) * batch[:1, 1:])
+    doubled = doubled.reshape(*kept.shape[:2], -1)
+    for part in np.split(doubled, 2 if doubled.size > _BATCH_ENTRIES else 1, axis=-1):
+        yield from _terminate(part, changes[1:])

@@ -1,0 +1,54 @@
+"""Cheap evaluation of configurations near a known one, by the Woodbury identity.
+
+Everything works on `Model.bordered`. Changing load i by δ adds gain · (column i)(row i) to it, with
+gain = δ / (1 − δ·Γ_ii), and its corner holds the output fields.
+"""
+
+import numpy as np
+
+from coherbound.arrays import Array, States
+from coherbound.model import Model, resonance
+
+
+def flip_gain(change: Array | complex, pivot: Array) -> Array:
+    """Return δ / (1 − δ·Γ_ii)."""
+    denominator = 1 - change * pivot
+    if np.abs(denominator).min() < 1e-13:
+        raise resonance()
+    gain: Array = change / denominator
+    return gain
+
+
+class Neighbourhood:
+    """Evaluates populations that differ from their majority in few elements."""
+
+    def __init__(self, model: Model, centre: States) -> None:
+        self._model = model
+        self._move_to(centre)
+
+    def _move_to(self, centre: States) -> None:
+        self._centre, loads = centre, self._model.loads(centre)
+        self._change = self._model.loads(~centre) - loads
+        self._h, a, gamma, b = self._model.blocks_about(loads)
+        self._a, self._b = a.T.copy(), self._change[:, None] * b
+        self._system = np.eye(len(centre)) - self._change[:, None] * gamma
+
+    def fields(self, states: States) -> Array:
+        """Return H for each row of `states`, solving systems only as large as the differences."""
+        majority = states.mean(axis=0) > 0.5
+        if np.count_nonzero(majority != self._centre) > 6:
+            self._move_to(majority)
+        differs = states != self._centre
+        counts = differs.sum(axis=1)
+        fields = np.empty((len(states), *self._h.shape), complex)
+        # Rows with equally many differences share one batched solve.
+        for count in np.unique(counts):
+            rows = np.flatnonzero(counts == count)
+            e = np.nonzero(differs[rows])[1].reshape(len(rows), count)
+            system = self._system.take(e[:, :, None] * len(self._system) + e[:, None, :])
+            try:
+                waves = np.linalg.solve(system, self._b[e])
+            except np.linalg.LinAlgError:
+                raise resonance() from None
+            fields[rows] = self._h + self._a[e].swapaxes(1, 2) @ waves
+        return fields

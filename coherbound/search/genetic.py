@@ -1,0 +1,83 @@
+"""The genetic algorithm (GA), Sec. V."""
+
+import numpy as np
+
+from coherbound.arrays import Array, States
+from coherbound.cache import cached
+from coherbound.coherency import field_metrics
+from coherbound.errors import check_count, check_number
+from coherbound.limits import one_thread
+from coherbound.problem import Problem
+from coherbound.search.coordinate import ascend
+from coherbound.search.design import (
+    STRENGTH,
+    Design,
+    Objective,
+    check_problem,
+    generator,
+    ranking,
+)
+from coherbound.search.flips import Neighbourhood
+
+_TOURNAMENT = 3
+
+
+@cached
+def genetic_search(
+    problem: Problem,
+    objective: Objective = STRENGTH,
+    *,
+    population: int = 60,
+    generations: int = 80,
+    elite: int = 5,
+    crossover: float = 0.85,
+    mutation: float | None = None,
+    seed: int = 0,
+) -> Design:
+    """Evolve a population and polish its best member with CD; the defaults are the paper's.
+
+    The paper does not name its operators. We use tournaments of three and uniform crossover.
+
+    Parameters
+    ----------
+    problem : Problem
+    objective : Objective
+    population, generations : int
+    elite : int
+        How many of the best pass unchanged into the next generation.
+    crossover : float
+        The probability that a child has two parents.
+    mutation : float, optional
+        The probability that an element flips; max(1/N_S, 0.01) by default.
+    seed : int
+
+    Examples
+    --------
+    >>> problem = Problem.concentration(small, np.eye(4) / 4)
+    >>> genetic_search(problem).bits == cb.exhaustive_search(problem).bits
+    True
+    """
+    check_problem(problem)
+    n, rng = problem.model.n_elements, generator(seed)
+    children = check_count("population", population, check_count("elite", elite, 0) + 1) - elite
+    mutation = max(1 / n, 0.01) if mutation is None else check_number("mutation", mutation, 0, 1)
+    check_number("crossover", crossover, 0, 1)
+    with one_thread():
+        states = rng.random((population, n)) < 0.5
+        near = Neighbourhood(problem.forward, states[0])
+
+        def score(members: States) -> Array:
+            metrics = field_metrics(near.fields(members), problem.target_modes)
+            return np.asarray(objective.score(*metrics))
+
+        scores = score(states)
+        for _ in range(check_count("generations", generations, 0)):
+            order = ranking(scores)
+            mother, father = order[rng.integers(population, size=(_TOURNAMENT, 2, children)).min(0)]
+            mixed = (rng.random((children, n)) < 0.5) & (rng.random((children, 1)) < crossover)
+            young = np.where(mixed, states[father], states[mother])
+            young ^= rng.random((children, n)) < mutation
+            states = np.vstack([states[order[:elite]], young])
+            scores = np.concatenate([scores[order[:elite]], score(young)])
+        best = ascend(problem, states[ranking(scores)[:1]], [objective], rng)[0]
+    return Design.evaluate(problem, best, "GA")

@@ -1,0 +1,180 @@
+"""Designs from a relaxation's optimizer: P-SDR, DE-SDR and RP-SDR of Sec. V, and our own rounding."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from coherbound.arrays import Array, States, dagger, hermitian_part, power
+from coherbound.bounds.posing import Goal, pose
+from coherbound.bounds.result import Bound, Optimizer
+from coherbound.bounds.solving import Settings, read_optimizer
+from coherbound.cache import cached
+from coherbound.errors import InputError, check_count, check_number
+from coherbound.limits import one_thread
+from coherbound.problem import Problem
+from coherbound.search.coordinate import ascend
+from coherbound.search.design import (
+    STRENGTH,
+    Design,
+    Objective,
+    best_design,
+    generator,
+    ranking,
+)
+
+_DRAWS_PER_START = 8
+
+
+def project_sdr(bound: Bound) -> Design:
+    """P-SDR: give each element the load that best fits the optimizer's x in Eq. (15).
+
+    Examples
+    --------
+    >>> bound = cb.concentration_bound(small, np.eye(4) / 4)
+    >>> 0.9 * bound.value < project_sdr(bound).value <= bound.value
+    True
+    """
+    optimizer = _optimizer(bound)
+    states = _project(bound.problem, optimizer, _mean(optimizer))[0]
+    return Design.evaluate(bound.problem, states, "P-SDR")
+
+
+def dominant_eigenvector_sdr(bound: Bound) -> Design:
+    """DE-SDR: project the dominant eigenvector of the augmented optimizer instead.
+
+    Examples
+    --------
+    >>> bound = cb.concentration_bound(small, np.eye(4) / 4)
+    >>> 0.9 * bound.value < dominant_eigenvector_sdr(bound).value <= bound.value
+    True
+    """
+    return _project_dominant(bound.problem, _optimizer(bound), "DE-SDR")
+
+
+def rank_penalized_sdr(
+    bound: Bound, *, penalty: float = 1e-3, solves: int = 2, growth: float = 10.0
+) -> Design:
+    """RP-SDR: solve again with a penalty on tr M − λ_max(M), then proceed as DE-SDR.
+
+    The defaults are the paper's. The penalty is taken in the paper's coordinates and units, and
+    linearised at the previous optimizer. The penalised solves prove no bound.
+
+    Examples
+    --------
+    >>> bound = cb.concentration_bound(small, np.eye(4) / 4)
+    >>> 0.9 * bound.value < rank_penalized_sdr(bound).value <= bound.value
+    True
+    """
+    penalties = tuple(
+        check_number("penalty", penalty, 0) * check_number("growth", growth, 0) ** step
+        for step in range(check_count("solves", solves))
+    )
+    optimizer = _promote_rank_one(bound.problem, _optimizer(bound), bound.goal, penalties)
+    return _project_dominant(bound.problem, optimizer, "RP-SDR")
+
+
+def randomized_rounding(
+    bound: Bound, objective: Objective = STRENGTH, *, starts: int = 32, seed: int = 0
+) -> Design:
+    """Draw Gaussian waves with the optimizer's moments, project them and polish the best (ours).
+
+    Parameters
+    ----------
+    bound : Bound
+        A tight bound's optimizer gives the best draws.
+    objective : Objective
+    starts : int
+        How many distinct draws are polished by coordinate ascent, out of eight times as many.
+    seed : int
+
+    Examples
+    --------
+    >>> bound = cb.concentration_bound(small, np.eye(4) / 4, relaxation="tight")
+    >>> randomized_rounding(bound).value >= project_sdr(bound).value
+    True
+    """
+    check_count("starts", starts)
+    return round_and_polish(bound.problem, _optimizer(bound), objective, starts, seed)
+
+
+@cached
+def round_and_polish(
+    problem: Problem, optimizer: Optimizer, objective: Objective, starts: int, seed: int
+) -> Design:
+    """Do the work of `randomized_rounding`."""
+    rng = generator(seed)
+    with one_thread():
+        drawn = draw_states(problem, optimizer, _DRAWS_PER_START * starts, rng)
+        chosen = drawn[ranking(objective.score(*problem.evaluate(drawn)))[:starts]]
+        polished = ascend(problem, chosen, [objective] * len(chosen), rng)
+        return best_design(problem, polished, objective, "rounding")
+
+
+def draw_states(
+    problem: Problem, optimizer: Optimizer, draws: int, rng: np.random.Generator
+) -> States:
+    """Return the distinct projections of the optimizer's mean and of `draws` random waves."""
+    # Drawn at full size, so that the stream does not depend on the factor's numerical rank.
+    size, rank = optimizer.factor.shape
+    real, imaginary = rng.standard_normal((2, 2 * size, draws))[:, :rank]
+    waves = optimizer.factor @ (real if optimizer.method.real else real + 1j * imaginary)
+    return np.unique(_project(problem, optimizer, np.hstack([_mean(optimizer), waves])), axis=0)
+
+
+def _optimizer(bound: Bound) -> Optimizer:
+    if bound.optimizer is None:
+        raise InputError(
+            "This bound has no optimizer to round; use a concentration, strength or fidelity "
+            "bound whose threshold can be reached."
+        )
+    return bound.optimizer
+
+
+def _mean(optimizer: Optimizer) -> Array:
+    """Return [x; 1], the last column of the augmented matrix."""
+    mean: Array = optimizer.factor @ dagger(optimizer.factor[-1:])
+    return mean
+
+
+def _project(problem: Problem, optimizer: Optimizer, waves: Array) -> States:
+    """Choose, for each column [x; scale], the loads with the smaller fixed-point residual."""
+    model = optimizer.method.system(problem)
+    x = waves[:-1].reshape(model.n_inputs, model.n_elements, -1)
+    u = model.gamma @ x + model.b.T[..., None] * waves[-1]
+    alpha, beta = (power(x - load[:, None] * u, axis=0) for load in model.load_pair())
+    states: States = (beta < alpha).T
+    return states
+
+
+def _dominant(optimizer: Optimizer) -> tuple[Array, float]:
+    """Return the augmented matrix's dominant eigenvector, as a column, and √eigenvalue."""
+    vectors, values, _ = np.linalg.svd(optimizer.factor, full_matrices=False)
+    return vectors[:, :1], float(values[0])
+
+
+def _project_dominant(problem: Problem, optimizer: Optimizer, method: str) -> Design:
+    vector, length = _dominant(optimizer)
+    last = vector[-1, 0]
+    waves = vector / last if abs(last) > 1e-12 else np.vstack([length * vector[:-1], [[1]]])
+    return Design.evaluate(problem, _project(problem, optimizer, waves)[0], method)
+
+
+@cached
+def _promote_rank_one(
+    problem: Problem, optimizer: Optimizer, goal: Goal, penalties: tuple[float, ...]
+) -> Optimizer:
+    method = optimizer.method
+    with one_thread():
+        program = pose(problem, method, goal)
+        lifting = program.lifting
+        to_paper = lifting.reflected(np.eye(lifting.size))
+        for penalty in penalties:
+            along = dagger(_dominant(optimizer)[0]) @ to_paper
+            spread = hermitian_part(dagger(to_paper) @ to_paper - dagger(along) @ along)
+            spread = penalty / lifting.power_scale * (spread.real if method.real else spread)
+            cost = [program.cost[0] - spread, *program.cost[1:]]
+            # The penalised optimum may be negative, so the floor is set below it.
+            floor = -1 - 10 * float(spread.trace().real)
+            solution = Settings().run(replace(program, cost=cost), floor)
+            optimizer = read_optimizer(method, program, solution) or optimizer
+    return optimizer

@@ -1,0 +1,40 @@
+"""The sweep over weights that traces the achieved frontier, Sec. V."""
+
+import numpy as np
+
+from coherbound.cache import cached
+from coherbound.errors import check_choice, check_count
+from coherbound.problem import Problem
+from coherbound.search.coordinate import MAX_SWEEPS, STARTS, from_random_starts
+from coherbound.search.design import Design, Objective, check_problem, generator
+from coherbound.search.genetic import genetic_search
+
+
+@cached
+def scalarized_designs(
+    problem: Problem, strength_scale: float, method: str = "CD", *, weights: int = 25, seed: int = 0
+) -> tuple[Design, ...]:
+    """Maximise J_w for `weights` values of w, which we space evenly from 0 to 1.
+
+    Parameters
+    ----------
+    problem : Problem
+    strength_scale : float
+        What U is divided by; the paper takes `strength_bound(...).value`.
+    method : {"CD", "GA"}
+    weights, seed : int
+
+    Examples
+    --------
+    >>> problem = Problem.synthesis(small, np.eye(4) / 4, cb.synthesis_scenario("FC"))
+    >>> strong, faithful = scalarized_designs(problem, 1e-3, weights=2)
+    >>> strong.strength >= faithful.strength and strong.fidelity <= faithful.fidelity
+    True
+    """
+    check_problem(problem)
+    check_choice("method", method, ("CD", "GA"))
+    grid = np.linspace(0, 1, check_count("weights", weights)).tolist()
+    objectives, rng = [Objective(weight, strength_scale) for weight in grid], generator(seed)
+    if method == "CD":
+        return tuple(from_random_starts(problem, objectives, STARTS, MAX_SWEEPS, rng))
+    return tuple(genetic_search(problem, o, seed=int(rng.integers(2**31))) for o in objectives)

@@ -1,0 +1,141 @@
+"""The file format of models, bounds, proofs and cache entries: a .npz archive, without pickle.
+
+The entry "coherbound" is JSON with the format's version and the tree of values. A dataclass is
+{"class": name, "fields": {...}} and an array is {"array": entry}. The class and field names are
+therefore part of the format: renaming one needs a new version and a migration in `_decode`.
+"""
+
+import dataclasses
+import hashlib
+import io
+import json
+import os
+import zipfile
+import zlib
+from pathlib import Path
+from typing import Any, TypeVar
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.atomic import write_atomically
+from coherbound.errors import InputError
+
+FORMAT_VERSION = 1
+MANIFEST = "coherbound"
+
+_Class = TypeVar("_Class", bound=type)
+_CLASSES: dict[str, type] = {}
+
+
+def storable(cls: _Class) -> _Class:
+    """Let files hold the dataclass `cls`; no other class is ever constructed from a file."""
+    _CLASSES[cls.__name__] = cls
+    return cls
+
+
+def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
+    """Store a model, a bound with its certificate, a frontier, a proof or designs.
+
+    The file is written atomically, under exactly the name given; end it in ".npz".
+
+    Examples
+    --------
+    >>> cb.save(cb.transmission_bound(small), folder / "bound.npz")
+    >>> cb.load(folder / "bound.npz").verify()
+    True
+    """
+    if Path(path).exists() and not overwrite:
+        raise InputError(f"{path} exists; choose another name or pass overwrite=True.")
+    write_atomically(Path(path), to_bytes(result))
+
+
+def load(path: str | os.PathLike[str]) -> Any:
+    """Return what `save` stored. Loading checks the file's integrity; `.verify()` checks the claim.
+
+    Examples
+    --------
+    >>> cb.save(small, folder / "model.npz")
+    >>> cb.load(folder / "model.npz").n_elements
+    6
+    """
+    try:
+        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+            manifest = json.loads(archive[MANIFEST].tobytes())
+            if manifest["version"] > FORMAT_VERSION:
+                raise InputError(
+                    f"{path} has format version {manifest['version']} and this release reads up to "
+                    f"{FORMAT_VERSION}; upgrade coherbound."
+                )
+            return _decode(manifest["content"], archive)
+    except InputError:
+        raise
+    except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
+        raise InputError(f"Cannot open {path} ({error.strerror}); check the path.") from error
+    except (*DAMAGE, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is damaged or was not written by coherbound.save; compute and save it again."
+        ) from error
+
+
+DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
+"""What reading a damaged archive can raise."""
+
+
+def to_bytes(content: object) -> bytes:
+    """Return the archive that holds `content`; equal content gives equal bytes."""
+    arrays: dict[str, Array] = {}
+    manifest = json.dumps({"version": FORMAT_VERSION, "content": _encode(content, arrays)})
+    buffer = io.BytesIO()
+    with zipfile.ZipFile(buffer, "w") as archive:
+        for name, array in {MANIFEST: np.frombuffer(manifest.encode(), np.uint8), **arrays}.items():
+            entry = io.BytesIO()
+            np.save(entry, array, allow_pickle=False)
+            # Floating-point digits do not compress, and trying is slow.
+            method = zipfile.ZIP_STORED if array.dtype.kind in "fc" else zipfile.ZIP_DEFLATED
+            archive.writestr(zipfile.ZipInfo(f"{name}.npy"), entry.getvalue(), method)
+    return buffer.getvalue()
+
+
+def digest(content: object) -> str:
+    """Return a SHA-256 hash of `content` that depends on nothing but its values."""
+    return hashlib.sha256(json.dumps(_encode(content, {})).encode()).hexdigest()
+
+
+def _encode(value: Any, arrays: dict[str, Array]) -> Any:
+    if isinstance(value, np.generic):
+        value = value.item()
+    if value is None or isinstance(value, bool | int | float | str):
+        return value
+    if isinstance(value, complex):
+        return {"complex": [value.real, value.imag]}
+    if isinstance(value, np.ndarray):
+        # Named by content, so that a model shared by many bounds is stored once.
+        array = np.asarray(value, order="C")
+        header = f"{array.dtype.str}{array.shape}".encode()
+        name = hashlib.sha256(header + array.tobytes()).hexdigest()[:32]
+        arrays[name] = array
+        return {"array": name}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, dict):
+        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+    if _CLASSES.get(type(value).__name__) is type(value):
+        fields = {f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
+        return {"class": type(value).__name__, "fields": fields}
+    raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")
+
+
+def _decode(node: Any, archive: Any) -> Any:
+    match node:
+        case list():
+            return tuple(_decode(item, archive) for item in node)
+        case {"complex": [real, imaginary]}:
+            return complex(real, imaginary)
+        case {"array": name}:
+            return archive[name]
+        case {"dict": items}:
+            return {key: _decode(item, archive) for key, item in items.items()}
+        case {"class": name, "fields": fields}:
+            return _CLASSES[name](**{key: _decode(item, archive) for key, item in fields.items()})
+    return node
