@@ -1,1 +1,131 @@
-"""Certified bounds on shaping partially coherent microwaves."""
+"""Certified bounds on shaping partially coherent microwaves with programmable scattering systems.
+
+An independent companion to P. del Hougne's paper, whose equation numbers the docstrings use. The
+examples assume `import coherbound as cb` and `import numpy as np`, a temporary `folder`, and
+`small = cb.load_model("rich").select(elements=range(6))`.
+"""
+
+from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.concentration import (
+    aggregate_gain_bound,
+    concentration_bound,
+    scaled_concentration_bound,
+)
+from coherbound.bounds.result import Bound
+from coherbound.bounds.spectral import (
+    brightness_bound,
+    exact_synthesis_bound,
+    rank_fidelity_bound,
+    scattering_concentration_bound,
+)
+from coherbound.bounds.synthesis import (
+    fidelity_bound,
+    fidelity_bound_by_bisection,
+    strength_bound,
+    total_power_bound,
+)
+from coherbound.bounds.transmission import passive_gain, scaled_brightness_bound, transmission_bound
+from coherbound.cache import caching
+from coherbound.coherency import (
+    coherent_modes,
+    estimate_coherency,
+    fidelity,
+    propagate,
+    spectrum,
+    useful_strength,
+)
+from coherbound.environments import ENVIRONMENTS, simulate_environment
+from coherbound.errors import (
+    CoherboundError,
+    CoherboundWarning,
+    InputError,
+    SolverError,
+    TooLargeError,
+)
+from coherbound.files.matrices import load_coherency, load_matrix
+from coherbound.files.models import load_model, load_sweep
+from coherbound.gauges import diagonal_gauge, mobius_gauge, scaling_gauge
+from coherbound.model import Model
+from coherbound.pareto import Frontier, Verdict, pareto_bound
+from coherbound.problem import Problem
+from coherbound.scenarios import concentration_scenario, synthesis_scenario
+from coherbound.search.branching import Progress, prove_concentration
+from coherbound.search.coordinate import coordinate_descent, polish
+from coherbound.search.design import Design, Objective
+from coherbound.search.exhaustive import enumerate_states, exhaustive_search
+from coherbound.search.genetic import genetic_search
+from coherbound.search.proof import Proof
+from coherbound.search.rounding import (
+    dominant_eigenvector_sdr,
+    project_sdr,
+    randomized_rounding,
+    rank_penalized_sdr,
+)
+from coherbound.search.scalarization import scalarized_designs
+from coherbound.storage import load, save
+from coherbound.version import __version__
+
+__all__ = [
+    "ENVIRONMENTS",
+    "Bound",
+    "Certificate",
+    "CoherboundError",
+    "CoherboundWarning",
+    "Design",
+    "Frontier",
+    "InputError",
+    "Model",
+    "Objective",
+    "Problem",
+    "Progress",
+    "Proof",
+    "SolverError",
+    "TooLargeError",
+    "Verdict",
+    "__version__",
+    "aggregate_gain_bound",
+    "brightness_bound",
+    "caching",
+    "coherent_modes",
+    "concentration_bound",
+    "concentration_scenario",
+    "coordinate_descent",
+    "diagonal_gauge",
+    "dominant_eigenvector_sdr",
+    "enumerate_states",
+    "estimate_coherency",
+    "exact_synthesis_bound",
+    "exhaustive_search",
+    "fidelity",
+    "fidelity_bound",
+    "fidelity_bound_by_bisection",
+    "genetic_search",
+    "load",
+    "load_coherency",
+    "load_matrix",
+    "load_model",
+    "load_sweep",
+    "mobius_gauge",
+    "pareto_bound",
+    "passive_gain",
+    "polish",
+    "project_sdr",
+    "propagate",
+    "prove_concentration",
+    "randomized_rounding",
+    "rank_fidelity_bound",
+    "rank_penalized_sdr",
+    "save",
+    "scalarized_designs",
+    "scaled_brightness_bound",
+    "scaled_concentration_bound",
+    "scaling_gauge",
+    "scattering_concentration_bound",
+    "simulate_environment",
+    "spectrum",
+    "strength_bound",
+    "synthesis_scenario",
+    "total_power_bound",
+    "transmission_bound",
+    "useful_strength",
+]

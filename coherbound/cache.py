@@ -1,7 +1,7 @@
 """A disk cache of solves and searches, keyed by the content of their inputs and of the code.
 
-joblib.Memory would do but for two things: it unpickles what it finds in a shared folder, and it does
-not notice a flipped bit.
+joblib.Memory would do but for two things: it unpickles what it finds in a shared folder, and it
+does not notice a flipped bit.
 """
 
 import functools
@@ -24,7 +24,7 @@ _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
 _FOLDER: ContextVar[Path | None] = ContextVar("cache", default=None)
 # Code that only shows or reads things cannot change a solve, so restyling keeps the cache.
-_PRESENTATION = {"_bundled", "cli", "display.py", "files", "plots", "studies"}
+_PRESENTATION = {"_bundled", "cli", "conftest.py", "display.py", "files", "plots", "studies"}
 
 
 @contextmanager

@@ -1,8 +1,8 @@
 """Four simulated radio environments that stand in for the paper's measured ones, Sec. VI-A.
 
 Every antenna, element and scatterer is a short vertical dipole in front of a conducting wall at
-x = 0. Lengths are in wavelengths, impedances in units of the reference impedance. The parameters were
-tuned so that the environments behave like the paper's; data/README.md says how.
+x = 0. Lengths are in wavelengths, impedances in units of the reference impedance. The parameters
+were tuned so that the environments behave like the paper's; data/README.md says how.
 """
 
 from dataclasses import dataclass, replace
@@ -15,9 +15,11 @@ from coherbound.model import Model
 
 FREQUENCY = 2.45e9
 ENVIRONMENTS = ("rich", "attenuated", "light", "free")
-P = dict(eff=0.5, height=0.25, rich=60, att=600, dist=14, ang=(35,-20), nsc=60, order=0, seed=0)
 
-_SIDE, _TUNABLE, _ANTENNAS = 15, 100, 4
+_SIDE, _TUNABLE, _ANTENNAS, _OBJECTS = 15, 100, 4, 3
+_STANDOFF, _DISTANCE = 0.2, 20.0
+_ANTENNA_EFFICIENCY, _ELEMENT_EFFICIENCY = 0.9, 0.6
+_CHAMBER_LOSS = {"rich": 18.0, "attenuated": 400.0}
 # A PIN diode at 2.45 GHz on 50 Ω: conducting, 2 Ω with 0.4 nH; blocking, 2 Ω with 0.15 pF.
 _DIODE = np.array([2 + 6.2j, 2 - 433j]) / 50
 
@@ -55,11 +57,13 @@ def scene(name: str, seed: int = 0) -> Scene:
     check_choice("environment", name, ENVIRONMENTS)
     rng = np.random.default_rng([check_count("seed", seed, 0), 0])
     y, z = (np.mgrid[:_SIDE, :_SIDE].reshape(2, -1) - (_SIDE - 1) / 2) / 2
-    elements = np.column_stack([np.full_like(y, P["height"]), y, z])[rng.permutation(_SIDE**2)]
-    count = P["nsc"] if name == "light" else 0
-    scatterers = rng.uniform((3, -8, -2), (11, 8, 2), (count, 3))
-    loss = {"rich": P["rich"], "attenuated": P["att"]}.get(name)
-    return Scene(_array(P["dist"], P["ang"][0]), _array(P["dist"], P["ang"][1]), elements, scatterers, loss)
+    elements = np.column_stack([np.full_like(y, _STANDOFF), y, z])[rng.permutation(_SIDE**2)]
+    count = _OBJECTS if name == "light" else 0
+    # Each metal object is a 4×4×4 block of short-circuited dipoles.
+    block = 0.4 * (np.mgrid[:4, :4, :4].reshape(3, -1).T - 1.5)
+    centres = rng.uniform((5, -4, -1), (16, 13, 1), (count, 1, 3))
+    scatterers = (centres + block).reshape(-1, 3)
+    return Scene(_array(30), _array(0), elements, scatterers, _CHAMBER_LOSS.get(name))
 
 
 def simulate_scattering(name: str, seed: int = 0) -> Array:
@@ -75,8 +79,8 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
     ports = np.vstack([place.transmitters, place.receivers, place.elements])
     n, z = len(ports), _impedances(np.vstack([ports, place.scatterers]))
     # Each dipole is tuned to resonance, and matched: radiation and loss add up to 1.
-    efficiency = np.full(len(z), 0.9)
-    efficiency[2 * _ANTENNAS : n] = P["eff"]
+    efficiency = np.full(len(z), _ANTENNA_EFFICIENCY)
+    efficiency[2 * _ANTENNAS : n] = _ELEMENT_EFFICIENCY
     z -= 1j * np.diag(z.diagonal().imag)
     gain = np.sqrt(efficiency / z.diagonal().real)
     z *= np.outer(gain, gain)
@@ -106,11 +110,11 @@ def simulate_environment(name: str, seed: int = 0) -> Model:
     return replace(tunable, name=name, simulated=True, frequency=FREQUENCY)
 
 
-def _array(distance: float, degrees: float) -> Array:
+def _array(degrees: float) -> Array:
     """Return four antennas, half a wavelength apart, broadside to the surface's centre."""
     cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
     offsets = (np.arange(_ANTENNAS) - (_ANTENNAS - 1) / 2) / 2
-    positions: Array = distance * np.array([cos, sin, 0]) + np.outer(offsets, [-sin, cos, 0])
+    positions: Array = _DISTANCE * np.array([cos, sin, 0]) + np.outer(offsets, [-sin, cos, 0])
     return positions
 
 

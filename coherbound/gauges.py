@@ -42,8 +42,10 @@ def scaling_gauge(model: Model, factor: complex) -> Model:
     if factor == 0:
         raise InputError("factor must not be 0, which would merge the two loads.")
     root = np.sqrt(complex(factor))
-    loads = {"alpha": factor * model.alpha, "beta": factor * model.beta}
-    return replace(model, a=model.a / root, gamma=model.gamma / factor, b=model.b / root, **loads)
+    a, gamma, b = model.a / root, model.gamma / factor, model.b / root
+    return replace(
+        model, a=a, gamma=gamma, b=b, alpha=factor * model.alpha, beta=factor * model.beta
+    )
 
 
 def mobius_gauge(model: Model, matched: complex) -> Model:

@@ -143,10 +143,14 @@ class Model(Summarised):
         return f"{self.name} (simulated)" if self.simulated else self.name
 
     @property
+    def excess_gain(self) -> float:
+        """By how much the blocks' largest singular value, or the largest load, exceeds 1."""
+        return float(max(np.linalg.norm(self.bordered(), 2), np.abs(self.load_pair()).max())) - 1
+
+    @property
     def is_passive(self) -> bool:
         """Whether the blocks and the loads are contractions, so that no H(r) amplifies."""
-        gains = np.linalg.norm(self.bordered(), 2), np.max(np.abs([*self.load_pair()]))
-        return bool(max(gains) <= 1 + 1e-14)
+        return self.excess_gain <= 1e-14
 
     def load_pair(self) -> tuple[Array, Array]:
         """Return α and β, each of shape (N_S,)."""

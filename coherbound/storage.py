@@ -1,8 +1,9 @@
 """The file format of models, bounds, proofs and cache entries: a .npz archive, without pickle.
 
 The entry "coherbound" is JSON with the format's version and the tree of values. A dataclass is
-{"class": name, "fields": {...}} and an array is {"array": entry}. The class and field names are
-therefore part of the format: renaming one needs a new version and a migration in `_decode`.
+{"class": name, "fields": {...}} and an array is {"array": entry} or, if small, its bytes in hex.
+Class and field names are therefore part of the format: renaming one needs a new version and a
+migration in `_decode`.
 """
 
 import dataclasses
@@ -23,6 +24,7 @@ from coherbound.errors import InputError
 
 FORMAT_VERSION = 1
 MANIFEST = "coherbound"
+_INLINE_BYTES = 512  # below this, an entry's headers would outweigh it
 
 _Class = TypeVar("_Class", bound=type)
 _CLASSES: dict[str, type] = {}
@@ -110,8 +112,10 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
     if isinstance(value, complex):
         return {"complex": [value.real, value.imag]}
     if isinstance(value, np.ndarray):
-        # Named by content, so that a model shared by many bounds is stored once.
         array = np.asarray(value, order="C")
+        if array.nbytes <= _INLINE_BYTES:
+            return {"hex": array.tobytes().hex(), "dtype": array.dtype.str, "shape": array.shape}
+        # Named by content, so that a model shared by many bounds is stored once.
         header = f"{array.dtype.str}{array.shape}".encode()
         name = hashlib.sha256(header + array.tobytes()).hexdigest()[:32]
         arrays[name] = array
@@ -120,8 +124,10 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         return [_encode(item, arrays) for item in value]
     if isinstance(value, dict):
         return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
-    if _CLASSES.get(type(value).__name__) is type(value):
-        fields = {f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)}
+    if type(value) in _CLASSES.values():
+        fields = {
+            f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)
+        }
         return {"class": type(value).__name__, "fields": fields}
     raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")
 
@@ -134,6 +140,8 @@ def _decode(node: Any, archive: Any) -> Any:
             return complex(real, imaginary)
         case {"array": name}:
             return archive[name]
+        case {"hex": digits, "dtype": dtype, "shape": shape}:
+            return np.frombuffer(bytearray.fromhex(digits), dtype).reshape(shape)
         case {"dict": items}:
             return {key: _decode(item, archive) for key, item in items.items()}
         case {"class": name, "fields": fields}:

@@ -2,7 +2,8 @@
 
 Two programs serve all of them. `pose_power` maximises the output power of a lifted model: Eqs. (23)
 and (49) and the transmission factor. `pose_synthesis` has one variable t with t ≤ U, since U ≥ t
-exactly when the root fidelity of C_out and t·ρ is at least t. With S = tr C_out and η the corner of M:
+exactly when the root fidelity of C_out and t·ρ is at least t. With S = tr C_out and η the corner of
+M:
 
     Eq. (48), squared:  maximise t       with η = 1 and t ≥ F_min·S
     Eq. (52), squared:  maximise t       with S = 1 and t ≥ U_min·η

@@ -1,7 +1,7 @@
 """The bounds that need only eigenvalues: Eqs. (5), (29) and (31), and the exact-synthesis limit.
 
-Those on power hold for any H with HᴴH ⪯ gain·I. The default gain of 1 is passivity; for a model that
-may be active, pass `passive_gain(model)`. Pass a transmission factor to get Eq. (33).
+Those on power hold for any H with HᴴH ⪯ gain·I. The default gain of 1 is passivity; for a model
+that may be active, pass `passive_gain(model)`. Pass a transmission factor to get Eq. (33).
 """
 
 import numpy as np

@@ -168,10 +168,14 @@ def forward_method(problem: Problem, repetition: str, relaxation: str) -> Method
     return Method("forward", repetition, tight and modes == 1, rank_aware)
 
 
+def rank_cap(problem: Problem) -> Certificate:
+    """Return Eq. (29) as a certificate."""
+    return Certificate(Method("rank"), rank_fidelity_bound(problem.c_in, problem.target), 0.0)
+
+
 def caps(problem: Problem, relaxation: str, settings: Settings) -> Iterator[Solved]:
     """Yield the bounds on F alone and on U alone that need no forward program."""
-    rank = rank_fidelity_bound(problem.c_in, problem.target)
-    yield Solved(Certificate(Method("rank"), rank, 0.0))
+    yield Solved(rank_cap(problem))
     yield from scaled_brightness(problem, settings)
     if relaxation == "tight" and problem.target_modes.shape[1] == 1:
         yield relax(problem, Method("reciprocal", real=True), Goal(), settings)

@@ -7,7 +7,7 @@ from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
 from coherbound.arrays import Array, dagger
 
-_LANCZOS_STEPS = 12
+_LANCZOS_STEPS = 8
 _EXACT_UP_TO = 40
 
 
@@ -17,7 +17,7 @@ def cholesky(matrix: Array, overwrite: bool = False) -> Array | None:
     The conjugate is what LAPACK sees of a C-ordered Hermitian matrix without a copy. Only the upper
     triangle is read; with `overwrite`, the factor's other triangle is left as it was.
     """
-    potrf = get_lapack_funcs("potrf", (matrix,))
+    (potrf,) = get_lapack_funcs(["potrf"], (matrix,))
     factor, info = potrf(matrix.T, lower=True, clean=not overwrite, overwrite_a=overwrite)
     # OpenBLAS lets NaN through, but it always reaches the last pivot.
     return None if info or not np.isfinite(factor[-1, -1]) else np.asarray(factor)
@@ -31,15 +31,16 @@ def solve(factor: Array, vector: Array) -> Array:
 
 def inverse(factor: Array) -> Array:
     """Return the inverse of the matrix whose `cholesky` factor is given."""
-    upper = get_lapack_funcs("potri", (factor,))(factor, lower=True)[0].T
+    (potri,) = get_lapack_funcs(["potri"], (factor,))
+    upper = potri(factor, lower=True)[0].T
     result: Array = upper + dagger(upper)
     result.flat[:: len(result) + 1] *= 0.5
     return result
 
 
-def low_rank_factor(matrix: Array, tolerance: float = 1e-8) -> Array:
+def low_rank_factor(matrix: Array, tolerance: float = 1e-6) -> Array:
     """Return a thin V with V Vᴴ = matrix, to `tolerance` of its largest entry."""
-    pstrf = get_lapack_funcs("pstrf", (matrix,))
+    (pstrf,) = get_lapack_funcs(["pstrf"], (matrix,))
     factor, pivots, rank, _ = pstrf(matrix, tol=tolerance * np.abs(matrix).max(), lower=True)
     return np.asarray(np.tril(factor[:, :rank])[np.argsort(pivots)])
 
@@ -51,7 +52,8 @@ def step_to_boundary(factor: Array, direction: Array) -> float:
     confirms the step with the Cholesky factorisation that it needs anyway.
     """
     if len(factor) <= _EXACT_UP_TO:
-        whiten = get_lapack_funcs("trtri", (factor,))(factor, lower=True)[0]
+        (trtri,) = get_lapack_funcs(["trtri"], (factor,))
+        whiten = trtri(factor, lower=True)[0]
         lowest = np.linalg.eigvalsh(whiten @ direction.T @ dagger(whiten))[0]
     else:
         lowest = _lanczos(factor, direction.T)

@@ -1,9 +1,10 @@
 """The lifted feasible set of Eqs. (23) and (43) to (45), kept as rows and never as matrices.
 
-With c = (α + β)/2 and d = (β − α)/2, the wave that an element reflects is x = c·u + d·z, and its two
-states are z = −u and z = +u. The factors of Eq. (17), divided by d, are p = z + u and q = z − u.
-Both are linear in w = [z; source], and M stands for w wᴴ. Every constraint is conj(p)·q = 0 for one
-element and one pair of *channels*: coherent modes or, in the real lifting, real and imaginary parts.
+With c = (α + β)/2 and d = (β − α)/2, the wave that an element reflects is x = c·u + d·z, and its
+two states are z = −u and z = +u. The factors of Eq. (17), divided by d, are p = z + u and q = z −
+u. Both are linear in w = [z; source], and M stands for w wᴴ. Every constraint is conj(p)·q = 0 for
+one element and one pair of *channels*: coherent modes or, in the real lifting, real and imaginary
+parts.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from functools import cached_property
 from itertools import product
 
 import numpy as np
+from scipy.linalg import get_blas_funcs
 
 from coherbound.arrays import Array, dagger, hermitian_part, power
 from coherbound.errors import InputError
@@ -86,7 +88,7 @@ class Lifting:
         waves = len(self.drive)
         z = w[:waves].reshape(len(self.readout), len(self.coupling), -1)
         u: Array = (self.coupling @ z).reshape(waves, -1)
-        u += np.dot(self.drive, w[waves:])
+        _add_product(u, self.drive, w[waves:])
         return u
 
     def factors(self, w: Array) -> tuple[Array, Array]:
@@ -114,7 +116,9 @@ class Lifting:
         weighted = weighted.reshape(waves, -1)
         total = np.empty((self.size, self.size), y.dtype)
         copies = (len(self.readout), len(self.coupling), -1)
-        np.matmul(dagger(self.coupling), weighted.reshape(copies), out=total[:waves].reshape(copies))
+        np.matmul(
+            dagger(self.coupling), weighted.reshape(copies), out=total[:waves].reshape(copies)
+        )
         total[:waves] += weighted
         total[waves:] = dagger(self.drive) @ weighted
         return total
@@ -221,6 +225,11 @@ def _wave_scales(coupling: Array, b: Array, free_input: bool) -> tuple[Array, Ar
     mode = (direct / element[:, None]).mean(axis=0)
     mode = np.maximum(mode / (mode.sum() or 1), 1e-16)
     return np.sqrt(element), np.sqrt(mode.mean(keepdims=True) if free_input else mode)
+
+
+def _add_product(total: Array, left: Array, right: Array) -> None:
+    """Add left @ right to a C-ordered matrix in place; NumPy is slow at thin outer products."""
+    get_blas_funcs("gemm", (total,))(1, right.T, left.T, beta=1, c=total.T, overwrite_c=True)
 
 
 def _realified(matrix: Array) -> Array:

@@ -17,8 +17,6 @@ from coherbound.sdp.schur import fill_schur
 
 MAX_ITERATIONS = 100
 _PATIENCE = 5  # iterations without progress after which rounding has won
-import os
-P = dict(zeta=1.0, xi=1.0, g0=0.9, g1=0.09, e=3)
 
 
 @dataclass(frozen=True)
@@ -40,16 +38,21 @@ def solve(program: Program, tolerance: float, floor: float, max_iterations: int 
     interior, best, stalled, count = None, None, 0, 0
     for point in islice(_iterates(program), max_iterations or MAX_ITERATIONS):
         count += 1
-        if point.dual_feasible and interior is None:
-            interior, best = point.y, None
-        pruned = point.dual_feasible and point.dual < floor
-        if best is None or pruned or point.error < 0.9 * best.error or _falling(point, best):
-            best, stalled = point, 0
-        else:
-            stalled += point.dual_feasible
-        if pruned or stalled == _PATIENCE or point.error <= tolerance * (point.dual - floor):
-            best = best if stalled == _PATIENCE else point
+        if not point.dual_feasible:
+            best = point
+            continue
+        if interior is None:
+            interior, best = point.y, point
+        if point.dual < floor or point.error <= tolerance * (point.dual - floor):
+            best = point
             break
+        if best is None or best is point or _improves(point, best):
+            best, stalled = point, 0
+        # Far from the optimum, a few steps may go to recentring.
+        elif best.error < 1e-3 * (best.dual - min(floor, 0)):
+            stalled += 1
+            if stalled == _PATIENCE:
+                break
     if best is None:
         return Solution(program.cost, np.zeros(len(program.rhs)), None, -np.inf, 0)
     return Solution(best.x, best.y, interior, best.dual - best.error, count)
@@ -61,17 +64,19 @@ def interior_point(program: Program) -> Array | None:
     return next((point.y for point in points if point.dual_feasible), None)
 
 
-def _falling(point: _Iterate, best: _Iterate) -> bool:
-    """Whether the bound still improves, as it does while a threshold proves unreachable."""
-    return point.dual < best.dual - max(1e-2 * min(best.error, abs(best.dual)), 1e-9 * best.dual)
+def _improves(point: _Iterate, best: _Iterate) -> bool:
+    """Whether the gap shrinks, or the bound falls, as it does at an unreachable threshold."""
+    fall = max(1e-2 * min(best.error, abs(best.dual)), 1e-9 * abs(best.dual))
+    return point.error < 0.9 * best.error or point.dual < best.dual - fall
 
 
 def _iterates(program: Program) -> Iterator[_Iterate]:
     """Yield the point after each step, until no step can be taken."""
     cost, rhs = program.cost, program.rhs
     order = sum(map(len, cost))
-    x = [P["xi"] * np.eye(len(c), dtype=c.dtype) for c in cost]
-    z = [P["zeta"] * np.eye(len(c), dtype=c.dtype) for c in cost]
+    # The lifting's units put the solution near the identity.
+    x = [np.eye(len(c), dtype=c.dtype) for c in cost]
+    z = [0.3 * np.eye(len(c), dtype=c.dtype) for c in cost]
     y = np.zeros(len(rhs))
     x_factors, z_factors = ([np.asfortranarray(np.sqrt(m)) for m in v] for v in (x, z))
     # The dual residual only ever shrinks along itself; None once a full step has removed it.
@@ -91,6 +96,7 @@ def _iterates(program: Program) -> Iterator[_Iterate]:
             if shift > 1e-4:
                 return
 
+        # Predictor: aim straight at the optimum, to learn how much centring is needed.
         right = -rhs
         if residual is not None:
             right = right - program.apply(_products(x, _scaled(residual, w)))
@@ -102,13 +108,17 @@ def _iterates(program: Program) -> Iterator[_Iterate]:
             mu * order + primal * inner(dx, z) + dual * inner(x, dz) + primal * dual * inner(dx, dz)
         )
         shortest = min(primal, dual)
-        centring = min(1, max(predicted, 0) / (mu * order)) ** max(1, P["e"] * shortest**2)
+        centring = min(1, max(predicted, 0) / (mu * order)) ** max(1.5, 3 * shortest**2)
+        if residual is not None:
+            # The residual must shrink faster than μ, or no iterate would ever prove a bound.
+            centring = max(centring, 0.3)
 
+        # Corrector: the same factor, with centring and the predictor's second-order term.
         pull = [centring * mu * m - d for m, d in zip(w, _products(dx, scaled), strict=True)]
         dy = cone.solve(factor, right + program.apply(pull))
         dz = _dual_direction(program, dy, residual)
         dx = [p - m - d for p, m, d in zip(pull, x, _products(x, _scaled(dz, w)), strict=True)]
-        caution = P["g0"] + P["g1"] * shortest
+        caution = 0.85 + 0.13 * shortest
         x, x_factors, primal = _advance(x, x_factors, dx, caution)
         z, z_factors, dual = _advance(z, z_factors, dz, caution)
         y = y + dual * dy
@@ -117,7 +127,6 @@ def _iterates(program: Program) -> Iterator[_Iterate]:
 
         value = float(rhs @ y)
         error = max(inner(x, z), abs(value - inner(cost, x)))
-        if os.environ.get("V"): print(f"{value:.9f} {inner(cost,x):.9f} {inner(x,z):.1e} {primal:.2f} {dual:.2f} {shift:.0e} {centring:.1e} {np.abs(program.apply(x)-rhs).max():.1e} {np.abs(y).max():.1e}")
         if not error < 1e30 or max(primal, dual) < 1e-8:
             return
         yield _Iterate(x, y, residual is None, value, error)
@@ -145,10 +154,10 @@ def _advance(
 ) -> tuple[Blocks, Blocks, float]:
     """Step along `direction` inside the cone; return the new point, its factors and the step."""
     step = min(1, caution * _reach(factors, direction))
-    for _ in range(12):
+    for attempt in range(20):
         moved = [m + step * d for m, d in zip(point, direction, strict=True)]
         found = [factor for m in moved if (factor := cone.cholesky(m)) is not None]
         if len(found) == len(moved):
             return moved, found, step
-        step *= 0.8
+        step *= 0.8 if attempt < 2 else 0.5
     return point, factors, 0.0

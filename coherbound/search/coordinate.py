@@ -58,6 +58,7 @@ def coordinate_descent(
     return from_random_starts(problem, [objective], starts, max_sweeps, generator(seed))[0]
 
 
+@cached
 def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) -> Design:
     """Run coordinate ascent from `design`.
 
@@ -81,7 +82,7 @@ def from_random_starts(
     """Return each objective's best design from its own distinct random starts."""
     n = problem.model.n_elements
     count = min(check_count("starts", starts), 2**n)
-    initial = []
+    initial: list[States] = []
     for _ in objectives:
         distinct: dict[bytes, States] = {}
         while len(distinct) < count:

@@ -1,4 +1,4 @@
-"""Designs from a relaxation's optimizer: P-SDR, DE-SDR and RP-SDR of Sec. V, and our own rounding."""
+"""Designs from a relaxation's optimizer: P-SDR, DE-SDR and RP-SDR of Sec. V, and ours."""
 
 from dataclasses import replace
 
@@ -114,10 +114,15 @@ def draw_states(
     problem: Problem, optimizer: Optimizer, draws: int, rng: np.random.Generator
 ) -> States:
     """Return the distinct projections of the optimizer's mean and of `draws` random waves."""
-    # Drawn at full size, so that the stream does not depend on the factor's numerical rank.
-    size, rank = optimizer.factor.shape
-    real, imaginary = rng.standard_normal((2, 2 * size, draws))[:, :rank]
-    waves = optimizer.factor @ (real if optimizer.method.real else real + 1j * imaginary)
+    factor, real = optimizer.factor, optimizer.method.real
+    # The symmetric square root is unique, so a seed gives the same draws on every machine.
+    basis, values, _ = np.linalg.svd(
+        np.vstack([factor.real, factor.imag]) if real else factor, False
+    )
+    noise = rng.standard_normal((len(basis), draws if real else 2 * draws)).view(basis.dtype)
+    waves = (basis * values) @ (dagger(basis) @ noise)
+    if real:
+        waves = waves[: len(factor)] + 1j * waves[len(factor) :]
     return np.unique(_project(problem, optimizer, np.hstack([_mean(optimizer), waves])), axis=0)
 
 

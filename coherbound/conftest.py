@@ -1,0 +1,15 @@
+"""The names that the docstrings' examples share."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pytest
+
+import coherbound as cb
+
+
+@pytest.fixture(autouse=True)
+def _example_names(doctest_namespace: dict[str, Any], tmp_path: Path) -> None:
+    small = cb.load_model("rich").select(elements=range(6))
+    doctest_namespace.update(cb=cb, np=np, folder=tmp_path, small=small)

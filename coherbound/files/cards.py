@@ -1,0 +1,55 @@
+"""Model cards: a short TOML file that names a network file, its frequency, ports and loads."""
+
+import re
+import tomllib
+import warnings
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from coherbound.errors import CoherboundWarning, InputError, check_choice
+from coherbound.files.network import LOADS, ROLES
+from coherbound.files.quantities import parse_ports
+from coherbound.files.text import read_text
+
+KEYS = ("file", "name", "simulated", "frequency", *ROLES, *LOADS, "z0", "waves", "frequency_axis")
+
+_FILE_LINE = re.compile(r'^(\s*file\s*=\s*)"([^"\n]*)"', re.IGNORECASE | re.MULTILINE)
+
+
+def read_card(path: Path) -> tuple[Path, dict[str, Any]]:
+    """Return the file that a card names, and its options with ports counted from 0."""
+    text = re.sub(r"=(\s*)[“„](.*?)[”“]", r'=\1"\2"', read_text(path))
+    # TOML would read the backslashes of C:\new\table.s4p as escapes.
+    text = _FILE_LINE.sub(lambda m: '{}"{}"'.format(m[1], re.sub(r"\\\\?", "/", m[2])), text)
+    try:
+        entries = tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        raise InputError(
+            f"{path} is not valid TOML: {error}; write one key = value a line, with text in "
+            "quotes and titles after a #."
+        ) from error
+    if len(entries) == 1 and isinstance(table := next(iter(entries.values())), dict):
+        entries = table  # everything under one heading, such as [model]
+    options = {key.lower().replace("-", "_"): value for key, value in entries.items()}
+    if len(options) < len(entries):
+        raise InputError(f"{path} gives a key twice, in different spellings; keep one.")
+    for key in options:
+        check_choice(f"key in {path}:", key, KEYS)
+    if not isinstance(file := options.pop("file", None), str):
+        raise InputError(f'{path} names no network file; add a line such as file = "ris.s108p".')
+    if not isinstance(options.get("simulated", False), bool):
+        raise InputError(f"simulated in {path} must be true or false, without quotes.")
+    options |= {role: parse_ports(options[role], role) for role in ROLES if role in options}
+    return _locate(file.strip(), path), {"name": path.stem} | options
+
+
+def _locate(file: str, card: Path) -> Path:
+    """Resolve `file` from the card's folder."""
+    target = card.parent / Path(file.replace("\\", "/")).expanduser()
+    beside = card.parent / target.name
+    if PureWindowsPath(file).drive and not target.exists() and beside.is_file():
+        warnings.warn(
+            f"{file} is not on this machine; using {beside}.", CoherboundWarning, stacklevel=4
+        )
+        return beside
+    return target

@@ -1,0 +1,103 @@
+"""A complex matrix from delimited text, as MATLAB, NumPy, pandas and spreadsheets write it."""
+
+import csv
+import re
+from pathlib import Path
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.errors import InputError
+from coherbound.files.quantities import parse_complex
+from coherbound.files.text import read_text
+
+_Rows = dict[int, list[str]]  # by line number
+
+
+def read_delimited(path: Path) -> Array:
+    """Return the table's numbers, without titles, a header row, row labels or comments."""
+    lines = dict(enumerate(read_text(path).split("\n"), start=1))
+    lines = {n: line for n, line in lines.items() if not re.match(r"\s*([#%!]|sep=.$)", line)}
+    lines = {n: line for n, line in lines.items() if re.search(r"\w", line)}
+    try:
+        rows = _body(_split(lines), path)
+    except csv.Error as error:
+        raise InputError(f"Cannot read {path} as a table ({error}); save it as CSV.") from error
+    cells = [cell for row in rows.values() for cell in row]
+    if any("," in cell for cell in cells) and any("." in cell for cell in cells):
+        raise InputError(
+            f"{path} has both points and commas inside its numbers; use one decimal sign and no "
+            "thousands separator."
+        )
+    first, matrix = next(iter(rows)), []
+    for n, row in rows.items():
+        if len(row) != len(rows[first]):
+            raise InputError(
+                f"Line {n} of {path} has {len(row)} entries and line {first} has "
+                f"{len(rows[first])}; fill the rows, and put semicolons between decimal commas."
+            )
+        values = [_number(cell) for cell in row]
+        if None in values:
+            raise InputError(
+                f"Line {n} of {path} holds {row[values.index(None)]!r:.30} where a number belongs; "
+                "write numbers as 0.5-0.2i or 0.5-0.2j."
+            )
+        matrix.append(values)
+    return np.array(matrix, complex)
+
+
+def _number(cell: str) -> complex | None:
+    return parse_complex(cell.replace(",", "."))
+
+
+def _split(lines: dict[int, str]) -> _Rows:
+    """Split at the delimiter that the numeric lines use."""
+    numeric = [line for line in lines.values() if re.search(r"\d[\s\"ij);,|]*$", line)] or [""]
+    sample = re.sub(r'"[^"]*"', "0", numeric[-1]).strip().rstrip(";")
+    delimiter = next((sign for sign in "\t;|" if sign in sample), None)
+    # Between numbers that spaces separate, a comma with a digit on each side is a decimal comma.
+    spaced = re.search(r"[\dij)]\s+[(\d.]|[\dij)]\s+[-+]\d", sample) and ", " not in sample
+    if delimiter is None and "," in sample and not (spaced and "." not in sample):
+        delimiter = ","
+    rows = {}
+    for n, line in lines.items():
+        line = re.sub(r"[\[\]]", " ", line)
+        if delimiter:
+            cells = next(csv.reader([line], delimiter=delimiter, skipinitialspace=True))
+        else:
+            # MATLAB and NumPy print "1 + 2i" and "1. +2.j".
+            cells = re.sub(
+                r"\s+([-+])\s+|\s+([-+])(?=[\d.e+-]+j)(?![\d.]+(?:e[-+]?\d+)?[-+])", r"\1\2", line
+            ).split()
+        rows[n] = [cell.strip().rstrip(";") for cell in cells]
+    return rows
+
+
+def _body(rows: _Rows, path: Path) -> _Rows:
+    """Drop what surrounds the numbers."""
+    for row in rows.values():
+        while row and not row[-1]:
+            row.pop()
+
+    def has_numbers(row: list[str]) -> bool:
+        return any(_number(cell) is not None for cell in row[1:] or row)
+
+    numbered = [n for n, row in rows.items() if has_numbers(row)]
+    if not numbered:
+        raise InputError(f"{path} holds no numbers; write one row of the matrix a line.")
+    width = len(rows[numbered[-1]])
+    # A title may hold a number, but not as many as a row does, and it also holds words.
+    titles = [n for n in numbered if len(rows[n]) != width and _number(rows[n][0]) is None]
+    start = next(n for n in numbered if n not in titles or n == numbered[-1])
+    rows = {n: row for n, row in rows.items() if n >= start}
+    while all(len(row) > 1 and not row[0] for row in rows.values()):
+        rows = {n: row[1:] for n, row in rows.items()}
+    head, *rest = rows.values()
+    counting = [[str(i + base) for i in range(len(head))] for base in (0, 1)]
+    if rest and not head[0] and head[1:] in (labels[:-1] for labels in counting):
+        return {n: row[1:] for n, row in rows.items() if n != start}  # pandas' header and index
+    if head in counting and len(rest) == len(head) > 1:
+        return {n: row for n, row in rows.items() if n != start}
+    if all(len(row) > 1 and _number(row[0]) is None for row in rows.values()):
+        return {n: row[1:] for n, row in rows.items()}
+    return rows

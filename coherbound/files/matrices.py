@@ -1,0 +1,88 @@
+"""One name for a coherency matrix: a scenario, an array or a file."""
+
+import os
+import re
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array
+from coherbound.coherency import as_coherency
+from coherbound.errors import InputError, check_choice, suggestion
+from coherbound.files import variables
+from coherbound.files.delimited import read_delimited
+from coherbound.scenarios import SCENARIOS, concentration_scenario, synthesis_scenario
+
+_FAMILIES = {"concentration": concentration_scenario, "synthesis": synthesis_scenario}
+
+
+def load_coherency(
+    source: ArrayLike | os.PathLike[str], ports: int | None = None, family: str = "concentration"
+) -> Array:
+    """Return a checked coherency matrix, shape (N, N).
+
+    Parameters
+    ----------
+    source : str, path or array
+        "FC", "PC" or "IC"; a matrix; or a file that `load_matrix` reads.
+    ports : int, optional
+        The N that it must have. Scenarios have 4 by default.
+    family : {"concentration", "synthesis"}
+        Whether a scenario's name means Eq. (56) or Eq. (58).
+
+    Examples
+    --------
+    >>> load_coherency("IC", ports=2).real
+    array([[0.5, 0. ],
+           [0. , 0.5]])
+    """
+    check_choice("family", family, _FAMILIES)
+    if isinstance(source, str) and source.upper() in SCENARIOS:
+        return _FAMILIES[family](source.upper(), 4 if ports is None else ports)
+    if not isinstance(source, str | os.PathLike):
+        return as_coherency(source, ports, "The coherency matrix")
+    if not Path(source).suffix and not Path(source).exists():
+        raise InputError(
+            f"No scenario or file is called {source!r}. {suggestion(source, SCENARIOS)}"
+        )
+    matrix = load_matrix(source)
+    if matrix.shape[1] == 2 * matrix.shape[0]:
+        raise InputError(
+            f"{source} has twice as many columns as rows, which could be real and imaginary parts "
+            "or decimal commas; write each entry as 0.5-0.2i, or separate them with semicolons."
+        )
+    return as_coherency(matrix, ports, str(source))
+
+
+def load_matrix(path: str | os.PathLike[str]) -> Array:
+    """Read one complex matrix from a .npy, .npz, .mat or delimited text file.
+
+    If a file holds several, append the variable's name: "waves.mat:C".
+
+    Examples
+    --------
+    >>> _ = (folder / "c.csv").write_text("0,5;0,1i")
+    >>> load_matrix(folder / "c.csv")
+    array([[0.5+0.j , 0. +0.1j]])
+    """
+    named = re.fullmatch(r"(.*\.(?:mat|npz)):([\w.]+)", os.fspath(path), re.IGNORECASE)
+    file = Path(named[1] if named else path).expanduser()
+    if file.suffix.lower() in (".xls", ".xlsx", ".ods"):
+        raise InputError(f"{file} is a workbook; save the sheet as CSV.")
+    if file.suffix.lower() not in variables.SUFFIXES:
+        return read_delimited(file)
+    found = variables.read_variables(file)
+    if named:
+        check_choice(f"variable in {file}:", named[2], found)
+        found = {named[2]: found[named[2]]}
+    matrices = {name: value for name, value in found.items() if value.size > 1} or found
+    if len(matrices) != 1:
+        raise InputError(
+            f"{file} holds {len(matrices)} matrices ({', '.join(matrices)}); name one, as in "
+            f"{file.name}:C."
+        )
+    (matrix,) = matrices.values()
+    if matrix.ndim > 2:
+        raise InputError(f"{file} holds an array of shape {matrix.shape}; save one matrix.")
+    return np.atleast_2d(matrix).astype(complex)

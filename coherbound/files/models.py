@@ -1,0 +1,148 @@
+"""One name for a model: a bundled environment, a model card or a network file."""
+
+import os
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound import storage
+from coherbound.environments import ENVIRONMENTS
+from coherbound.errors import CoherboundWarning, InputError, check_choice, suggestion
+from coherbound.files import touchstone, variables
+from coherbound.files.blocks import network_from_variables
+from coherbound.files.cards import KEYS, read_card
+from coherbound.files.network import (
+    LOADS,
+    Network,
+)
+from coherbound.files.quantities import parse_frequency
+from coherbound.files.termination import model_at
+from coherbound.model import Model
+from coherbound.resources import bundled
+
+Source = str | os.PathLike[str]
+
+
+def load_model(
+    source: Source,
+    inputs: ArrayLike | None = None,
+    outputs: ArrayLike | None = None,
+    elements: ArrayLike | None = None,
+    frequency: float | str | None = None,
+    alpha: ArrayLike | None = None,
+    beta: ArrayLike | None = None,
+    **options: Any,
+) -> Model:
+    """Load a simulated environment, a model card, or a Touchstone, .mat or .npz file.
+
+    Arguments override a card, and a card overrides its file. Nothing is ever unpickled.
+
+    Parameters
+    ----------
+    source : str or path
+        "rich", "attenuated", "light", "free", or a path.
+    inputs, outputs, elements : sequence of int
+        Ports, counted from 0; text such as "1-4" counts from 1, as in a card. Ports without a role
+        are matched. Where the source holds blocks, these select as `Model.select` does.
+    frequency : float or str
+        In hertz, or as "2.45 GHz". The nearest point is used and kept as `Model.frequency`.
+    alpha, beta : complex or (N_S,) array
+        The loads' reflection coefficients, in their ports' reference impedances.
+    **options
+        `z_alpha`, `z_beta`: the loads in ohms instead; `inf` is an open circuit. `z0`: the
+        reference impedances if the file has none (50 Ω). `waves`: "power", "pseudo" or "traveling".
+        `frequency_axis`: "first" or "last". `name` and `simulated`: as for `Model`.
+
+    Returns
+    -------
+    Model
+
+    Examples
+    --------
+    >>> load_model("rich").n_elements
+    100
+    >>> np.savez(folder / "mine.npz", S=np.full((4, 4), 0.2))
+    >>> load_model(folder / "mine.npz", [0], [1], [2, 3], z_alpha=0, z_beta=150).beta
+    (0.5+0j)
+    """
+    given = {"inputs": inputs, "outputs": outputs, "elements": elements, "frequency": frequency}
+    return _load(source, given | {"alpha": alpha, "beta": beta} | options, sweep=False)[0]
+
+
+def load_sweep(source: Source, **options: Any) -> list[Model]:
+    """Load one model for each frequency of a file; the options are those of `load_model`.
+
+    Examples
+    --------
+    >>> np.savez(folder / "two.npz", S=np.full((2, 3, 3), 0.2), freq=[1e9, 2e9])
+    >>> roles = {"inputs": [0], "outputs": [1], "elements": [2], "alpha": -1, "beta": 1}
+    >>> [model.frequency for model in load_sweep(folder / "two.npz", **roles)]
+    [1000000000.0, 2000000000.0]
+    """
+    return _load(source, options, sweep=True)
+
+
+def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
+    for key in given:
+        check_choice("option", key, KEYS[1:])
+    path, options = _resolve(source, {k: v for k, v in given.items() if v is not None})
+    network, defaults = _read(path, options.get("frequency_axis"))
+    options = defaults | options
+    points: Iterable[int] = range(len(network.matrices))
+    if not sweep:
+        wanted = options.get("frequency")
+        points = [network.point(None if wanted is None else parse_frequency(wanted), path)]
+    models = [model_at(network, point, options, path) for point in points]
+    # Blocks are proxy parameters, which need not be passive.
+    if not network.roles and (excess := max(model.excess_gain for model in models)) > 1e-6:
+        warnings.warn(
+            f"{path} with these loads is active, by up to {excess:.2g}; the "
+            "SDR bounds hold, but Eqs. (5) and (31) need gain=passive_gain(model).",
+            CoherboundWarning,
+            stacklevel=3,
+        )
+    return models
+
+
+def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
+    """Return the network file behind `source`, and its card's options overridden by `given`."""
+    if not isinstance(source, str | os.PathLike):
+        raise InputError(f"A model is named by a string or a path, not by {type(source).__name__}.")
+    if isinstance(source, str) and source in ENVIRONMENTS:
+        return bundled("data") / f"{source}.npz", given
+    path = Path(source).expanduser()
+    if not path.suffix and not path.exists():
+        raise InputError(
+            f"No model or file is called {str(source)!r}. {suggestion(source, ENVIRONMENTS)}"
+        )
+    if path.suffix.lower() != ".toml":
+        return path, given
+    path, card = read_card(path)
+    replaced = {key.removeprefix("z_") for key in given if key in LOADS}
+    return path, {k: v for k, v in card.items() if k.removeprefix("z_") not in replaced} | given
+
+
+def _read(path: Path, axis: str | None) -> tuple[Network, dict[str, Any]]:
+    """Return the file's network, and the name and kind of model that it implies."""
+    if axis is not None:
+        check_choice("frequency_axis", axis, ("first", "last"))
+    defaults = {"name": path.stem, "simulated": False}
+    if touchstone.SUFFIX.fullmatch(path.suffix):
+        return touchstone.read_touchstone(path), defaults
+    if path.suffix.lower() not in (".mat", ".npz"):
+        raise InputError(
+            f"Cannot tell what {path} holds; use a .toml card, a .sNp or .ts Touchstone file, "
+            "or a .mat or .npz file."
+        )
+    arrays = variables.read_variables(path)
+    if storage.MANIFEST in arrays:
+        if not isinstance(model := storage.load(path), Model):
+            raise InputError(f"{path} holds a result, not a model; open it with coherbound.load.")
+        defaults = {"name": model.name, "simulated": model.simulated}
+        names = ("h0", "a", "gamma", "b", "alpha", "beta", "frequency")
+        arrays = {k: np.asarray(v) for k in names if (v := getattr(model, k)) is not None}
+    return network_from_variables(arrays, path, axis), defaults

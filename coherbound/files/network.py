@@ -1,0 +1,110 @@
+"""A scattering matrix over frequency with its reference impedances, and loads on its ports."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.errors import CoherboundWarning, InputError
+from coherbound.files.quantities import format_frequency
+
+ROLES = ("inputs", "outputs", "elements")
+LOADS = ("alpha", "beta", "z_alpha", "z_beta")
+WAVES = ("power", "pseudo", "traveling")
+
+
+@dataclass(frozen=True, eq=False)
+class Network:
+    """What a file holds, whatever its format.
+
+    Attributes
+    ----------
+    matrices : (F, N, N) array
+    kind : {"s", "z", "y"}
+        Z and Y are in ohms and siemens.
+    frequencies : (F,) array or None
+    z0 : (F, N) array or None
+        None if the file gives no reference impedance.
+    waves : {"power", "pseudo", "traveling"}
+        The wave definition, which matters only for complex references.
+    roles : dict
+        The ports' roles, if the file holds blocks and so implies them.
+    loads : dict
+        The loads that the file holds, each of shape (F, 1) or (F, elements).
+    """
+
+    matrices: Array
+    kind: str
+    frequencies: Array | None
+    z0: Array | None
+    waves: str
+    roles: dict[str, Array]
+    loads: dict[str, Array]
+
+    def point(self, frequency: float | None, where: object) -> int:
+        """Return the index of the point nearest to `frequency`, and warn if it is not that one."""
+        if self.frequencies is None:
+            return 0
+        low, high = self.frequencies.min(), self.frequencies.max()
+        band = f"only {format_frequency(low)}"
+        if len(self.frequencies) > 1:
+            edges = f"{format_frequency(low)} to {format_frequency(high)}"
+            band = f"{len(self.frequencies)} frequencies from {edges}"
+        if frequency is None:
+            if len(self.frequencies) > 1:
+                raise InputError(f"{where} holds {band}; choose one with frequency.")
+            return 0
+        if not low * (1 - 1e-6) <= frequency <= high * (1 + 1e-6):
+            raise InputError(
+                f"{format_frequency(frequency)} is outside the band of {where}, which holds "
+                f"{band}; choose a frequency there."
+            )
+        index = int(np.abs(self.frequencies - frequency).argmin())
+        if abs(self.frequencies[index] - frequency) > 1e-6 * frequency:
+            warnings.warn(
+                f"{where} has no point at {format_frequency(frequency)}; using the nearest, "
+                f"{format_frequency(self.frequencies[index])}.",
+                CoherboundWarning,
+                stacklevel=4,
+            )
+        return index
+
+
+def scattering(matrix: Array, kind: str, z0: Array, waves: str) -> Array:
+    """Return S of one S, Z or Y `matrix`, for the references `z0` of shape (N,)."""
+    if kind == "s":
+        return matrix
+    import skrf  # Slow to import, and the bundled models do not need it.
+
+    convert = skrf.network.z2s if kind == "z" else skrf.network.y2s
+    try:
+        s: Array = convert(matrix[None], z0[None], s_def=waves)[0]
+    except np.linalg.LinAlgError:
+        raise InputError(
+            f"This {kind.upper()} matrix has no scattering matrix; check its values and units."
+        ) from None
+    return s
+
+
+def reflection_of_impedance(impedance: Array, z0: Array, waves: str) -> Array:
+    """Return r of Eq. (2), the wave into the network over the wave out, for a load in ohms.
+
+    For power waves this is (Z − z0) / (Z + z0*). It is not the load's own power-wave S, which has
+    the conjugate in the numerator, because the two ports face each other.
+    """
+    is_open = np.isinf(impedance)
+    z = np.where(is_open, 0, impedance)
+    denominator = z + (z0.conj() if waves == "power" else z0)
+    if not denominator.all():
+        raise InputError("A load cancels its port's reference impedance; check its sign.")
+    return np.where(is_open, 1, (z - z0) / denominator)
+
+
+def reflection_of_coefficient(coefficient: Array, z0: Array, waves: str) -> Array:
+    """Return r of Eq. (2) for a load's own S, measured in the port's reference and waves."""
+    if waves != "power" or not z0.imag.any():
+        return coefficient
+    # Z = (z0* + S·z0) / (1 − S), put into `reflection_of_impedance` and cleared of fractions.
+    r: Array = (coefficient * z0 - 1j * z0.imag) / (z0.conj() + 1j * coefficient * z0.imag)
+    return r

@@ -1,0 +1,88 @@
+"""The numeric variables of a .mat, .npz or .npy file, by name."""
+
+import zipfile
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.errors import InputError
+from coherbound.files.text import check_file, check_size
+from coherbound.storage import DAMAGE
+
+SUFFIXES = (".mat", ".npz", ".npy")
+
+
+def read_variables(path: Path) -> dict[str, Array]:
+    """Return the arrays as their author indexed them; a struct gives "struct.field"."""
+    import h5py  # These two are slow to import, and the bundled models need neither.
+    from scipy.io.matlab import MatReadError
+
+    check_file(path)
+    try:
+        if path.suffix.lower() != ".mat":
+            found = _numpy(path)
+        else:
+            found = _hdf5(path) if h5py.is_hdf5(path) else _matlab(path)
+        return {name: value for name, value in found if value.dtype.kind in "biufc" and value.size}
+    except InputError:
+        raise
+    except (*DAMAGE, MatReadError, IndexError, KeyError, TypeError) as error:
+        raise InputError(
+            f"{path} is truncated, or is not a {path.suffix} file of plain arrays; save it again."
+        ) from error
+
+
+def _numpy(path: Path) -> Iterator[tuple[str, Array]]:
+    if not zipfile.is_zipfile(path):
+        # Mapped, so that a header cannot ask for more memory than the file has.
+        yield path.stem, np.array(np.load(path, mmap_mode="r", allow_pickle=False))
+        return
+    with np.load(path, allow_pickle=False) as archive:
+        check_size(sum(entry.file_size for entry in archive.zip.infolist()), path)
+        for name in archive.files:
+            try:
+                yield name, np.asarray(archive[name])
+            except ValueError as error:
+                if "allow_pickle" not in str(error):  # notes stored as objects are skipped
+                    raise
+
+
+def _matlab(path: Path) -> Iterator[tuple[str, Array]]:
+    from scipy import io, sparse
+
+    def walk(name: str, value: Any) -> Iterator[tuple[str, Array]]:
+        if isinstance(value, sparse.csc_matrix | sparse.csc_array | sparse.coo_matrix):
+            check_size(16.0 * value.shape[0] * value.shape[1], path)
+            yield name, value.toarray()
+        elif isinstance(value, np.ndarray) and value.dtype.names and value.size == 1:
+            for field in value.dtype.names:
+                yield from walk(f"{name}.{field}", value[field].item())
+        elif isinstance(value, np.ndarray):
+            yield name, value
+
+    check_size(sum(8 * np.prod(shape, dtype=float) for _, shape, _ in io.whosmat(str(path))), path)
+    for name, value in io.loadmat(str(path)).items():
+        if not name.startswith("__"):
+            yield from walk(name, value)
+
+
+def _hdf5(path: Path) -> Iterator[tuple[str, Array]]:
+    import h5py
+
+    with h5py.File(path) as file:
+        names: list[str] = []
+        file.visit(names.append)
+        sets = {name: file[name] for name in names if not name.startswith("#")}
+        sets = {name: item for name, item in sets.items() if isinstance(item, h5py.Dataset)}
+        check_size(sum(item.nbytes for item in sets.values()), path)
+        for name, item in sets.items():
+            if "MATLAB_empty" in item.attrs or item.attrs.get("MATLAB_class") == b"char":
+                continue
+            value = np.asarray(item[()])
+            if value.dtype.names == ("real", "imag"):
+                value = value["real"] + 1j * value["imag"]
+            # MATLAB is column-major, so HDF5 holds the axes reversed.
+            yield name.replace("/", "."), value.T

@@ -1,0 +1,258 @@
+"""The whole strength–fidelity plane at once: what is ruled out, and what is reached (ours)."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.arrays import Array
+from coherbound.bounds.certificate import Certificate, Method
+from coherbound.bounds.polygon import outer_corners, widest_gap
+from coherbound.bounds.posing import Goal
+from coherbound.bounds.result import Bound, proves
+from coherbound.bounds.solving import Settings, Solved, no_certificate, relax
+from coherbound.bounds.synthesis import caps, forward_method
+from coherbound.display import Summarised
+from coherbound.errors import CoherboundWarning, InputError, check_number
+from coherbound.model import Model
+from coherbound.problem import Problem
+from coherbound.search.design import Design, Objective
+from coherbound.search.rounding import round_and_polish
+from coherbound.search.scalarization import scalarized_designs
+from coherbound.storage import digest, storable
+
+_MAX_SLOPES = 60
+_ROUNDING_STARTS = 16
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Verdict(Summarised):
+    """The answer to "can this hardware reach at least this fidelity and this strength?".
+
+    Attributes
+    ----------
+    status : {"ruled out", "reached", "undecided"}
+    design : Design or None
+        The configuration that reaches them.
+    max_strength : float
+        The bound on U at that fidelity.
+
+    Examples
+    --------
+    >>> cb.pareto_bound(small, np.diag([1, 0, 0, 0]), np.eye(4)).classify(0.3, 1e-9).status
+    'ruled out'
+    """
+
+    status: str
+    design: Design | None
+    max_strength: float
+
+    def summary(self) -> dict[str, str]:
+        """Return the rows that Jupyter shows."""
+        rows = {"verdict": self.status, "strength ≤": f"{self.max_strength:.4g}"}
+        return rows | (self.design.summary() if self.design else {})
+
+
+@storable
+@dataclass(frozen=True, eq=False, repr=False)
+class Frontier(Summarised):
+    """The intersection of all bounds, valid at every fidelity, and the best designs found.
+
+    Attributes
+    ----------
+    problem : Problem
+    certificates : tuple of Certificate
+        Each proves U − μS ≤ h, and so U ≤ h·F / (F − μ) wherever F > μ.
+    designs : tuple of Design
+        None of them beats another in both F and U.
+    gap : float
+        More solves could not lower F and U together by more than this share.
+
+    Examples
+    --------
+    >>> frontier = cb.pareto_bound(small, np.eye(4) / 4, cb.synthesis_scenario("FC"))
+    >>> all(d.strength <= frontier.max_strength(d.fidelity) for d in frontier.designs)
+    True
+    """
+
+    problem: Problem
+    certificates: tuple[Certificate, ...]
+    designs: tuple[Design, ...]
+    gap: float
+
+    @property
+    def value(self) -> float:
+        """The bound on U whatever the fidelity."""
+        return float(self.max_strength(0.0))
+
+    def max_strength(self, fidelity: ArrayLike = 0.0) -> Any:
+        """Bound U where F ≥ `fidelity`, a number or an array; 0 where that is out of reach."""
+        return self._bound("strength", "fidelity", fidelity, 1)
+
+    def max_fidelity(self, strength: ArrayLike = 0.0) -> Any:
+        """Bound F where U ≥ `strength`, a number or an array; 0 where that is out of reach."""
+        return self._bound("fidelity", "strength", strength, np.inf)
+
+    def _bound(self, quantity: str, name: str, thresholds: ArrayLike, high: float) -> Any:
+        def bound(threshold: float) -> float:
+            goal = Goal(quantity, check_number(name, threshold, 0, high))
+            return max(min(map(goal.value, self.certificates)), 0.0)
+
+        values = np.vectorize(bound, otypes=[float])(thresholds)
+        return values if values.ndim else float(values)
+
+    def outline(self) -> tuple[Array, Array]:
+        """Return F and U along the frontier, from F = 0 to the largest F not ruled out.
+
+        The curve is convex between its corners, which are among the points, so the straight lines
+        that join them are a bound too.
+        """
+        power, strength = outer_corners(self.certificates)[1].T
+        top = self.max_fidelity()
+        corners = np.unique(np.clip([*(strength / power), top], 0, top))
+        steps = np.linspace(0, len(corners) - 1, 3 * len(corners) - 2)
+        fidelity = np.append(0.0, np.interp(steps, np.arange(len(corners)), corners))
+        return fidelity, self.max_strength(fidelity)
+
+    def classify(self, fidelity: float, strength: float) -> Verdict:
+        """Say whether F ≥ `fidelity` with U ≥ `strength` is ruled out, reached, or undecided."""
+        limit = self.max_strength(check_number("fidelity", fidelity, 0, 1))
+        check_number("strength", strength, 0)
+        for design in self.designs:
+            # F is a ratio, so an exact ¼ may come out a bit short.
+            if design.fidelity >= fidelity - 1e-12 and design.strength >= strength:
+                return Verdict("reached", design, limit)
+        return Verdict("ruled out" if strength > limit or not limit else "undecided", None, limit)
+
+    def verify(self) -> bool:
+        """Check every certificate and every design against the model."""
+        sound = all(proves(c, "strength", self.problem) for c in self.certificates)
+        return sound and all(design.verify() for design in self.designs)
+
+    def summary(self) -> dict[str, str]:
+        """Return the rows that Jupyter shows."""
+        model = self.problem.model
+        rows = {
+            "model": f"{model.label}, {model.n_elements} elements",
+            "strength ≤": f"{self.value:.4g}",
+            "fidelity ≤": f"{self.max_fidelity():.3f}",
+        }
+        if self.designs:
+            rows["strongest design"] = f"{self.designs[0].strength:.4g}"
+            rows["most faithful design"] = f"{self.designs[-1].fidelity:.3f}"
+        return rows
+
+
+def pareto_bound(
+    model: Model,
+    c_in: ArrayLike,
+    target: ArrayLike,
+    repetition: str = "single",
+    solver: str = "structured",
+    relaxation: str = "paper",
+    *,
+    tolerance: float = 5e-3,
+    known: Iterable[Bound | Design] = (),
+    search: bool = True,
+    seed: int = 0,
+) -> Frontier:
+    """Bound the strength–fidelity frontier between its solved points as well as at them.
+
+    It intersects Eqs. (29) and (33) with supporting lines of the relaxation that Eqs. (48) and (52)
+    sweep, adding lines where they gain most.
+
+    Parameters
+    ----------
+    model, c_in, target, repetition, solver, relaxation
+        As for `strength_bound`. A tight frontier is nowhere above the paper's.
+    tolerance : float
+        Refine until more solves could not lower F and U together by more than this share.
+    known : iterable of Bound or Design
+        Results for the same problem, such as threshold sweeps; they save solves.
+    search : bool
+        Also look for designs, without which `classify` can only rule out.
+    seed : int
+
+    Returns
+    -------
+    Frontier
+
+    Examples
+    --------
+    >>> frontier = pareto_bound(small, np.eye(4) / 4, cb.synthesis_scenario("FC"))
+    >>> frontier.classify(0, frontier.value / 2).status, frontier.max_strength(1.0)
+    ('reached', 0.0)
+    """
+    problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
+    check_number("tolerance", tolerance, 1e-6, 1)
+    methods = {name: forward_method(problem, repetition, name) for name in ("paper", relaxation)}
+    known = list(known)
+    if any(digest(result.problem) != digest(problem) for result in known):
+        raise InputError("known holds a result for another model, input or target; leave it out.")
+    solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
+    # The paper's frontier comes first even for "tight", which then can only cut into it.
+    for stage, (name, method) in enumerate(methods.items()):
+        solved += caps(problem, name, settings)
+        if stage == 0 or method != methods["paper"]:
+            solved += [relax(problem, method, Goal(q), settings) for q in ("strength", "fidelity")]
+        gap = _refine(problem, method, settings, tolerance, solved)
+    if gap > tolerance:
+        warnings.warn(
+            f"The frontier is valid, but refined only to {gap:.2%}.",
+            CoherboundWarning,
+            stacklevel=2,
+        )
+    edges = outer_corners([s.certificate for s in solved if s.certificate])[0]
+    if edges[-1].slope > 0:
+        raise no_certificate(problem)
+    designs = [result for result in known if isinstance(result, Design)]
+    if search:
+        designs += _search(problem, solved, methods[relaxation], edges[-1].level, seed)
+    return Frontier(problem, tuple(edges), _undominated(designs), gap)
+
+
+def _refine(
+    problem: Problem, method: Method, settings: Settings, tolerance: float, solved: list[Solved]
+) -> float:
+    """Append solves of `method` to `solved` until its polygons meet; return the gap left."""
+    slopes: set[float] = set()
+    while True:
+        inner = [s.optimizer for s in solved if s.optimizer and s.optimizer.method == method]
+        points = np.array([(o.power, o.strength) for o in inner]).reshape(-1, 2)
+        gap, slope = widest_gap([s.certificate for s in solved if s.certificate], points)
+        if gap <= tolerance or slope is None or slope in slopes or len(slopes) == _MAX_SLOPES:
+            return gap
+        slopes.add(slope)
+        rough = Settings(settings.solver, tolerance / 100)
+        solved.append(relax(problem, method, Goal("slope", slope), rough))
+
+
+def _search(
+    problem: Problem, solved: list[Solved], method: Method, scale: float, seed: int
+) -> list[Design]:
+    """Scalarise as the paper does, and round each optimizer toward its own stretch of frontier."""
+    designs = list(scalarized_designs(problem, scale, "CD", seed=seed))
+    for result in solved:
+        point, line = result.optimizer, result.certificate
+        if point is None or line is None or (point.method != method and not point.method.real):
+            continue
+        # The weight whose level lines are tangent to U = h·F / (F − μ) at the optimizer.
+        steepness = max(line.slope, 0) * point.power**2 / scale
+        weight = steepness / (steepness + line.level) if line.level > 0 else 1.0
+        objective = Objective(weight, scale)
+        designs.append(round_and_polish(problem, point, objective, _ROUNDING_STARTS, seed))
+    return designs
+
+
+def _undominated(designs: list[Design]) -> tuple[Design, ...]:
+    """Return the designs on their own frontier, strongest first."""
+    kept: list[Design] = []
+    for design in sorted(designs, key=lambda d: -d.strength):
+        if not kept or design.fidelity > kept[-1].fidelity + 1e-12:
+            kept.append(design)
+    return tuple(kept)

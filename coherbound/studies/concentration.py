@@ -1,0 +1,82 @@
+"""What is computed at each point of Fig. 2, and of its companions."""
+
+import time
+
+from coherbound.bounds.concentration import concentration_bound, scaled_concentration_bound
+from coherbound.cache import cached
+from coherbound.problem import Problem
+from coherbound.search.branching import prove_concentration
+from coherbound.search.coordinate import coordinate_descent, polish
+from coherbound.search.exhaustive import exhaustive_search
+from coherbound.search.genetic import genetic_search
+from coherbound.search.proof import Proof
+from coherbound.search.rounding import (
+    dominant_eigenvector_sdr,
+    project_sdr,
+    randomized_rounding,
+    rank_penalized_sdr,
+)
+from coherbound.studies.findings import SCALED, Case, Findings
+from coherbound.studies.parameters import Run
+
+ENUMERATE_UP_TO = 20
+
+
+def points(run: Run) -> list[Case]:
+    """List the models, inputs and sizes of Fig. 2."""
+    return [
+        Case(
+            Problem.concentration(run.model(index, size), c_in, run.output_port - 1),
+            name,
+            f"port {run.output_port}",
+        )
+        for index, model in enumerate(run.models)
+        for name, c_in in run.input_matrices(model).items()
+        for size in run.sizes_for(model)
+    ]
+
+
+def paper_point(case: Case, run: Run) -> Findings:
+    """Compute Eqs. (23) and (24) and every optimizer of Sec. V."""
+    problem, found = case.problem, Findings(case)
+    arguments = problem.model, problem.c_in, run.output_port - 1, run.solver
+    bound = concentration_bound(*arguments)
+    found.add_bound("SDR", bound)
+    found.add_bound("scaled SCB", scaled_concentration_bound(*arguments), SCALED)
+    designs = [exhaustive_search(problem)] if problem.model.n_elements <= ENUMERATE_UP_TO else []
+    designs += [search(problem, seed=run.seed) for search in (coordinate_descent, genetic_search)]
+    rounded = [f(bound) for f in (project_sdr, dominant_eigenvector_sdr, rank_penalized_sdr)]
+    for design in (*designs, *rounded, *(polish(d, seed=run.seed) for d in rounded)):
+        found.add_design(design.method, design)
+    return found
+
+
+def tight_point(case: Case, run: Run) -> Findings:
+    """Compute the real lifting, its rounding, and branch and bound within the node budget."""
+    problem, found, output = case.problem, Findings(case), run.output_port - 1
+    bound = concentration_bound(problem.model, problem.c_in, output, run.solver, "tight")
+    found.add_bound("tight", bound)
+    found.add_design("rounding", randomized_rounding(bound, seed=run.seed))
+    found.add_proof(cached(_prove)(problem, output, None, run.max_nodes, run.seed))
+    return found
+
+
+def timed_point(case: Case, run: Run) -> Findings:
+    """Run branch and bound against the clock, which no cache can stand in for."""
+    found, start = Findings(case), time.perf_counter()
+    proof = _prove(case.problem, run.output_port - 1, run.proof_seconds, None, run.seed)
+    found.add_proof(proof, round(time.perf_counter() - start, 2))
+    # A tree grown for minutes is too large to keep; those within the node budget are kept anyway.
+    found.evidence.clear()
+    return found
+
+
+def _prove(
+    problem: Problem, output: int, seconds: float | None, nodes: int | None, seed: int
+) -> Proof:
+    proof = prove_concentration(
+        problem.model, problem.c_in, output, time_limit=seconds, max_nodes=nodes, seed=seed
+    )
+    if proof.status == "interrupted":
+        raise KeyboardInterrupt  # Ctrl-C is meant for the whole study
+    return proof

@@ -1,0 +1,91 @@
+"""The tidy table that every study produces: one row a number, with what backs it."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.result import Bound
+from coherbound.pareto import Frontier
+from coherbound.problem import Problem
+from coherbound.search.design import Design
+from coherbound.search.proof import Proof
+from coherbound.storage import digest
+
+CASE = ["model", "elements", "input", "target"]
+NUMBERS = ["fidelity", "strength", "setting", "nodes", "seconds"]
+COLUMNS = [*CASE, "series", "kind", *NUMBERS, "status", "states", "evidence"]
+
+# What a row's number bounds. The first two have their threshold in the other column.
+STRENGTH, FIDELITY = "strength bound", "fidelity bound"
+SCALED, POWER, GAIN = "scaled concentration bound", "total power bound", "transmission bound"
+PROOF, ACHIEVED = "branch-and-bound bound", "achieved"
+_KINDS = {"fidelity": FIDELITY, "total power": POWER, "transmission": GAIN}
+
+
+@dataclass(frozen=True, eq=False)
+class Case:
+    """One point or panel: a problem with the names of its input and target."""
+
+    problem: Problem
+    input: str
+    target: str
+
+    @property
+    def cells(self) -> dict[str, Any]:
+        """The row's first four columns."""
+        model = self.problem.model
+        return dict(
+            zip(CASE, (model.label, model.n_elements, self.input, self.target), strict=True)
+        )
+
+
+@dataclass(eq=False)
+class Findings:
+    """The rows of one case, and the certificates that their "evidence" column names."""
+
+    case: Case
+    rows: list[dict[str, Any]] = field(default_factory=list)
+    evidence: dict[str, Sequence[Any]] = field(default_factory=dict)
+
+    def add(self, series: str, kind: str, backing: Sequence[Any] = (), **cells: Any) -> None:
+        """Add a row."""
+        if backing:
+            cells["evidence"] = digest(backing)[:16]
+            self.evidence[cells["evidence"]] = backing
+        self.rows.append(self.case.cells | {"series": series, "kind": kind} | cells)
+
+    def add_bound(self, series: str, bound: Bound, kind: str | None = None) -> None:
+        """Add a bound, as the point (F, U) of its value and its threshold."""
+        kind = kind or _KINDS.get(bound.quantity, STRENGTH)
+        point = (bound.value, bound.threshold)[:: 1 if kind == FIDELITY else -1]
+        backing = [bound.certificate]
+        self.add(series, kind, backing, fidelity=point[0], strength=point[1], status=bound.status)
+
+    def add_fidelity_cap(self, series: str, certificates: Sequence[Certificate]) -> None:
+        """Add the bound that `certificates` put on F alone."""
+        top = min(certificate.max_fidelity(0) for certificate in certificates)
+        self.add(series, FIDELITY, certificates, fidelity=top, strength=0.0)
+
+    def add_frontier(self, series: str, frontier: Frontier) -> None:
+        """Add a frontier's outline, down to U = 0."""
+        for fidelity, strength in zip(*frontier.outline(), strict=True):
+            self.add(series, STRENGTH, frontier.certificates, fidelity=fidelity, strength=strength)
+        self.add_fidelity_cap(series, frontier.certificates)
+
+    def add_design(self, series: str, design: Design, setting: float = np.nan) -> None:
+        """Add a configuration, with the weight or threshold `setting` that led to it."""
+        # Letters, since a spreadsheet would take digits for a number.
+        states = design.bits.translate(str.maketrans("01", "ab"))
+        metrics: dict[str, Any] = {"fidelity": design.fidelity, "strength": design.strength}
+        self.add(series, ACHIEVED, states=states, setting=setting, **metrics)
+
+    def add_proof(self, proof: Proof, seconds: float = np.nan) -> None:
+        """Add branch and bound's bound and its best configuration."""
+        effort: dict[str, Any] = {"nodes": len(proof.nodes), "seconds": seconds}
+        self.add("proven", PROOF, proof.nodes, strength=proof.bound, status=proof.status, **effort)
+        self.add_design("B&B", proof.design)

@@ -1,0 +1,222 @@
+"""The notebooks' parameters, read from whatever papermill or a person delivers."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+import joblib
+import numpy as np
+
+from coherbound.arrays import Array
+from coherbound.bounds.solving import SOLVERS
+from coherbound.display import Summarised
+from coherbound.environments import ENVIRONMENTS
+from coherbound.errors import InputError, check_choice, check_count, check_number
+from coherbound.files.matrices import load_coherency
+from coherbound.files.models import load_model
+from coherbound.model import Model
+from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
+from coherbound.studies.folder import Folder
+
+PRESETS = {"quick": (4, 8, 12), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
+"""The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Run(Summarised):
+    """What a notebook computes and where it writes. `from_parameters` makes one.
+
+    The attributes are the notebook parameters of docs/parameters.md, checked and with the preset's
+    defaults filled in.
+
+    Examples
+    --------
+    >>> run = Run.from_parameters(models="rich, free", sizes="[4, 8]", output_dir=folder)
+    >>> [model.label for model in run.models], run.sizes_for(run.models[0])
+    (['rich (simulated)', 'free (simulated)'], [4, 8])
+    """
+
+    preset: str
+    sources: tuple[str, ...]
+    sizes: tuple[int, ...] | None
+    seed: int
+    solver: str
+    folder: Folder
+    inputs: dict[str, Any] = field(default_factory=dict)
+    transformations: tuple[tuple[str, str], ...] = TRANSFORMATIONS
+    output_port: int = 1
+    max_nodes: int = 200
+    proof_seconds: float = 0.0
+    workers: int = 1
+    scheduler: str | None = None
+    cache: Path | None = None
+
+    @classmethod
+    def from_parameters(
+        cls,
+        preset: Any = "quick",
+        models: Any = None,
+        sizes: Any = None,
+        seed: Any = 0,
+        solver: Any = "structured",
+        output_dir: Any = None,
+        *,
+        inputs: Any = None,
+        transformations: Any = None,
+        output_port: Any = 1,
+        max_nodes: Any = 200,
+        proof_seconds: Any = 0,
+        workers: Any = None,
+        scheduler: Any = None,
+        cache: Any = None,
+        fresh: Any = False,
+    ) -> Run:
+        """Check the parameters; lists and numbers may be strings, and None is the default."""
+        check_choice("preset", preset, PRESETS)
+        check_choice("solver", solver, SOLVERS)
+        out = _path(output_dir) or Path("coherbound-results", preset)
+        folder = Folder(out)
+        if preset != "paper" and folder.holds_paper_results():
+            raise InputError(
+                f"{out} holds full-size results, which a quick run never overwrites; "
+                "choose another output folder."
+            )
+        counts = sorted({_whole("sizes", n) for n in _items(sizes)})
+        pairs = [_transformation(pair) for pair in _items(transformations)]
+        paper = preset == "paper"
+        kept = _path(cache) or (out / ".cache" if paper else None)
+        run = cls(
+            preset=preset,
+            sources=tuple(_source(model) for model in _items(models)) or ENVIRONMENTS,
+            sizes=tuple(counts) or None,
+            seed=_whole("seed", seed, 0),
+            solver=solver,
+            folder=folder,
+            inputs=_inputs(inputs),
+            transformations=tuple(dict.fromkeys(pairs)) or TRANSFORMATIONS,
+            output_port=_whole("output_port (counted from 1)", output_port),
+            max_nodes=_whole("max_nodes", max_nodes),
+            proof_seconds=check_number("proof_seconds", _number(proof_seconds), 0),
+            workers=_whole(
+                "workers", (joblib.cpu_count() if paper else 1) if _unset(workers) else workers
+            ),
+            scheduler=None if _unset(scheduler) else str(scheduler),
+            cache=None if _flag("fresh", fresh) else kept,
+        )
+        for model in run.models:
+            if run.output_port > model.n_outputs:
+                raise InputError(
+                    f"output_port is {run.output_port}, but {model.name} has ports 1 to "
+                    f"{model.n_outputs} (counted from 1); choose one of those."
+                )
+        return run
+
+    @cached_property
+    def models(self) -> tuple[Model, ...]:
+        """The models, with namesakes numbered."""
+        models: list[Model] = []
+        for number, model in enumerate(map(load_model, self.sources), start=1):
+            taken = model.label in (other.label for other in models)
+            models.append(replace(model, name=f"{model.name} [{number}]") if taken else model)
+        return tuple(models)
+
+    def sizes_for(self, model: Model) -> list[int]:
+        """Return the numbers of elements to study, none above the model's own."""
+        whole = [model.n_elements] if self.preset == "paper" and not self.sizes else []
+        return sorted(
+            {min(n, model.n_elements) for n in [*(self.sizes or PRESETS[self.preset]), *whole]}
+        )
+
+    def model(self, index: int = 0, elements: int | None = None) -> Model:
+        """Return one model with its first `elements` elements; by default the largest size."""
+        model = self.models[index]
+        count = min(elements or self.sizes_for(model)[-1], model.n_elements)
+        return model.select(elements=range(count))
+
+    def input_matrices(self, model: Model) -> dict[str, Array]:
+        """Return the inputs of Fig. 2 by name."""
+        return {name: load_coherency(c_in, model.n_inputs) for name, c_in in self.inputs.items()}
+
+    def summary(self) -> dict[str, str]:
+        """Return the rows that Jupyter shows."""
+        return {
+            "preset": self.preset,
+            "models": ", ".join(model.label for model in self.models),
+            "elements": ", ".join(map(str, self.sizes_for(self.models[0]))),
+            "solver, seed": f"{self.solver}, {self.seed}",
+        }
+
+
+def matrix_label(source: str) -> str:
+    """Return what tables call a scenario or a matrix file."""
+    return source.upper() if source.upper() in SCENARIOS else Path(source).name
+
+
+def _unset(value: Any) -> bool:
+    return value is None or (isinstance(value, str) and value.strip() in ("", "None", "null"))
+
+
+def _path(value: Any) -> Path | None:
+    return None if _unset(value) else Path(str(value)).expanduser()
+
+
+def _items(value: Any) -> list[Any]:
+    """Return a list, from a list, one item, or text such as "[4, 8]" and "rich,free"."""
+    if _unset(value):
+        return []
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(value)
+    # A file's name may itself hold commas and brackets.
+    if not isinstance(value, str) or (len(value) < 250 and Path(value).is_file()):
+        return [value]
+    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", value.strip())
+    separator = r",;\s" if re.fullmatch(r"[\d\s.,;]+", text) else ","
+    found = re.findall(rf"""\s*(?:"([^"]*)"|'([^']*)'|([^{separator}]+))""", text)
+    return [item for parts in found if (item := "".join(parts).strip())]
+
+
+def _number(value: Any) -> Any:
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value  # the caller's check names it
+
+
+def _whole(name: str, value: Any, low: int = 1) -> int:
+    number = _number(value)
+    whole = isinstance(number, float) and number.is_integer()
+    return check_count(name, int(number) if whole else number, low)
+
+
+def _flag(name: str, value: Any) -> bool:
+    text = str(value).lower()
+    check_choice(f"value of {name}", text, ("true", "false", "1", "0", "yes", "no"))
+    return text in ("true", "1", "yes")
+
+
+def _source(model: Any) -> str:
+    if isinstance(model, Model):
+        raise InputError("models takes names and paths; store yours with coherbound.save first.")
+    return str(model)
+
+
+def _inputs(value: Any) -> dict[str, Any]:
+    """Name the inputs: scenarios and files by themselves, matrices by a dictionary's keys."""
+    if isinstance(value, dict):
+        return {str(name): matrix for name, matrix in value.items()}
+    items = _items(value) or list(SCENARIOS)
+    if not all(isinstance(item, str | Path) for item in items):
+        raise InputError('inputs takes scenarios and files, or named matrices: {"mine": matrix}.')
+    named = {matrix_label(str(item)): str(item) for item in items}
+    return named if len(named) == len(items) else {str(item): str(item) for item in items}
+
+
+def _transformation(value: Any) -> tuple[str, str]:
+    pair = re.split(r"\s*(?:->|→)\s*", value) if isinstance(value, str) else value
+    if not isinstance(pair, list | tuple) or len(pair) != 2:
+        raise InputError(f'Cannot read the transformation {value!r}; write it as "PC->IC".')
+    return str(pair[0]), str(pair[1])

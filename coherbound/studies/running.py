@@ -1,0 +1,132 @@
+"""Run a study, and write its table, its certificates and its record."""
+
+import json
+import os
+import platform
+from contextlib import suppress
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from coherbound import storage
+from coherbound.cache import code_version
+from coherbound.environments import ENVIRONMENTS
+from coherbound.errors import InputError, check_choice
+from coherbound.model import Model
+from coherbound.studies import concentration, scheduling, synthesis
+from coherbound.studies.findings import Findings
+from coherbound.studies.folder import Folder
+from coherbound.studies.formats import read_tidy, tidy, to_csv
+from coherbound.studies.parameters import Run
+from coherbound.studies.summaries import SOURCES, summary_files
+from coherbound.version import __version__
+
+RECORD_VERSION = 1
+
+STUDIES = {
+    "fig2": (concentration.points, concentration.paper_point),
+    "fig2_tight": (concentration.points, concentration.tight_point),
+    "proofs": (concentration.points, concentration.timed_point),
+    "table1_bounds": (synthesis.panels, synthesis.fidelity_entry),
+    "fig3": (synthesis.panels, synthesis.paper_panel),
+    "fig3_tight": (synthesis.panels, synthesis.tight_panel),
+}
+
+
+def compute(study: str, run: Run) -> pd.DataFrame:
+    """Run a study, write it and the summaries that follow from it, and return its tidy table.
+
+    Parameters
+    ----------
+    study : str
+        The paper's "fig2", "table1_bounds" or "fig3"; or ours: "fig2_tight", "fig3_tight", and
+        "proofs", which gives branch and bound `run.proof_seconds` at each point of Fig. 2.
+    run : Run
+
+    Examples
+    --------
+    >>> table = compute("fig2", Run.from_parameters(models="free", sizes=4, output_dir=folder))
+    >>> table["series"].unique().tolist()[:4], (folder / "fig2.csv").exists()
+    (['SDR', 'scaled SCB', 'ES', 'CD'], True)
+    """
+    check_choice("study", study, STUDIES)
+    cases, task = STUDIES[study]
+    findings = scheduling.compute(study, task, cases(run), run)
+    table = tidy(pd.DataFrame([row for found in findings for row in found.rows]))
+    run.folder.write(f"certificates/{study}.npz", storage.to_bytes(_evidence(findings)))
+    run.folder.write(f"{study}.csv", to_csv(table))
+    record = json.dumps(_record(run, len(table)), indent=1, ensure_ascii=False)
+    run.folder.write(f"records/{study}.json", record + "\n")
+    _refresh_summaries(run.folder, study, table)
+    return table
+
+
+def model_hash(model: Model) -> str:
+    """Return a hash of the model's numbers, whatever it is called."""
+    return storage.digest([model.bordered(), *model.load_pair(), model.n_inputs])
+
+
+def matrices_key(model: str, source: str, target: str) -> str:
+    """Return the key under which a case's coherency matrices are stored."""
+    return json.dumps([model, source, target])
+
+
+def _evidence(findings: list[Findings]) -> dict[str, Any]:
+    matrices, evidence = {}, {}
+    for found in findings:
+        case, problem = found.case, found.case.problem
+        key = matrices_key(problem.model.label, case.input, case.target)
+        matrices[key] = problem.c_in, problem.target
+        evidence.update(found.evidence)
+    return {"matrices": matrices, "evidence": evidence}
+
+
+def _record(run: Run, rows: int) -> dict[str, Any]:
+    def located(source: str) -> str:
+        """Name a file from the folder, so that the two can move together."""
+        if source in ENVIRONMENTS:
+            return source
+        path = Path(source).expanduser().resolve()
+        with suppress(ValueError):  # another drive
+            path = Path(os.path.relpath(path, run.folder.path.resolve()))
+        return path.as_posix()
+
+    libraries = {name: version(name) for name in ("numpy", "scipy", "cvxpy", "scs")}
+    return {
+        "format": RECORD_VERSION,
+        "preset": run.preset,
+        "rows": rows,
+        "parameters": {
+            "sizes": {model.label: run.sizes_for(model) for model in run.models},
+            "inputs": list(run.inputs),
+            "transformations": ["->".join(pair) for pair in run.transformations],
+            **{
+                name: getattr(run, name)
+                for name in ("seed", "solver", "output_port", "max_nodes", "proof_seconds")
+            },
+        },
+        "models": {
+            model.label: {"source": located(source), "sha256": model_hash(model)}
+            for source, model in zip(run.sources, run.models, strict=True)
+        },
+        "versions": {
+            "coherbound": __version__,
+            "code": code_version(),
+            "python": platform.python_version(),
+            **libraries,
+        },
+    }
+
+
+def _refresh_summaries(folder: Folder, study: str, table: pd.DataFrame) -> None:
+    studies = {study: table}
+    for other in folder.records().keys() - {study}:
+        # Another study's damaged table must not lose this one's work; `verify` reports it.
+        with suppress(OSError, ValueError, InputError):
+            studies[other] = read_tidy(folder.path / f"{other}.csv")
+    for name, sources in SOURCES.items():
+        if study in sources:
+            for file, text in summary_files(name, studies).items():
+                folder.write(file, text)

@@ -1,0 +1,109 @@
+"""What is computed for each entry of Table I and each panel of Fig. 3, and of their companions."""
+
+from functools import partial
+from itertools import pairwise
+
+import numpy as np
+
+from coherbound.bounds.result import Bound
+from coherbound.bounds.synthesis import (
+    fidelity_bound,
+    rank_cap,
+    strength_bound,
+    total_power_bound,
+)
+from coherbound.bounds.transmission import scaled_brightness_bound, transmission_bound
+from coherbound.files.matrices import load_coherency
+from coherbound.pareto import pareto_bound
+from coherbound.problem import Problem
+from coherbound.search.rounding import project_sdr
+from coherbound.search.scalarization import scalarized_designs
+from coherbound.studies.findings import Case, Findings
+from coherbound.studies.parameters import Run, matrix_label
+
+# Shares of the way from the strongest point's fidelity to the largest. A frontier leaves the first
+# flat and meets the second vertically, so they crowd toward the end.
+_THRESHOLDS = (0.3, 0.55, 0.75, 0.9, 0.98)
+_SWEEP_TOLERANCE = 1e-5  # finer than a figure shows, and a fifth faster than the default
+_WEIGHTS = {"quick": 5, "paper": 25}
+
+
+def panels(run: Run) -> list[Case]:
+    """List the models and transformations of Fig. 3, each at the largest size."""
+    cases = []
+    for index, model in enumerate(run.models):
+        for source, goal in run.transformations:
+            c_in = load_coherency(source, model.n_inputs, "synthesis")
+            target = load_coherency(goal, model.n_outputs, "synthesis")
+            problem = Problem.synthesis(run.model(index), c_in, target)
+            cases.append(Case(problem, matrix_label(source), matrix_label(goal)))
+    return cases
+
+
+def fidelity_entry(case: Case, run: Run) -> Findings:
+    """Compute Eq. (29), Eq. (52) without a threshold, and the tight fidelity bound."""
+    p, found = case.problem, Findings(case)
+    found.add_fidelity_cap("rank", [rank_cap(p)])
+    for series, relaxation in (("SDR", "paper"), ("tight", "tight")):
+        bound = fidelity_bound(p.model, p.c_in, p.target, solver=run.solver, relaxation=relaxation)
+        found.add_bound(series, bound)
+    return found
+
+
+def paper_panel(case: Case, run: Run) -> Findings:
+    """Compute both sweeps, the simple bounds, their intersection and the designs of Sec. V."""
+    p, found = case.problem, Findings(case)
+    arguments = p.model, p.c_in, p.target
+    by_fidelity, by_strength = _sweeps(p, run.solver)
+    for series, sweep in (("fidelity sweep", by_fidelity), ("strength sweep", by_strength)):
+        for bound in sweep:
+            found.add_bound(series, bound)
+            if bound.optimizer:
+                found.add_design(f"P-SDR, {series}", project_sdr(bound), bound.threshold)
+    found.add_fidelity_cap("rank", [rank_cap(p)])
+    found.add_bound("scaled brightness", scaled_brightness_bound(*arguments, run.solver))
+    found.add_bound("transmission", transmission_bound(p.model, run.solver))
+    found.add_bound("total power", total_power_bound(p.model, p.c_in, solver=run.solver))
+    if p.modes.shape[1] > 1:
+        spot = strength_bound(*arguments, 0, "all-pairs", run.solver, tolerance=_SWEEP_TOLERANCE)
+        found.add_bound("all pairs", spot)
+    known = by_fidelity + by_strength
+    frontier = pareto_bound(*arguments, solver=run.solver, known=known, search=False)
+    found.add_frontier("frontier", frontier)
+    count, scale = _WEIGHTS[run.preset], by_fidelity[0].value
+    for method in ("CD", "GA"):
+        designs = scalarized_designs(p, scale, method, weights=count, seed=run.seed)
+        for weight, design in zip(np.linspace(0, 1, count), designs, strict=True):
+            found.add_design(method, design, weight)
+    return found
+
+
+def tight_panel(case: Case, run: Run) -> Findings:
+    """Compute the tight frontier, inside the one of Fig. 3, and the designs rounded from it."""
+    p, found = case.problem, Findings(case)
+    # With the sweeps, which the cache has, it starts from the very frontier that Fig. 3 shows.
+    known = [bound for sweep in _sweeps(p, run.solver) for bound in sweep]
+    frontier = pareto_bound(
+        p.model, p.c_in, p.target, "single", run.solver, "tight", known=known, seed=run.seed
+    )
+    found.add_frontier("tight frontier", frontier)
+    for design in frontier.designs:
+        found.add_design(design.method, design)
+    return found
+
+
+def _sweeps(problem: Problem, solver: str) -> tuple[list[Bound], list[Bound]]:
+    """Solve Eqs. (48) and (52), first without a threshold and then where the frontier bends."""
+    arguments = problem.model, problem.c_in, problem.target
+    strongest = strength_bound(*arguments, solver=solver)
+    truest = fidelity_bound(*arguments, solver=solver)
+    strength_at = partial(strength_bound, *arguments, solver=solver, tolerance=_SWEEP_TOLERANCE)
+    fidelity_at = partial(fidelity_bound, *arguments, solver=solver, tolerance=_SWEEP_TOLERANCE)
+    start = strongest.optimizer.strength / strongest.optimizer.power if strongest.optimizer else 0
+    fidelities = np.interp(_THRESHOLDS, (0, 1), (min(start, truest.value), truest.value))
+    # A frontier that is one corner leaves no room, and a threshold on it no interior.
+    by_fidelity = [strongest, *map(strength_at, np.minimum(fidelities, 0.9999 * truest.value))]
+    # The second sweep falls between the points of the first, on the same curve.
+    strengths = [(a.value + b.value) / 2 for a, b in pairwise(by_fidelity)]
+    by_strength = [*map(fidelity_at, np.minimum(strengths, 0.9999 * strongest.value)), truest]
+    return by_fidelity, by_strength
