@@ -34,7 +34,7 @@ from coherbound.coherency import (
     spectrum,
     useful_strength,
 )
-from coherbound.environments import ENVIRONMENTS, simulate_environment
+from coherbound.environments import ENVIRONMENTS, simulate_cavity, simulate_environment
 from coherbound.errors import (
     CoherboundError,
     CoherboundWarning,
@@ -121,6 +121,7 @@ __all__ = [
     "scaled_concentration_bound",
     "scaling_gauge",
     "scattering_concentration_bound",
+    "simulate_cavity",
     "simulate_environment",
     "spectrum",
     "strength_bound",

@@ -7,6 +7,8 @@ import numpy as np
 import pytest
 
 import coherbound as cb
+import coherbound.plots
+import coherbound.studies
 
 
 @pytest.fixture(autouse=True)

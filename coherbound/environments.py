@@ -102,12 +102,33 @@ def simulate_environment(name: str, seed: int = 0) -> Model:
     >>> simulate_environment("light", seed=1).label
     'light (simulated)'
     """
-    s = simulate_scattering(name, seed)
+    model = _with_diodes(simulate_scattering(name, seed))
+    return replace(model.select(elements=np.arange(_TUNABLE)), name=name)
+
+
+def simulate_cavity(elements: int = 8, seed: int = 0) -> Model:
+    """Simulate a small, lossy chaotic cavity with 4 inputs, 4 outputs and a few elements.
+
+    Its scattering matrix is 0.7 times a random symmetric unitary one. Each element matters far more
+    than in the four environments, so a handful show what takes a hundred there.
+
+    Examples
+    --------
+    >>> simulate_cavity(8).label
+    'small cavity (simulated)'
+    """
+    ports = 2 * _ANTENNAS + check_count("elements", elements)
+    rng = np.random.default_rng(check_count("seed", seed, 0))
+    left, _, right = np.linalg.svd(rng.standard_normal((ports, 2 * ports)).view(complex))
+    unitary = left @ right
+    return replace(_with_diodes(0.7 * unitary @ unitary.T), name="small cavity")
+
+
+def _with_diodes(s: Array) -> Model:
     inputs, outputs, elements = np.split(np.arange(len(s)), [_ANTENNAS, 2 * _ANTENNAS])
     alpha, beta = (_DIODE - 1) / (_DIODE + 1)
     model = Model.from_scattering(s, inputs, outputs, elements, alpha, beta)
-    tunable = model.select(elements=np.arange(_TUNABLE))
-    return replace(tunable, name=name, simulated=True, frequency=FREQUENCY)
+    return replace(model, simulated=True, frequency=FREQUENCY)
 
 
 def _array(degrees: float) -> Array:

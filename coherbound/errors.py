@@ -17,6 +17,10 @@ class TooLargeError(InputError):
     """The problem would not fit in memory or would not finish."""
 
 
+class DegenerateError(InputError):
+    """The network transmits nothing, or resonates without loss."""
+
+
 class SolverError(CoherboundError, RuntimeError):
     """The solver found no multipliers that prove a bound."""
 

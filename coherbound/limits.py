@@ -1,8 +1,11 @@
 """What this machine can take: memory, and how many threads small matrices deserve."""
 
-from contextlib import AbstractContextManager
+import threading
+from collections.abc import Iterator
+from contextlib import contextmanager
 from functools import cache
 from pathlib import Path
+from typing import Any
 
 import psutil
 import scipy.linalg  # noqa: F401  SciPy's BLAS must be loaded before the controller looks for it.
@@ -11,6 +14,8 @@ from threadpoolctl import ThreadpoolController
 from coherbound.errors import TooLargeError
 
 _CONTAINER_LIMIT = Path("/sys/fs/cgroup/memory.max")
+_LOCK = threading.Lock()
+_LIMITS: list[Any] = []
 
 
 @cache
@@ -37,10 +42,18 @@ def _controller() -> ThreadpoolController:
     return ThreadpoolController()
 
 
-def one_thread() -> AbstractContextManager[object]:
+@contextmanager
+def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread, which makes results independent of the number of cores.
 
     It is also faster at the paper's sizes, where NumPy's and SciPy's thread pools fight.
     """
-    limit: AbstractContextManager[object] = _controller().limit(limits=1, user_api="blas")
-    return limit
+    # The limit is process-wide, so only the last of several Python threads may lift it.
+    with _LOCK:
+        _LIMITS.append(None if _LIMITS else _controller().limit(limits=1, user_api="blas"))
+    try:
+        yield
+    finally:
+        with _LOCK:
+            if (limit := _LIMITS.pop()) is not None:
+                limit.restore_original_limits()

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from coherbound.arrays import Array, States, complex_array
 from coherbound.display import Summarised
-from coherbound.errors import InputError
+from coherbound.errors import DegenerateError, InputError
 from coherbound.storage import storable
 
 # A response this many times its drive has lost all but two or three digits to rounding.
@@ -296,9 +296,9 @@ def indices(chosen: Any, role: str, count: int) -> Array:
     return array
 
 
-def resonance() -> InputError:
+def resonance() -> DegenerateError:
     """Return the error for loads at which Eq. (2) has no solution."""
-    return InputError(
+    return DegenerateError(
         "The network resonates without loss at these loads (I − ΦΓ is singular); "
         "add a little loss to the loads or choose another frequency."
     )

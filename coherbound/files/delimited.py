@@ -52,11 +52,13 @@ def _number(cell: str) -> complex | None:
 
 def _split(lines: dict[int, str]) -> _Rows:
     """Split at the delimiter that the numeric lines use."""
-    numeric = [line for line in lines.values() if re.search(r"\d[\s\"ij);,|]*$", line)] or [""]
-    sample = re.sub(r'"[^"]*"', "0", numeric[-1]).strip().rstrip(";")
+    bare = [re.sub(r'"[^"]*"', "0", line).strip().rstrip(";") for line in lines.values()]
+    # Titles and headers may be punctuated differently, so they count only if nothing else does.
+    numeric = [line for line in bare if not re.search(r"[^\W\deij]", line, re.IGNORECASE)]
+    sample = "\n".join(numeric or bare[-1:])
     delimiter = next((sign for sign in "\t;|" if sign in sample), None)
     # Between numbers that spaces separate, a comma with a digit on each side is a decimal comma.
-    spaced = re.search(r"[\dij)]\s+[(\d.]|[\dij)]\s+[-+]\d", sample) and ", " not in sample
+    spaced = re.search(r"[\dij)] +([(\d.]|[-+]\d)", sample) and ", " not in sample
     if delimiter is None and "," in sample and not (spaced and "." not in sample):
         delimiter = ","
     rows = {}
@@ -79,16 +81,12 @@ def _body(rows: _Rows, path: Path) -> _Rows:
         while row and not row[-1]:
             row.pop()
 
-    def has_numbers(row: list[str]) -> bool:
-        return any(_number(cell) is not None for cell in row[1:] or row)
-
-    numbered = [n for n, row in rows.items() if has_numbers(row)]
+    numbered = [n for n, row in rows.items() if any(_number(cell) is not None for cell in row)]
     if not numbered:
         raise InputError(f"{path} holds no numbers; write one row of the matrix a line.")
     width = len(rows[numbered[-1]])
-    # A title may hold a number, but not as many as a row does, and it also holds words.
-    titles = [n for n in numbered if len(rows[n]) != width and _number(rows[n][0]) is None]
-    start = next(n for n in numbered if n not in titles or n == numbered[-1])
+    # A title may hold a number, but it starts with a word and is not as long as a row.
+    start = next(n for n in numbered if len(rows[n]) == width or _number(rows[n][0]) is not None)
     rows = {n: row for n, row in rows.items() if n >= start}
     while all(len(row) > 1 and not row[0] for row in rows.values()):
         rows = {n: row[1:] for n, row in rows.items()}

@@ -114,12 +114,15 @@ def _reflection(
         raise InputError(f"{key} must be a number or a list of numbers.") from error
     if len(load) not in (1, len(z0)):
         raise InputError(f"{key} must be one number or {len(z0)}, one an element; got {len(load)}.")
+    if (key != name or waves == "power") and not (z0.real > 0).all():
+        raise InputError(
+            f"An element of {path} has no positive reference resistance; give its loads as "
+            'reflection coefficients, with waves = "traveling".'
+        )
     if key == name:
         r = reflection_of_coefficient(complex_array(load, key), z0, waves)
     elif network.roles and network.z0 is None and "z0" not in options:
         raise InputError(f"{path} holds blocks without a reference impedance; give z0 with {key}.")
-    elif not (z0.real > 0).all():
-        raise InputError(f"An element of {path} has no positive reference resistance; give {name}.")
     else:
         r = reflection_of_impedance(load, z0, waves)
     return r[0] if (r == r[0]).all() else r

@@ -1,6 +1,7 @@
 """Dense linear algebra on the semidefinite cone: factors, inverses and steps to its boundary."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
@@ -11,13 +12,17 @@ _LANCZOS_STEPS = 8
 _EXACT_UP_TO = 40
 
 
+def _lapack(name: str, matrix: Array) -> Any:
+    return get_lapack_funcs(name, (matrix,))
+
+
 def cholesky(matrix: Array, overwrite: bool = False) -> Array | None:
     """Return the lower Cholesky factor of conj(matrix), or None if it is not positive definite.
 
     The conjugate is what LAPACK sees of a C-ordered Hermitian matrix without a copy. Only the upper
     triangle is read; with `overwrite`, the factor's other triangle is left as it was.
     """
-    (potrf,) = get_lapack_funcs(["potrf"], (matrix,))
+    potrf = _lapack("potrf", matrix)
     factor, info = potrf(matrix.T, lower=True, clean=not overwrite, overwrite_a=overwrite)
     # OpenBLAS lets NaN through, but it always reaches the last pivot.
     return None if info or not np.isfinite(factor[-1, -1]) else np.asarray(factor)
@@ -31,7 +36,7 @@ def solve(factor: Array, vector: Array) -> Array:
 
 def inverse(factor: Array) -> Array:
     """Return the inverse of the matrix whose `cholesky` factor is given."""
-    (potri,) = get_lapack_funcs(["potri"], (factor,))
+    potri = _lapack("potri", factor)
     upper = potri(factor, lower=True)[0].T
     result: Array = upper + dagger(upper)
     result.flat[:: len(result) + 1] *= 0.5
@@ -40,7 +45,7 @@ def inverse(factor: Array) -> Array:
 
 def low_rank_factor(matrix: Array, tolerance: float = 1e-6) -> Array:
     """Return a thin V with V Vᴴ = matrix, to `tolerance` of its largest entry."""
-    (pstrf,) = get_lapack_funcs(["pstrf"], (matrix,))
+    pstrf = _lapack("pstrf", matrix)
     factor, pivots, rank, _ = pstrf(matrix, tol=tolerance * np.abs(matrix).max(), lower=True)
     return np.asarray(np.tril(factor[:, :rank])[np.argsort(pivots)])
 
@@ -52,7 +57,7 @@ def step_to_boundary(factor: Array, direction: Array) -> float:
     confirms the step with the Cholesky factorisation that it needs anyway.
     """
     if len(factor) <= _EXACT_UP_TO:
-        (trtri,) = get_lapack_funcs(["trtri"], (factor,))
+        trtri = _lapack("trtri", factor)
         whiten = trtri(factor, lower=True)[0]
         lowest = np.linalg.eigvalsh(whiten @ direction.T @ dagger(whiten))[0]
     else:

@@ -17,7 +17,7 @@ import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from coherbound.arrays import Array, dagger, hermitian_part, power
-from coherbound.errors import InputError
+from coherbound.errors import DegenerateError
 from coherbound.model import Model
 
 
@@ -187,7 +187,7 @@ def lift(
     h, a, coupling, b = model.blocks_about((alpha + beta) / 2)
     a, coupling = a * (beta - alpha) / 2, coupling * (beta - alpha) / 2
     if not (h.any() or (a.any() and b.any())):
-        raise InputError(
+        raise DegenerateError(
             "No power reaches the output in any configuration; check the ports and the input."
         )
     element, mode = _wave_scales(coupling, b, free_input)

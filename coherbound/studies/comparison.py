@@ -81,7 +81,8 @@ def _span(values: "pd.Series[float]") -> tuple[float, float]:
 def _data_free() -> _Values:
     yield "input_spectrum", spectrum(concentration_scenario("PC"))[:3]
     yield "synthesis_spectrum", spectrum(synthesis_scenario("PC"))[:3]
-    yield "u_mb", [brightness_bound(*map(synthesis_scenario, pair)) for pair in TRANSFORMATIONS]
+    named = synthesis_scenario
+    yield "u_mb", [brightness_bound(named(source), named(goal)) for source, goal in TRANSFORMATIONS]
 
 
 def _concentration(fig2: pd.DataFrame) -> _Values:

@@ -40,7 +40,8 @@ def tidy(rows: pd.DataFrame) -> pd.DataFrame:
         if column in NUMBERS:
             table[column] = [float("nan" if cell == "" else cell) for cell in table[column]]
         else:
-            table[column] = table[column].fillna("").astype(int if column == "elements" else str)
+            kind = int if column == "elements" else str
+            table[column] = [kind("" if pd.isna(cell) else cell) for cell in table[column]]
     return table
 
 

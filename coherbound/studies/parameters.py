@@ -22,7 +22,7 @@ from coherbound.model import Model
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
 from coherbound.studies.folder import Folder
 
-PRESETS = {"quick": (4, 8, 12), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
+PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
 """The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
 
 

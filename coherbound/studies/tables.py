@@ -43,7 +43,7 @@ def fidelity_table(bounds: pd.DataFrame, tight: bool = False) -> pd.DataFrame:
 
 
 def as_printed(table: pd.DataFrame) -> pd.DataFrame:
-    """Lay `fidelity_table` out as the paper does: a row a transformation, the models side by side."""
+    """Lay `fidelity_table` out as the paper does, with the models side by side."""
 
     def joined(values: "pd.Series[float]") -> str:
         cells = [f"{value:.2f}" for value in values]

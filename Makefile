@@ -1,0 +1,53 @@
+PYTHON ?= python3
+PRESET ?= paper
+VENV ?= .venv
+OUT ?= $(if $(filter paper,$(PRESET)),figures,coherbound-results/$(PRESET))
+BIN = $(VENV)/bin
+INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+READY = $(VENV)/.ready
+
+.PHONY: figures proofs verify test lint lab html handouts notebooks bench browser
+
+figures: $(READY)  ## Figs. 2-3, Table I and their companions; PRESET=quick for a first look
+	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" $(ARGS)
+
+proofs: $(READY)  ## branch and bound for a minute at each point of Fig. 2
+	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" --only 4 -p proof_seconds 60
+
+verify: $(READY)
+	$(BIN)/coherbound verify "$(OUT)"
+
+test: $(READY)
+	$(BIN)/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile $(ARGS)
+
+lint: $(READY)
+	$(INSTALL) -e ".[lint]"
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+lab: $(READY)
+	$(BIN)/jupyter lab notebooks $(ARGS)
+
+html: $(READY)
+	$(BIN)/coherbound notebooks build/html --html
+
+handouts: $(READY)
+	$(BIN)/coherbound notebooks build/handouts --no-solutions
+
+notebooks: $(READY)  ## refresh the outputs that nbval compares
+	$(BIN)/python tests/refresh_notebooks.py
+
+bench: $(READY)  ## dolphindes builds against SuiteSparse (Debian: libsuitesparse-dev)
+	$(INSTALL) dolphindes==0.2.2
+	$(BIN)/python tests/benchmarks/run.py $(ARGS)
+
+browser: $(READY)  ## needs chromium on PATH, or its path in CHROMIUM
+	$(INSTALL) -e ".[browser]"
+	$(BIN)/python -m pytest -q tests/browser/test_lab.py
+
+$(READY): pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12.")'
+	$(PYTHON) -m venv $(VENV)
+	$(INSTALL) -e ".[test,dask]"
+	touch $@

@@ -1,0 +1,5 @@
+"""The `coherbound` command."""
+
+from coherbound.cli.commands import main
+
+__all__ = ["main"]

@@ -1,0 +1,184 @@
+"""`coherbound bound`: a certified answer for one model, at one frequency or at all."""
+
+import json
+import math
+import sys
+from argparse import Namespace
+from pathlib import Path
+from typing import Any
+
+import coherbound as cb
+from coherbound.arrays import Array
+from coherbound.atomic import write_atomically
+from coherbound.errors import DegenerateError, InputError, check_choice
+from coherbound.files.cards import KEYS
+from coherbound.files.quantities import format_frequency
+
+
+def report_bound(options: Namespace) -> None:
+    """Answer the command line's question on standard output."""
+    _check_options(options)
+    given = {key: value for key, value in vars(options).items() if key in KEYS}
+    load = (
+        cb.load_sweep if options.sweep else lambda source, **more: [cb.load_model(source, **more)]
+    )
+    models = load(options.model, **given)
+    if options.sweep and models[0].frequency is None:
+        raise InputError(f"{options.model} names no frequencies to sweep; leave --sweep out.")
+    c_in, target = _matrices(models[0], options)
+    results, rows = [], []
+    for model in models:
+        try:
+            bound, design = _solve(model, c_in, target, options)
+        except (cb.SolverError, DegenerateError) as error:
+            if len(models) == 1 or model.frequency is None:
+                raise
+            # A sweep often starts at DC, where nothing may be transmitted.
+            print(
+                f"coherbound: skipped {format_frequency(model.frequency)}: {error}", file=sys.stderr
+            )
+            continue
+        results.append(bound)
+        rows.append(_row(model, bound, design, options))
+    if not rows:
+        raise InputError("No frequency gave a bound; check the ports and the loads.")
+    if options.json:
+        print(json.dumps(rows if options.sweep else rows[0], indent=1))
+    else:
+        print(_sweep_text(rows) if options.sweep else _text(rows[0]))
+    if options.save:
+        cb.save(results if options.sweep else results[0], options.save)
+    if options.plot:
+        _plot(rows, Path(options.plot))
+
+
+def _check_options(options: Namespace) -> None:
+    """Refuse what cannot work before anything is computed."""
+    if options.plot:
+        check_choice("kind of plot", Path(options.plot).suffix.lower(), (".png", ".pdf", ".svg"))
+        if not options.sweep:
+            raise InputError("--plot draws a sweep; add --sweep.")
+    if options.sweep and options.frequency:
+        raise InputError("--sweep uses every frequency; leave --frequency out.")
+    if options.prove is not None and options.target:
+        raise InputError("--prove is for concentration; leave --target out.")
+    for name in (options.plot, options.save):
+        if name and Path(name).exists():
+            raise InputError(f"{name} exists; choose another name or remove it.")
+
+
+def _matrices(model: cb.Model, options: Namespace) -> tuple[Array, Array | None]:
+    family = "synthesis" if options.target else "concentration"
+    source = (
+        cb.estimate_coherency(cb.load_matrix(options.samples)) if options.samples else options.c_in
+    )
+    c_in = cb.load_coherency(source, model.n_inputs, family)
+    if options.target:
+        return c_in, cb.load_coherency(options.target, model.n_outputs, family)
+    if not 1 <= options.output_port <= model.n_outputs:
+        raise InputError(f"--output-port counts the outputs from 1; choose 1 to {model.n_outputs}.")
+    return c_in, None
+
+
+def _solve(
+    model: cb.Model, c_in: Array, target: Array | None, options: Namespace
+) -> tuple[cb.Bound | cb.Proof, cb.Design]:
+    how, port = (
+        {"solver": options.solver, "relaxation": options.relaxation},
+        options.output_port - 1,
+    )
+    if target is None:
+        bound = cb.concentration_bound(model, c_in, port, **how)
+    else:
+        bound = cb.strength_bound(model, c_in, target, **how)
+    if options.prove is not None:
+        talk = sys.stderr.isatty() and not options.sweep
+        proof = cb.prove_concentration(
+            model, c_in, port, time_limit=options.prove, seed=options.seed, progress=talk
+        )
+        if proof.status == "interrupted" and options.sweep:
+            raise KeyboardInterrupt
+        return proof if proof.bound < bound.value else bound, proof.design
+    designs = [cb.coordinate_descent(bound.problem, seed=options.seed)]
+    if bound.optimizer:
+        designs.append(cb.randomized_rounding(bound, seed=options.seed))
+    return bound, max(designs, key=lambda design: design.value)
+
+
+def _row(
+    model: cb.Model, result: cb.Bound | cb.Proof, design: cb.Design, options: Namespace
+) -> dict[str, Any]:
+    if isinstance(result, cb.Proof):
+        bound, method = result.bound, "branch and bound (beyond the paper)"
+    else:
+        bound = result.value
+        method = "the paper's SDR" if options.relaxation == "paper" else "tight (beyond the paper)"
+    row = {
+        "model": model.label,
+        "simulated": model.simulated,
+        "elements": model.n_elements,
+        "frequency_hz": model.frequency,
+        "quantity": "useful strength"
+        if options.target
+        else f"power at output {options.output_port}",
+        "method": method,
+        "status": result.status,
+        "verified": result.verify(),
+        "bound": bound,
+        "bound_db": _decibels(bound),
+        "achieved": design.value,
+        "achieved_db": _decibels(design.value),
+        "gap": 1 - design.value / bound if bound else 0.0,
+        "gap_db": _decibels(bound / design.value) if design.value else None,
+        "states": design.states.astype(int).tolist(),
+    }
+    return row | ({"fidelity": design.fidelity} if options.target else {})
+
+
+def _decibels(ratio: float) -> float | None:
+    return 10 * math.log10(ratio) if ratio > 0 else None
+
+
+def _levels(row: dict[str, Any]) -> list[str]:
+    """Return the bound, the achieved value and the gap, each in linear units and in dB."""
+    styles = {"bound": ".6e", "achieved": ".6e", "gap": ".3%"}
+    decibels = {name: row[f"{name}_db"] for name in styles}
+    return [
+        f"{row[name]:{style}}" + ("" if decibels[name] is None else f" ({decibels[name]:.3f} dB)")
+        for name, style in styles.items()
+    ]
+
+
+def _heading(row: dict[str, Any]) -> str:
+    return f"{row['model']}, {row['elements']} elements: {row['quantity']}"
+
+
+def _text(row: dict[str, Any]) -> str:
+    lines = (
+        {} if row["frequency_hz"] is None else {"frequency": format_frequency(row["frequency_hz"])}
+    )
+    lines |= dict(zip(("bound", "achieved", "gap"), _levels(row), strict=True))
+    if "fidelity" in row:
+        lines["fidelity"] = f"{row['fidelity']:.4f}"
+    check = "certificate verified" if row["verified"] else "certificate NOT verified"
+    lines["method"] = f"{row['method']}, {row['status']}, {check}"
+    lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
+    return "\n".join([_heading(row), *(f"{name:<10}{text}" for name, text in lines.items())])
+
+
+def _sweep_text(rows: list[dict[str, Any]]) -> str:
+    table = [["frequency", "bound", "achieved", "gap"]]
+    table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
+    return "\n".join(
+        [_heading(rows[0]), *("{:<17}{:<28}{:<28}{}".format(*cells) for cells in table)]
+    )
+
+
+def _plot(rows: list[dict[str, Any]], path: Path) -> None:
+    import pandas as pd
+
+    from coherbound.plots.concentration import sweep_figure
+    from coherbound.plots.style import render
+
+    fig = sweep_figure(pd.DataFrame(rows), _heading(rows[0]))
+    write_atomically(path, render(fig, path.suffix.lower()[1:]))

@@ -1,0 +1,157 @@
+"""The command line's grammar, and turning errors into one sentence and an exit status."""
+
+import argparse
+import re
+import sys
+import warnings
+from collections.abc import Sequence
+from typing import Any, NoReturn
+
+from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
+from coherbound.version import __version__
+
+_COMMANDS = ("bound", "reproduce", "verify", "notebooks")
+
+
+class _Parser(argparse.ArgumentParser):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+        # Otherwise the load in "--alpha -0.9+0.1j" would be taken for an option.
+        self._negative_number_matcher = re.compile(r"-[\d.ij]")
+
+    def error(self, message: str) -> NoReturn:
+        raise InputError(f"{message}; see '{self.prog} --help'.")
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        parsed, extra = super().parse_known_args(args, namespace)
+        if extra:
+            near = suggestion(extra[0].partition("=")[0], self._option_string_actions)
+            raise InputError(f"Unknown argument {extra[0]!r}. {near}")
+        return parsed, extra
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command; return 0, 1 if verification fails, 2 for bad input, 130 after Ctrl-C.
+
+    Examples
+    --------
+    >>> main(["notebooks", str(folder)])  # doctest: +ELLIPSIS
+    Wrote 6 files to ...
+    0
+    """
+    words = list(sys.argv[1:] if arguments is None else arguments)
+    said: set[str] = set()
+
+    def warn_once(message: Warning | str, *_: Any, **__: Any) -> None:
+        if str(message) not in said:
+            said.add(str(message))
+            print(f"coherbound: warning: {message}", file=sys.stderr)
+
+    for stream in (sys.stdout, sys.stderr):
+        # A console that cannot show α must not turn an answer into a traceback.
+        getattr(stream, "reconfigure", dict)(errors="replace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("always", UserWarning)
+            warnings.showwarning = warn_once
+            if words and not words[0].startswith("-"):
+                check_choice("command", words[0], _COMMANDS)
+            return _dispatch(_parser().parse_args(words))
+    except BrokenPipeError:
+        return 0
+    except (CoherboundError, OSError, MemoryError) as error:
+        print(f"coherbound: {str(error) or 'out of memory; use fewer elements.'}", file=sys.stderr)
+        return 2
+    except KeyboardInterrupt:
+        print("coherbound: interrupted.", file=sys.stderr)
+        return 130
+
+
+def _dispatch(options: argparse.Namespace) -> int:
+    # Imported on demand: pandas, papermill and nbconvert take seconds together.
+    if options.command == "bound":
+        from coherbound.cli.bound import report_bound
+
+        report_bound(options)
+    elif options.command == "verify":
+        from coherbound.studies import verify
+
+        print(report := verify(options.folder))
+        return 0 if report.ok else 1
+    elif options.command == "notebooks":
+        from coherbound.cli.course import export
+
+        export(options.folder, options.solutions, options.html)
+    else:
+        from coherbound.cli.reproduce import reproduce
+
+        named = ("preset", "output_dir", "workers", "scheduler", "fresh")
+        flags = {name: value for name in named if (value := getattr(options, name)) is not None}
+        reproduce(dict(options.parameter) | flags, options.only)
+    return 0
+
+
+def _parser() -> _Parser:
+    parser = _Parser(prog="coherbound", description="Certified bounds for programmable scatterers.")
+    parser.add_argument("--version", action="version", version=__version__)
+    commands = parser.add_subparsers(dest="command", required=True, parser_class=_Parser)
+    _bound_arguments(commands.add_parser("bound", help="bound one model and search for its best"))
+
+    add = commands.add_parser("reproduce", help="run the notebooks with papermill").add_argument
+    add("--preset", help="quick (default) or paper")
+    add("--out", dest="output_dir", metavar="DIR", help="default: coherbound-results/PRESET")
+    add("--only", nargs="+", metavar="N", help="run only these notebooks, such as 4 6")
+    add(
+        "-p",
+        "--parameter",
+        nargs=2,
+        action="append",
+        default=[],
+        metavar=("NAME", "VALUE"),
+        help="a notebook parameter, such as -p models my.toml",
+    )
+    add("--workers", metavar="N", help="default: every core")
+    add("--scheduler", metavar="ADDRESS", help="run the studies on this Dask scheduler")
+    add("--fresh", action="store_const", const=True, help="neither read nor write the cache")
+
+    add = commands.add_parser(
+        "verify", help="recheck a results folder, solving nothing"
+    ).add_argument
+    add("folder", metavar="DIR")
+
+    add = commands.add_parser("notebooks", help="copy the notebooks out").add_argument
+    add("folder", metavar="DIR")
+    add("--no-solutions", dest="solutions", action="store_false", help="as handouts")
+    add("--html", action="store_true", help="as web pages")
+    return parser
+
+
+def _bound_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument_group("the model (ports count from 1)").add_argument
+    add("model", metavar="MODEL", help="rich, attenuated, light, free, a card or a network file")
+    for role in ("inputs", "outputs", "elements"):
+        add(f"--{role}", metavar="PORTS", help="such as 1-4,7")
+    add("--frequency", help='such as "2.45 GHz"')
+    for load in ("alpha", "beta"):
+        add(f"--{load}", metavar="R", help="the load's reflection coefficient, such as -0.9+0.1j")
+        add(f"--z-{load}", metavar="OHMS", help="or its impedance")
+    add("--z0", metavar="OHMS", help="the reference impedance, if the file has none (50)")
+    add("--frequency-axis", metavar="first|last", help="if a .mat or .npz file is ambiguous")
+
+    question = parser.add_argument_group("the question")
+    add = question.add_mutually_exclusive_group().add_argument
+    add("--c-in", default="IC", metavar="MATRIX", help="FC, PC, IC (default) or a file")
+    add("--samples", metavar="FILE", help="estimate the input from samples, one snapshot a row")
+    add = question.add_mutually_exclusive_group().add_argument
+    add("--output-port", type=int, default=1, metavar="N", help="concentrate into the N-th output")
+    add("--target", metavar="MATRIX", help="bound the useful strength for this target instead")
+
+    add = parser.add_argument_group("the answer").add_argument
+    add("--relaxation", default="paper", help="paper (default) or tight")
+    add("--solver", default="structured", help="structured (default) or scs")
+    add("--prove", type=float, metavar="SECONDS", help="run branch and bound for up to this long")
+    add("--seed", type=int, default=0)
+    add("--sweep", action="store_true", help="at each frequency of the file")
+    add("--plot", metavar="FILE", help="draw the sweep as .png, .pdf or .svg")
+    add("--save", metavar="FILE", help="store the result with its certificate as .npz")
+    add("--json", action="store_true", help="print JSON")

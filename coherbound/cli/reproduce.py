@@ -1,0 +1,106 @@
+"""`coherbound reproduce`: run the notebooks with papermill."""
+
+import json
+import os
+import sys
+import tempfile
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+import joblib
+import papermill
+
+from coherbound.cli.course import notebook_bytes, notebook_paths
+from coherbound.errors import CoherboundError, InputError, check_choice
+from coherbound.studies import synthesis
+from coherbound.studies.parameters import Run
+
+
+def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> None:
+    """Run the notebooks whose numbers are in `only`, or all, into the output folder."""
+    accepted = {path: set(papermill.inspect_notebook(_literal(path))) for path in _chosen(only)}
+    for name in parameters:
+        check_choice("notebook parameter", name, sorted(set().union(*accepted.values())))
+    # Bad values, models and matrices fail here, at once and in one sentence.
+    run = Run.from_parameters(**parameters)
+    for model in run.models:
+        run.input_matrices(model)
+    synthesis.panels(run)
+
+    shared = {"cache": str(run.cache or run.folder.path / ".cache")} | parameters
+    # Full-size studies fill the cores themselves, and Fig. 3 reuses the solves of Table I.
+    together = 1 if run.preset == "paper" else joblib.cpu_count()
+    if together > 1 and "workers" in parameters:
+        together, shared["workers"] = run.workers, 1
+    start = time.monotonic()
+    with _own_kernel() as kernel:
+        joblib.Parallel(together, prefer="threads")(
+            joblib.delayed(_execute)(
+                path, {k: shared[k] for k in shared if k in names}, kernel, run
+            )
+            for path, names in accepted.items()
+        )
+    print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
+
+
+def _chosen(only: Sequence[str] | None) -> list[Path]:
+    paths = {path.name[:2]: path for path in notebook_paths()}
+    numbers = sorted({Path(word).name.partition("_")[0].zfill(2) for word in only or paths})
+    if not set(numbers) <= set(paths):
+        raise InputError(
+            f"--only takes the notebooks' numbers, 1 to 6; got {' '.join(only or ())}."
+        )
+    return [paths[number] for number in numbers]
+
+
+def _literal(path: Path) -> str:
+    """Keep papermill from reading braces in a path as a template."""
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> None:
+    start = time.monotonic()
+    sys.stderr.write(f"{path.stem}: running\n")  # one write, since threads share the line
+    try:
+        notebook = papermill.execute_notebook(
+            _literal(path),
+            None,
+            parameters,
+            kernel_name=kernel,
+            progress_bar=False,
+            stderr_file=sys.stderr,
+        )
+    except papermill.PapermillExecutionError as error:
+        raise CoherboundError(
+            f"{path.stem} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
+        ) from error
+    except RuntimeError as error:
+        raise CoherboundError(
+            f"The kernel of {path.stem} stopped ({error}); rerun to resume."
+        ) from error
+    # papermill swallows Ctrl-C, and returns the notebook with cells still to run.
+    if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
+        raise KeyboardInterrupt
+    notebook.metadata.kernelspec.name = "python3"
+    run.folder.write(f"notebooks/{path.name}", notebook_bytes(notebook))
+    sys.stderr.write(f"{path.stem}: done in {time.monotonic() - start:.0f} s\n")
+
+
+@contextmanager
+def _own_kernel() -> Iterator[str]:
+    """Offer this interpreter as a kernel, since the user's "python3" may be another one."""
+    launch = ["-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
+    spec = {"argv": [sys.executable, *launch], "display_name": "coherbound", "language": "python"}
+    before = os.environ.get("JUPYTER_PATH", "")
+    with tempfile.TemporaryDirectory() as root:
+        folder = Path(root, "kernels", "coherbound")
+        folder.mkdir(parents=True)
+        (folder / "kernel.json").write_text(json.dumps(spec))
+        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [root, before]))
+        try:
+            yield folder.name
+        finally:
+            os.environ["JUPYTER_PATH"] = before

@@ -1,0 +1,24 @@
+"""The figures, drawn from the studies' tables alone, and the notebooks' display helpers."""
+
+from coherbound.plots.concentration import concentration_figure, gap_figure
+from coherbound.plots.jupyter import explore, show, show_committed, show_comparison, show_table
+from coherbound.plots.scenes import scenes_figure
+from coherbound.plots.style import figure, save, use_style
+from coherbound.plots.synthesis import pareto_figure, shade, tight_pareto_figure
+
+__all__ = [
+    "concentration_figure",
+    "explore",
+    "figure",
+    "gap_figure",
+    "pareto_figure",
+    "save",
+    "scenes_figure",
+    "shade",
+    "show",
+    "show_committed",
+    "show_comparison",
+    "show_table",
+    "tight_pareto_figure",
+    "use_style",
+]

@@ -1,0 +1,82 @@
+"""Fig. 2, its companion, and a bound over frequency."""
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from coherbound.plots.grid import grid, markers
+from coherbound.plots.style import BLUE, GREEN, ORANGE, figure, styled
+
+_SMALLEST_GAP = 1e-3  # per cent
+_ELEMENTS = r"elements $N_\mathrm{S}$"
+
+
+@styled
+def concentration_figure(fig2: pd.DataFrame) -> Figure:
+    """Draw Fig. 2 from the study "fig2".
+
+    Examples
+    --------
+    >>> run = cb.studies.Run.from_parameters(models="free", sizes=[2, 4], output_dir=folder)
+    >>> concentration_figure(cb.studies.compute("fig2", run)).axes[0].get_title()
+    'free (simulated)'
+    """
+
+    def draw(ax: Axes, panel: pd.DataFrame) -> None:
+        bound = panel[panel["series"] == "SDR"]
+        ax.plot(bound["elements"], bound["strength"], "_-", color=BLUE, label="SDR bound, Eq. (23)")
+        for series in ("ES", "CD", "GA", "P-SDR"):
+            found = panel[panel["series"] == series]
+            markers(ax, found["elements"], found["strength"], series)
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        ax.margins(0.07)
+
+    title = f"Power concentrated into output {fig2['target'].iloc[0]}, after the paper's Fig. 2"
+    return grid(fig2, fig2["input"], draw, title=title, xlabel=_ELEMENTS, ylabel="$P_1$ (a.u.)")
+
+
+@styled
+def gap_figure(gaps: pd.DataFrame) -> Figure:
+    """Draw the gap against size from `studies.concentration_gaps` (ours).
+
+    Examples
+    --------
+    >>> run = cb.studies.Run.from_parameters(models="free", sizes=[2, 4], output_dir=folder)
+    >>> tables = [cb.studies.compute(study, run) for study in ("fig2", "fig2_tight")]
+    >>> len(gap_figure(cb.studies.concentration_gaps(*tables)).axes)
+    3
+    """
+    lines = {
+        "paper gap": ("paper's bound, Eq. (23)", BLUE, "o-"),
+        "tight gap": ("tight bound (ours)", ORANGE, "s--"),
+        "proven gap": ("branch and bound (ours)", GREEN, "^:"),
+    }
+
+    def draw(ax: Axes, panel: pd.DataFrame) -> None:
+        for column, (label, color, style) in lines.items():
+            percent = np.maximum(100 * panel[column], _SMALLEST_GAP)
+            ax.semilogy(panel["elements"], percent, style, color=color, label=label, markersize=2.5)
+        ax.yaxis.set_minor_locator(NullLocator())
+        ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
+        ax.grid(axis="y", linewidth=0.3)
+
+    title = (
+        "Beyond the paper: share of each bound that the best design misses "
+        f"(drawn no lower than {_SMALLEST_GAP}%)"
+    )
+    return grid(
+        gaps, gaps["input"], draw, title=title, xlabel=_ELEMENTS, ylabel="gap (%)", sharey=True
+    )
+
+
+@styled
+def sweep_figure(sweep: pd.DataFrame, title: str) -> Figure:
+    """Draw the columns "bound_db" and "achieved_db" of `sweep` against "frequency_hz"."""
+    fig, ax = figure(title, xlabel="frequency (GHz)", ylabel="power (dB)")
+    gigahertz = sweep["frequency_hz"] / 1e9
+    ax.plot(gigahertz, sweep["bound_db"], marker="_", label="bound")
+    ax.plot(gigahertz, sweep["achieved_db"], marker=".", label="best configuration found")
+    ax.legend()
+    return fig

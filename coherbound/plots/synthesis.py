@@ -1,0 +1,103 @@
+"""Fig. 3 and its companion."""
+
+from typing import Any
+
+import pandas as pd
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
+
+from coherbound.plots.grid import grid, markers
+from coherbound.plots.style import BLUE, GREEN, styled
+from coherbound.studies.findings import ACHIEVED
+
+# The colours of the paper's caption.
+_PINK, _BROWN, _LIGHT_RED, _LIGHT_GREEN = "#f0569f", "#8b4513", "#fde3e1", "#def3dc"
+
+
+@styled
+def pareto_figure(fig3: pd.DataFrame) -> Figure:
+    """Draw Fig. 3 from the study "fig3".
+
+    Examples
+    --------
+    >>> options = {"models": "free", "sizes": 4, "transformations": "FC->IC"}
+    >>> run = cb.studies.Run.from_parameters(output_dir=folder, **options)
+    >>> pareto_figure(cb.studies.compute("fig3", run)).axes[0].get_xlabel()
+    'fidelity $F$'
+    """
+
+    def draw(ax: Axes, panel: pd.DataFrame) -> None:
+        (rank,), _ = _points(panel, "rank")
+        _, (brightness,) = _points(panel, "scaled brightness")
+        f, u = _points(panel, "fidelity sweep")
+        top = 1.12 * max(u.max(), brightness)
+        ax.set(xlim=(0, 1.04), ylim=(0, top), xticks=[0, 0.25, 0.5, 0.75, 1])
+        ax.set_xticklabels(["0", "0.25", "0.5", "0.75", "1"])
+        shade(ax, *_points(panel, "frontier"))
+        ax.plot(f, u, ".-", color=BLUE, markersize=3.5, label="sweep of Eq. (48)")
+        f, u = _points(panel, "strength sweep")
+        ax.plot(f, u, "+--", color=GREEN, markersize=3.5, label="sweep of Eq. (52)")
+        ax.axvline(rank, color=_PINK, linestyle="-.", label=r"$F_\mathrm{rank}$, Eq. (29)")
+        ax.axhline(brightness, color=_BROWN, linestyle=":", label=r"$U_\mathrm{SMB}$, Eq. (33)")
+        for series in ("CD", "GA"):
+            markers(ax, *_points(panel, series), series)
+        markers(ax, *_points(panel, "P-SDR, fidelity sweep", "P-SDR, strength sweep"), "P-SDR")
+
+    return _panels(fig3, draw, "Strength against fidelity{}, after the paper's Fig. 3")
+
+
+@styled
+def tight_pareto_figure(fig3: pd.DataFrame, tight: pd.DataFrame) -> Figure:
+    """Draw the paper's frontier and ours from the studies "fig3" and "fig3_tight", close up.
+
+    Examples
+    --------
+    >>> options = {"models": "free", "sizes": 4, "transformations": "FC->IC"}
+    >>> run = cb.studies.Run.from_parameters(output_dir=folder, **options)
+    >>> len(tight_pareto_figure(*(cb.studies.compute(s, run) for s in ("fig3", "fig3_tight"))).axes)
+    1
+    """
+
+    def draw(ax: Axes, panel: pd.DataFrame) -> None:
+        f, u = _points(panel, "frontier")
+        found = panel[panel["series"].isin(["CD", "GA", "rounding"]) & (panel["kind"] == ACHIEVED)]
+        left = min(found["fidelity"].min(), 0.9 * f.max())
+        margin = 0.15 * (f.max() - left)
+        ax.set(xlim=(max(left - margin, 0), f.max() + margin), ylim=(0, 1.12 * u.max()))
+        ax.xaxis.set_major_locator(MaxNLocator(4))
+        ours = _points(panel, "tight frontier")
+        shade(ax, *ours)
+        ax.plot(f, u, "--", color=BLUE, label="the paper's bounds, intersected", zorder=3)
+        ax.plot(*ours, "-", color="black", linewidth=0.8, label="tight bound (ours)")
+        for series in ("CD", "GA", "rounding"):
+            markers(ax, *_points(panel, series), series)
+
+    both = pd.concat([fig3, tight], ignore_index=True)
+    return _panels(both, draw, "Beyond the paper: both frontiers close up{}")
+
+
+def shade(ax: Axes, fidelity: Any, strength: Any) -> None:
+    """Shade the axes as ruled out, but for the region under a frontier's outline.
+
+    Examples
+    --------
+    >>> fig, ax = cb.plots.figure(xlim=(0, 1), ylim=(0, 1))
+    >>> shade(ax, [0, 0.5], [0.8, 0.6])
+    >>> ax.get_legend_handles_labels()[1]
+    ['ruled out', 'not excluded']
+    """
+    hatched: dict[str, Any] = {"facecolor": _LIGHT_RED, "edgecolor": "#eeb4b0", "hatch": "////"}
+    ax.fill_between([0, 1], 0, 1, transform=ax.transAxes, lw=0, label="ruled out", **hatched)
+    ax.fill_between(fidelity, 0, strength, facecolor=_LIGHT_GREEN, lw=0, label="not excluded")
+
+
+def _points(panel: pd.DataFrame, *series: str) -> tuple[Any, Any]:
+    rows = panel[panel["series"].isin(series) & (panel["status"] != "infeasible")]
+    return rows["fidelity"].to_numpy(), rows["strength"].to_numpy()
+
+
+def _panels(table: pd.DataFrame, draw: Any, title: str) -> Figure:
+    sizes = " or ".join(map(str, table["elements"].unique()))
+    rows, title = table["input"] + " → " + table["target"], title.format(f" at {sizes} elements")
+    return grid(table, rows, draw, title=title, xlabel="fidelity $F$", ylabel="$U$ (a.u.)")

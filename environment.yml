@@ -1,0 +1,30 @@
+# For conda: conda env create -f environment.yml
+name: coherbound
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - cvxpy>=1.9.2
+  - h5py>=3.11
+  - ipykernel>=6.29
+  - ipywidgets>=8.1
+  - joblib>=1.4
+  - jupyterlab>=4.2
+  - matplotlib>=3.9
+  - nbconvert>=7.16
+  - nbformat>=5.10
+  - nbval>=0.11
+  - numpy>=2.0
+  - pandas>=2.2
+  - papermill>=2.6
+  - pillow>=10
+  - psutil>=5.9
+  - pytest-xdist>=3.6
+  - pytest>=8
+  - scikit-rf>=1.8
+  - scipy>=1.14
+  - scs>=3.2
+  - threadpoolctl>=3.5
+  - pip
+  - pip:
+      - --editable .

@@ -1,0 +1,163 @@
+"""Laws that every bound obeys, checked against enumeration."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import coherbound as cb
+from samples import (
+    FAMILIES,
+    all_states,
+    best_concentration,
+    brute_force,
+    gaussian,
+    random_case,
+    random_model,
+    scaled,
+)
+
+# Without a primal interior a solve may stop a little loose, which costs no validity.
+pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped early")
+
+ROUNDING = 1 - 1e-12
+
+
+def every_bound(model, c_in, target, **options):
+    return [
+        cb.concentration_bound(model, c_in, **options).value,
+        cb.strength_bound(model, c_in, target, **options).value,
+        cb.fidelity_bound(model, c_in, target, **options).value,
+        cb.transmission_bound(model).value,
+        cb.total_power_bound(model, c_in).value,
+    ]
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_synthesis_bound_is_below_enumeration(family, seed):
+    case = random_case(family, seed)
+    f, u = brute_force(*case)
+    f_min, u_min = np.quantile(f, 0.8) * ROUNDING, np.quantile(u, 0.8)
+    repetition = ("single", "all-pairs")[seed % 2]
+    for bound, threshold, best in (
+        (cb.strength_bound, 0, u.max()),
+        (cb.fidelity_bound, 0, f.max()),
+        (cb.strength_bound, f_min, u[f >= f_min].max()),
+        (cb.fidelity_bound, u_min, f[u >= u_min].max()),
+    ):
+        paper, tight = (
+            bound(*case, threshold, repetition, relaxation=r) for r in ("paper", "tight")
+        )
+        assert best * ROUNDING <= tight.value <= paper.value
+        assert paper.verify()
+        assert tight.verify()
+    assert tight.value <= cb.rank_fidelity_bound(*case[1:])
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("family", FAMILIES)
+def test_no_power_bound_is_below_enumeration(family, seed):
+    model, c_in, target = random_case(family, seed)
+    h, port = model.transmission(all_states(model)), model.n_outputs - 1
+    paper, tight = (
+        cb.concentration_bound(model, c_in, port, relaxation=r) for r in ("paper", "tight")
+    )
+    loose, gain = cb.scaled_concentration_bound(model, c_in, port), cb.passive_gain(model)
+    assert best_concentration(model, c_in, port) <= tight.value <= paper.value
+    assert paper.value <= loose.value * (1 + 1e-6)
+    assert loose.value <= cb.scattering_concentration_bound(c_in, gain) * (1 + 1e-6)
+    assert cb.aggregate_gain_bound(model, port).value >= (abs(h[:, port]) ** 2).sum(axis=1).max()
+    factor, total = cb.transmission_bound(model), cb.total_power_bound(model, c_in)
+    assert factor.value >= np.linalg.norm(h, 2, axis=(1, 2)).max() ** 2
+    assert total.value >= np.trace(cb.propagate(h, c_in), axis1=1, axis2=2).real.max()
+    bright = cb.scaled_brightness_bound(model, c_in, target)
+    assert brute_force(model, c_in, target)[1].max() <= bright.value
+    assert bright.value <= cb.brightness_bound(c_in, target, gain) * (1 + 1e-12)
+    assert all(bound.verify() for bound in (paper, tight, loose, factor, total, bright))
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("relaxation", ["paper", "tight"])
+def test_bounds_do_not_depend_on_the_gauge(seed, relaxation):
+    model, c_in, target = random_case("plain", seed)
+    expected = every_bound(model, c_in, target, relaxation=relaxation)
+    diagonal = gaussian(np.random.default_rng(seed), 5) * np.logspace(-2, 2, 5)
+    for other in (
+        cb.diagonal_gauge(model, diagonal),
+        cb.scaling_gauge(model, 3 - 4j),
+        cb.mobius_gauge(model, model.alpha),
+    ):
+        values = every_bound(other, c_in, target, relaxation=relaxation)
+        assert values == pytest.approx(expected, rel=2e-5)
+
+
+@pytest.mark.parametrize("gain", [1e-12, 1e-9, 1e-6, 1e-3])
+def test_bounds_scale_with_the_gain(gain):
+    model, c_in, target = random_case("plain", 1)
+    expected = np.array(every_bound(model, c_in, target)) * [gain, gain, 1, gain, gain]
+    np.testing.assert_allclose(every_bound(scaled(model, gain), c_in, target), expected, rtol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("share", [0, 0.97])
+def test_charnes_cooper_agrees_with_bisection(seed, share):
+    case = random_case("plain", seed)
+    threshold = share * cb.strength_bound(*case).value
+    bisected = cb.fidelity_bound_by_bisection(*case, threshold)
+    assert bisected.value == pytest.approx(cb.fidelity_bound(*case, threshold).value, abs=2e-4)
+    assert bisected.verify()
+
+
+def test_all_pairs_is_stricter():
+    case = random_case("more inputs", 2)
+    assert cb.strength_bound(*case, 0, "all-pairs").value < cb.strength_bound(*case).value
+
+
+@pytest.mark.parametrize("options", [{}, {"relaxation": "tight"}, {"solver": "scs"}])
+@pytest.mark.parametrize("seed", [0, 2])
+def test_an_unreachable_threshold_is_a_certified_result(seed, options):
+    case = random_case("plain", seed)
+    top_f, top_u = cb.fidelity_bound(*case).value, cb.strength_bound(*case).value
+    for result in (
+        cb.strength_bound(*case, (1 + top_f) / 2, **options),
+        cb.fidelity_bound(*case, 1.2 * top_u, **options),
+        cb.fidelity_bound(*case, 1e9 * top_u, **options),
+        cb.fidelity_bound_by_bisection(*case, 1.2 * top_u, resolution=0.1),
+    ):
+        assert (result.status, result.value, result.verify()) == ("infeasible", 0, True)
+
+
+def test_the_rank_ceiling_itself_is_reachable():
+    case = random_model(0, 4, 4), cb.synthesis_scenario("FC"), cb.synthesis_scenario("IC")
+    bound = cb.strength_bound(*case, 0.25, relaxation="tight")
+    assert bound.value == pytest.approx(
+        cb.strength_bound(*case, relaxation="tight").value, rel=1e-4
+    )
+    assert cb.strength_bound(*case, 0.2501, relaxation="tight").status == "infeasible"
+
+
+def test_a_configuration_without_output_leaves_the_fidelity_bound_valid():
+    model, c_in, target = random_case("alpha 0", 1)
+    model = replace(model, h0=0 * model.h0)
+    best = cb.Problem.synthesis(model, c_in, target).evaluate(all_states(model))[0].max()
+    assert best <= cb.fidelity_bound(model, c_in, target).value <= 1
+
+
+@pytest.mark.parametrize(
+    ("call", "message"),
+    [
+        (lambda m, c: cb.concentration_bound(m, c, solver="SCS "), "Did you mean 'scs'"),
+        (lambda m, c: cb.concentration_bound(m, c, relaxation="tigth"), "Did you mean 'tight'"),
+        (lambda m, c: cb.strength_bound(m, c, c, repetition="all_pairs"), "'all-pairs'"),
+        (lambda m, c: cb.concentration_bound(m, c, output=3), "0 to 2"),
+        (lambda m, c: cb.concentration_bound(m, np.eye(4)), "give a 3×3"),
+        (lambda m, c: cb.concentration_bound("rich", c), "load_model"),
+        (lambda m, c: cb.strength_bound(m, c, c, 1.5), "from 0 to 1"),
+        (lambda m, c: cb.fidelity_bound(m, c, c, np.nan), "finite number"),
+        (lambda m, c: cb.concentration_bound(scaled(m, 0), c), "No power reaches"),
+    ],
+)
+def test_bad_arguments_are_named(call, message):
+    with pytest.raises(cb.InputError, match=message):
+        call(random_model(0), np.eye(3))

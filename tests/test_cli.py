@@ -1,0 +1,105 @@
+import json
+
+import nbformat
+import numpy as np
+import pytest
+
+import coherbound as cb
+from samples import best_concentration, random_model, random_scattering
+
+SMALL = ("bound", "rich", "--elements", "1-8")
+
+
+def test_bound_reports_what_the_package_computes(cli, tmp_path):
+    model, c_in = cb.load_model("rich", elements=range(8)), cb.concentration_scenario("PC")
+    options = ("--c-in", "PC", "--output-port", 2)
+    answer = json.loads(cli(*SMALL, *options, "--json", "--save", tmp_path / "b.npz")[1])
+    assert answer["bound"] == cb.concentration_bound(model, c_in, 1).value
+    assert answer["achieved"] == pytest.approx(best_concentration(model, c_in, 1))
+    assert answer["gap_db"] == pytest.approx(answer["bound_db"] - answer["achieved_db"])
+    assert cb.load(tmp_path / "b.npz").value == answer["bound"]
+    text = cli(*SMALL, *options)[1]
+    assert all(part in text for part in ("(simulated)", "2.45 GHz", f"{answer['bound_db']:.3f} dB"))
+    assert json.loads(cli(*SMALL, *options, "--json", "--prove", 60)[1])["gap"] < 1e-4
+
+
+def test_targets_and_samples(cli, tmp_path):
+    np.save(tmp_path / "samples.npy", np.eye(4))
+    answer = json.loads(
+        cli(*SMALL, "--samples", tmp_path / "samples.npy", "--target", "FC", "--json")[1]
+    )
+    model = cb.load_model("rich", elements=range(8))
+    assert (
+        answer["bound"]
+        == cb.strength_bound(model, np.eye(4) / 4, cb.synthesis_scenario("FC")).value
+    )
+
+
+def test_a_sweep_skips_a_dead_frequency_and_plots(cli, tmp_path):
+    s = random_scattering(np.random.default_rng(0), 5)
+    np.savez(tmp_path / "n.npz", S=[0 * s, s, s / 2], freq=[0, 1e9, 2e9])
+    roles = ("--inputs", "1", "--outputs", "2", "--elements", "3-5")
+    loads = ("--alpha", "-0.9+0.1j", "--z-beta", "inf")
+    plot = ("--sweep", "--plot", tmp_path / "p.png")
+    status, printed, said = cli("bound", tmp_path / "n.npz", *roles, *loads, *plot, "--json")
+    assert (status, [row["frequency_hz"] for row in json.loads(printed)]) == (0, [1e9, 2e9])
+    assert "skipped 0 Hz" in said
+    assert (tmp_path / "p.png").read_bytes().startswith(b"\x89PNG")
+    assert "exists" in cli("bound", tmp_path / "n.npz", *roles, *loads, *plot)[2]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        (("bond",), "Did you mean 'bound'"),
+        ((), "required"),
+        ((*SMALL, "--jsno"), "Did you mean '--json'"),
+        ((*SMALL, "--solver", "sc"), "Did you mean 'scs'"),
+        ((*SMALL, "--output-port", "0"), "from 1"),
+        ((*SMALL, "--c-in", "missing.csv"), "Cannot open"),
+        ((*SMALL, "--alpha", "1", "--beta", "1"), "alpha equals beta"),
+        (("bound", "missing.s4p"), "Cannot open"),
+        (("reproduce", "-p", "size", "4"), "Did you mean 'sizes'"),
+        (("reproduce", "-p", "inputs", "XC"), "No scenario"),
+        (("reproduce", "--only", "7"), "1 to 6"),
+    ],
+)
+def test_mistakes_get_one_line(cli, arguments, message):
+    status, printed, said = cli(*arguments)
+    assert (status, printed, said.count("\n")) == (2, "", 1)
+    assert message in said
+
+
+def test_notebooks_are_copied_without_overwriting(cli, tmp_path):
+    (mine := tmp_path / "02_concentration_bound.ipynb").write_text("mine")
+    assert "Kept" in cli("notebooks", tmp_path)[1]
+    assert (len(list(tmp_path.iterdir())), mine.read_text()) == (6, "mine")
+
+
+def test_handouts_keep_the_exercises_and_lose_the_solutions(cli, tmp_path):
+    cli("notebooks", tmp_path, "--no-solutions")
+    texts = [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()]
+    assert [("Exercise 3" in text, "<details>" in text) for text in texts] == [(True, False)] * 6
+
+
+def test_pages_link_to_pages(cli, tmp_path):
+    cli("notebooks", tmp_path, "--html")
+    page = (tmp_path / "01_system_model.html").read_text(encoding="utf-8")
+    assert 'href="02_concentration_bound.html"' in page
+    assert "<details>" in page
+
+
+@pytest.mark.parametrize("shape", [(2, 3, 6), (1, 1, 1)])
+def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch, shape):
+    monkeypatch.chdir(tmp_path)
+    cb.save(random_model(0, *shape), model := 'it\'s {"mine"}.npz')
+    status, _, said = cli(
+        "reproduce", "--out", "{out}", "-p", "models", model, "-p", "sizes", "[3,6]"
+    )
+    assert status == 0, said
+    assert cli("verify", "{out}")[0] == 0
+    assert {"fig2.pdf", "fig3.png", "table1.tex"} <= {
+        p.name for p in (tmp_path / "{out}").iterdir()
+    }
+    for path in tmp_path.glob("*/notebooks/*.ipynb"):
+        nbformat.validate(nbformat.read(path, as_version=4))

@@ -1,0 +1,35 @@
+import numpy as np
+import pytest
+
+import coherbound as cb
+from coherbound.environments import simulate_scattering
+
+
+@pytest.mark.parametrize("seed", [0, 1])
+@pytest.mark.parametrize("name", cb.ENVIRONMENTS)
+def test_environments_are_passive_and_reciprocal(name, seed):
+    s = simulate_scattering(name, seed)
+    assert np.linalg.norm(s, 2) < 1
+    np.testing.assert_allclose(s, s.T, atol=1e-12)
+
+
+@pytest.mark.parametrize("name", cb.ENVIRONMENTS)
+def test_stored_environments_are_the_seeded_ones(name):
+    stored, made = cb.load_model(name), cb.simulate_environment(name)
+    np.testing.assert_allclose(stored.bordered(), made.bordered(), atol=1e-7)
+    assert (stored.alpha, stored.beta) == pytest.approx((made.alpha, made.beta))
+    assert (stored.label, stored.frequency) == (f"{name} (simulated)", 2.45e9)
+    assert (stored.n_inputs, stored.n_outputs, stored.n_elements) == (4, 4, 100)
+
+
+@pytest.mark.parametrize(("name", "published"), [("rich", 2.05e-2), ("light", 8.73e-4)])
+def test_transmission_factors_are_tuned_to_the_papers(name, published):
+    assert 0.5 < cb.transmission_bound(cb.load_model(name)).value / published < 2
+
+
+@pytest.mark.parametrize("name", cb.ENVIRONMENTS)
+def test_gaps_are_tuned_to_the_papers(name):
+    low, high = (0.08, 0.25) if name == "rich" else (0, 0.05)
+    for scenario in ("FC", "PC", "IC"):
+        bound = cb.concentration_bound(cb.load_model(name), cb.concentration_scenario(scenario))
+        assert low < 1 - cb.coordinate_descent(bound.problem).value / bound.value < high

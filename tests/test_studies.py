@@ -1,0 +1,163 @@
+"""Parameters, scheduling, resuming, and what the studies write."""
+
+import os
+import signal
+import subprocess
+import sys
+import threading
+import time
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+
+import coherbound as cb
+from coherbound import plots, studies
+from coherbound.bounds import solving
+from coherbound.plots.style import render
+from coherbound.studies import Run
+from coherbound.studies.folder import Folder
+from samples import random_model
+
+
+def wait_for(condition):
+    for _ in range(12_000):
+        if condition():
+            return
+        time.sleep(0.01)
+    pytest.fail("the condition never came true")
+
+
+def test_parameters_may_arrive_as_strings(tmp_path):
+    run = Run.from_parameters(
+        "quick", "['rich', \"free\"]", "[8, 4,1e3]", "3", output_dir=tmp_path,
+        transformations="FC->IC, IC → PC", proof_seconds="1e-1", fresh="True", cache="c",
+    )  # fmt: skip
+    assert (run.sources, run.sizes_for(run.models[0])) == (("rich", "free"), [4, 8, 100])
+    assert run.transformations == (("FC", "IC"), ("IC", "PC"))
+    assert (run.seed, run.proof_seconds, run.cache) == (3, 0.1, None)
+    assert Run.from_parameters(sizes="4 8", models="None").sizes == (4, 8)
+
+
+@pytest.mark.parametrize(
+    ("parameters", "message"),
+    [
+        ({"preset": "papr"}, "Did you mean 'paper'"),
+        ({"sizes": "[4, x]"}, "sizes must be a whole number"),
+        ({"sizes": 4.5}, "sizes must be a whole number"),
+        ({"output_port": 5}, "ports 1 to 4"),
+        ({"transformations": "FC"}, "PC->IC"),
+    ],
+)
+def test_bad_parameters_are_named(parameters, message):
+    with pytest.raises(cb.InputError, match=message):
+        Run.from_parameters(**parameters)
+
+
+def test_only_the_paper_preset_caches_by_default():
+    assert Run.from_parameters().cache is None
+    assert Run.from_parameters("paper").cache is not None
+
+
+def test_a_quick_run_never_overwrites_a_full_one(tmp_path):
+    studies.compute("fig2", Run.from_parameters("paper", "free", 2, output_dir=tmp_path, workers=1))
+    with pytest.raises(cb.InputError, match="never overwrites"):
+        Run.from_parameters("quick", output_dir=tmp_path)
+
+
+def test_edited_and_foreign_files_stay(tmp_path):
+    folder = Folder(tmp_path)
+    folder.write("a.csv", "first")
+    folder.write("a.csv", "second")
+    assert (tmp_path / "a.csv").read_text() == "second"
+    for name in ("a", "b"):
+        (tmp_path / f"{name}.csv").write_text("mine")
+        with pytest.warns(cb.CoherboundWarning, match="was edited"):
+            folder.write(f"{name}.csv", "third")
+        assert (tmp_path / f"{name}.csv").read_text() == "mine"
+        assert (tmp_path / f"{name}.new.csv").read_text() == "third"
+
+
+def test_any_ports_and_any_name(tmp_path):
+    name = r"=50% $\oops_ & <b>|"
+    cb.save(replace(random_model(0, 2, 3), name=name), path := tmp_path / "a, [b].npz")
+    run = Run.from_parameters(
+        models=str(path), output_dir=tmp_path, inputs={"NA": [[1, 0], [0, 2]]}
+    )
+    names = ("fig2", "fig2_tight", "table1_bounds", "fig3", "fig3_tight")
+    fig2, tight2, _, fig3, tight3 = (studies.compute(study, run) for study in names)
+    for fig in (
+        plots.concentration_figure(fig2),
+        plots.gap_figure(studies.concentration_gaps(fig2, tight2)),
+        plots.pareto_figure(fig3),
+        plots.tight_pareto_figure(fig3, tight3),
+    ):
+        assert render(fig, "pdf") == render(fig, "pdf")
+    assert set(pd.read_csv(tmp_path / "table1.csv")["model"]) == {"'" + name}
+    assert r"=50\% \$\textbackslash{}oops\_ \& " in (tmp_path / "table1.tex").read_text()
+    assert r"\<b\>\|" in (tmp_path / "table1.md").read_text(encoding="utf-8")
+    assert "simulated" not in (tmp_path / "table1.tex").read_text()
+    assert studies.verify(tmp_path).ok
+
+
+def test_table_1_and_figure_3_share_their_solves(tmp_path, monkeypatch):
+    run = Run.from_parameters(models="rich", sizes=4, output_dir=tmp_path, cache=tmp_path / "cache")
+    fig3 = studies.compute("fig3", run)
+    studies.compute("fig3_tight", run)
+    monkeypatch.setitem(solving.SOLVERS, "structured", None)  # any further solve would raise
+    pd.testing.assert_frame_equal(studies.compute("fig3", run), fig3)
+    table = studies.fidelity_table(studies.compute("table1_bounds", run))
+    assert table["F_SDR"].tolist() == studies.by_series(fig3, "fidelity")["strength sweep"].tolist()
+
+
+GRID = {"models": "rich,free", "sizes": "[4, 10, 16, 22]"}
+
+
+@pytest.fixture(scope="module")
+def undisturbed(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("undisturbed")
+    studies.compute("fig2", Run.from_parameters(**GRID, output_dir=folder))
+    return (folder / "fig2.csv").read_bytes()
+
+
+def test_results_do_not_depend_on_the_workers(tmp_path, undisturbed):
+    studies.compute("fig2", Run.from_parameters(**GRID, output_dir=tmp_path, workers=2))
+    assert (tmp_path / "fig2.csv").read_bytes() == undisturbed
+
+
+def test_a_killed_run_resumes(tmp_path, undisturbed):
+    options = GRID | {"output_dir": str(tmp_path), "cache": str(tmp_path / "cache"), "workers": 2}
+    script = f"from coherbound.studies import *; compute('fig2', Run.from_parameters(**{options}))"
+    process = subprocess.Popen([sys.executable, "-c", script], start_new_session=True)
+    try:
+        wait_for(lambda: len(list(tmp_path.glob("cache/*.npz"))) > 80)
+    finally:
+        os.killpg(process.pid, signal.SIGKILL)
+        process.wait()
+    assert not (tmp_path / "fig2.csv").exists()
+    kept = {path: path.stat().st_mtime_ns for path in tmp_path.glob("cache/*.npz")}
+    studies.compute("fig2", Run.from_parameters(**options))
+    assert (tmp_path / "fig2.csv").read_bytes() == undisturbed
+    assert kept == {path: path.stat().st_mtime_ns for path in kept}
+
+
+def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
+    distributed = pytest.importorskip("distributed")
+    options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}
+    with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
+        victim, killed_at = cluster.workers[0].pid, []
+
+        def entries():
+            return len(list(tmp_path.glob("cache/*.npz")))
+
+        def kill():
+            wait_for(lambda: entries() > 40)
+            os.kill(victim, signal.SIGKILL)
+            killed_at.append(entries())
+
+        (killer := threading.Thread(target=kill)).start()
+        where = {"scheduler": cluster.scheduler_address, "cache": tmp_path / "cache"}
+        studies.compute("fig2", Run.from_parameters(**GRID, output_dir=tmp_path, **where))
+        killer.join()
+    assert killed_at[0] < entries()
+    assert (tmp_path / "fig2.csv").read_bytes() == undisturbed

@@ -1,0 +1,105 @@
+import shutil
+from dataclasses import replace
+
+import pytest
+
+import coherbound as cb
+from coherbound import studies
+from coherbound.studies.formats import read_tidy, to_csv
+
+
+@pytest.fixture(scope="module")
+def original(tmp_path_factory):
+    root = tmp_path_factory.mktemp("original")
+    cb.save(cb.load_model("rich").select(elements=range(15)), root / "model.npz")
+    options = {"inputs": "PC", "transformations": "FC->IC", "proof_seconds": 60}
+    run = studies.Run.from_parameters(
+        "quick", root / "model.npz", 15, output_dir=root / "out", **options
+    )
+    for study in ("fig2", "fig2_tight", "proofs", "table1_bounds", "fig3", "fig3_tight"):
+        studies.compute(study, run)
+    return root
+
+
+@pytest.fixture
+def out(original, tmp_path):
+    return shutil.copytree(original, tmp_path / "moved") / "out"
+
+
+def change_cell(path, series, column, change):
+    table = read_tidy(path)
+    row = table.index[table["series"] == series][0]
+    table.loc[row, column] = change(table.loc[row, column])
+    path.write_text(to_csv(table), encoding="utf-8")
+
+
+def test_a_moved_folder_passes_without_a_solver(out, cli, monkeypatch):
+    monkeypatch.setattr("coherbound.bounds.solving.Settings.run", None)
+    status, printed, _ = cli("verify", out)
+    assert status == 0
+    assert " 0 mismatches" in printed
+    assert "not checked: proofs.csv: times, and 0 bounds" in printed
+
+
+@pytest.mark.parametrize(
+    ("file", "series", "column"),
+    [
+        ("fig2.csv", "SDR", "strength"),
+        ("fig2.csv", "scaled SCB", "strength"),
+        ("fig2.csv", "GA", "strength"),
+        ("fig2_tight.csv", "proven", "strength"),
+        ("table1_bounds.csv", "rank", "fidelity"),
+        ("fig3.csv", "strength sweep", "fidelity"),
+        ("fig3.csv", "transmission", "strength"),
+        ("fig3_tight.csv", "tight frontier", "strength"),
+    ],
+)
+def test_a_lowered_number_fails(out, cli, file, series, column):
+    change_cell(out / file, series, column, lambda value: value * (1 - 1e-6))
+    status, printed, _ = cli("verify", out)
+    assert status == 1
+    assert f"MISMATCH {file} line" in printed
+
+
+@pytest.mark.parametrize("study", ["fig2", "fig3"])
+def test_a_changed_multiplier_fails(out, cli, study):
+    stored = cb.load(path := out / f"certificates/{study}.npz")
+    next(iter(stored["evidence"].values()))[0].multipliers[0, 3] *= 1.1
+    cb.save(stored, path, overwrite=True)
+    status, printed, _ = cli("verify", out)
+    assert (status, "does not hold" in printed) == (1, True)
+
+
+def test_a_flipped_state_fails(out, cli):
+    change_cell(out / "fig2.csv", "CD", "states", lambda s: "ab"[s[0] == "a"] + s[1:])
+    status, printed, _ = cli("verify", out)
+    assert (status, "Eq. (2) gives other values" in printed) == (1, True)
+
+
+def test_a_changed_model_fails_and_a_missing_one_is_said(out, cli):
+    model = cb.load(path := out.parent / "model.npz")
+    cb.save(replace(model, beta=model.beta * (1 + 1e-12)), path, overwrite=True)
+    status, printed, _ = cli("verify", out)
+    assert (status, "not the one on record" in printed) == (1, True)
+    path.unlink()
+    assert "not checked: fig2.csv, all rows of rich (simulated)" in cli("verify", out)[1]
+
+
+@pytest.mark.parametrize(
+    ("file", "edit"),
+    [
+        ("table1.tex", lambda text: text.replace(b"0.25", b"0.24")),
+        ("table1.csv", lambda text: text.replace(b",0.", b",0.0")),
+        ("fig3.csv", lambda text: text.rsplit(b"\n", 2)[0]),
+        ("fig3.csv", lambda text: text.replace(b",FC,", b",PC,")),
+        ("fig2.csv", lambda text: b"nonsense"),
+        ("certificates/fig2.npz", lambda data: data[:-9]),
+    ],
+)
+def test_other_damage_fails(out, cli, file, edit):
+    (out / file).write_bytes(edit((out / file).read_bytes()))
+    assert cli("verify", out)[0] == 1
+
+
+def test_an_empty_folder_does_not_pass(tmp_path, cli):
+    assert cli("verify", tmp_path)[0] == 2
