@@ -1,5 +1,6 @@
 """Coherency matrices: checking, modes, propagation and the metrics of Sec. IV-A."""
 
+import os
 import warnings
 
 import numpy as np
@@ -39,6 +40,8 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
     >>> as_coherency([[0.5, 0.5], [0.5, 0.5]]).shape
     (2, 2)
     """
+    if isinstance(matrix, str | os.PathLike):
+        raise InputError(f"{name} must be a matrix; load_coherency({str(matrix)!r}) gives one.")
     c = complex_array(matrix, name)
     if c.ndim != 2 or c.shape[0] != c.shape[1] or c.size == 0:
         raise InputError(
@@ -56,9 +59,10 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
     skew = np.abs(c - dagger(c))
     if skew.max() > _TYPED * total:
         row, column = np.argwhere(skew == skew.max())[0] + 1
+        rule = "real" if row == column else f"the conjugate of entry ({column}, {row})"
         raise InputError(
-            f"{name} is not Hermitian: entry ({row}, {column}), counted from 1, must be the "
-            f"conjugate of entry ({column}, {row}); check the signs of the imaginary parts."
+            f"{name} is not Hermitian: entry ({row}, {column}), counted from 1, must be {rule}; "
+            "check the order of the entries and the signs of their imaginary parts."
         )
     c = hermitian_part(c)
     values, vectors = np.linalg.eigh(c)

@@ -58,6 +58,8 @@ def test_what_numpy_and_matlab_write(tmp_path):
         ("0.6,x\n0.2,0.4\n", "Line 1.*'x'"),
         ("0.6,nan\n0.2,0.4\n", "NaN"),
         ("0.6,0.2\n", "twice as many|square"),
+        ("0.6,(0.2)\n(0.2),0.4\n", "negative number or a pair"),
+        ("#DIV/0!,0.2\n0.2,0.4\n", "Line 1.*#DIV"),
         ("only words\n", "no numbers"),
     ],
 )

@@ -21,7 +21,8 @@ from coherbound.studies.parameters import Run
 
 def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> None:
     """Run the notebooks whose numbers are in `only`, or all, into the output folder."""
-    accepted = {path: set(papermill.inspect_notebook(_literal(path))) for path in _chosen(only)}
+    accepted = {path: set(papermill.inspect_notebook(_literal(path))) for path in notebook_paths()}
+    chosen = _chosen(only)
     for name in parameters:
         check_choice("notebook parameter", name, sorted(set().union(*accepted.values())))
     # Bad values, models and matrices fail here, at once and in one sentence.
@@ -42,6 +43,7 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
                 path, {k: shared[k] for k in shared if k in names}, kernel, run
             )
             for path, names in accepted.items()
+            if path in chosen
         )
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
 

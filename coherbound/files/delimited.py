@@ -11,13 +11,16 @@ from coherbound.errors import InputError
 from coherbound.files.quantities import parse_complex
 from coherbound.files.text import read_text
 
+# "#DIV/0!" and "#N/A" are a spreadsheet's errors, not comments.
+_COMMENT = r"\s*(#(?![A-Z/0]+[!?]|N/A)|[%!]|sep=.$)"
+
 _Rows = dict[int, list[str]]  # by line number
 
 
 def read_delimited(path: Path) -> Array:
     """Return the table's numbers, without titles, a header row, row labels or comments."""
     lines = dict(enumerate(read_text(path).split("\n"), start=1))
-    lines = {n: line for n, line in lines.items() if not re.match(r"\s*([#%!]|sep=.$)", line)}
+    lines = {n: line for n, line in lines.items() if not re.match(_COMMENT, line)}
     lines = {n: line for n, line in lines.items() if re.search(r"\w", line)}
     try:
         rows = _body(_split(lines), path)
@@ -28,6 +31,11 @@ def read_delimited(path: Path) -> Array:
         raise InputError(
             f"{path} has both points and commas inside its numbers; use one decimal sign and no "
             "thousands separator."
+        )
+    if bracketed := [cell for cell in cells if re.fullmatch(r"\([\d.,]+\)", cell)]:
+        raise InputError(
+            f"{path} holds {bracketed[0]}, which could be a negative number or a pair; write a "
+            "minus sign, and complex numbers as 0.5-0.2i."
         )
     first, matrix = next(iter(rows)), []
     for n, row in rows.items():

@@ -73,9 +73,9 @@ def _parse(text: str, ports: int) -> Any:
 def _standardised(text: str, path: Path) -> tuple[str, str]:
     """Rewrite what scikit-rf misreads or rejects; return the text and its kind of parameter."""
     flags = re.IGNORECASE | re.MULTILINE
-    if re.search(r"^\s*\[mixed-mode order\]", text, flags):
+    if re.search(r"^[ \t]*\[mixed-mode order\]", text, flags):
         raise InputError(f"{path} holds mixed-mode data; export single-ended parameters.")
-    text = re.sub(r"(?s)^\s*\[begin information\].*?\[end information\]", "", text, flags=flags)
+    text = re.sub(r"(?s)^[ \t]*\[begin information\].*?\[end information\]", "", text, flags=flags)
     if not (line := _OPTION_LINE.search(text)):
         raise InputError(f"{path} has no option line such as '# GHz S RI R 50'; export it again.")
     options = re.sub(r"(?<=\d),(?=\d)", ".", line[1].lower())
@@ -95,13 +95,7 @@ def _standardised(text: str, path: Path) -> tuple[str, str]:
     # Before the option line, anything but a comment or a keyword is a title.
     head = re.sub(r"^(?![ \t]*[!\[]).*$", "", text[: line.start()], flags=flags)
     text = f"{head}# {unit} s {layout} r {' '.join(references) or 50}{text[line.end() :]}"
-    text = re.sub(r"^\s*! (gamma|port impedance(?![\d\s.e+-]+$)).*$", "!", text, flags=flags)
-    if re.search(r"^\s*\[matrix format\]\s*(lower|upper)", text, flags):
-        # A triangle has no order, and scikit-rf would mirror the half that it has not read.
-        text = re.sub(r"^\s*\[two-port data order\].*$", "", text, flags=flags)
-        text = re.sub(
-            r"^(?=\s*\[matrix format)", "[Two-Port Data Order] 12_21\n", text, flags=flags
-        )
+    text = re.sub(r"^[ \t]*! (gamma|port impedance(?![\d \t.e+-]+$)).*$", "!", text, flags=flags)
     return text, kind
 
 

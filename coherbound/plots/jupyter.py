@@ -128,7 +128,7 @@ def _picture(
 ) -> None:
     # A palette makes a plot three times smaller, which keeps the notebooks under a megabyte.
     image, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
-    image.quantize(256, Image.Quantize.MAXCOVERAGE, dither=Image.Dither.NONE).save(small, "png")
+    image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(small, "png")
     data = {
         "text/plain": f"Figure: {title}",
         "image/png": base64.b64encode(small.getvalue()).decode(),

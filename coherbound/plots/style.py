@@ -29,7 +29,7 @@ _RC: Any = {
     "legend.fontsize": 7.5,
     "legend.frameon": False,
     "axes.linewidth": 0.6,
-    "axes.formatter.limits": (-2, 4),
+    "axes.formatter.limits": (-3, 4),
     "axes.formatter.use_mathtext": True,
     "axes.formatter.useoffset": False,
     # Dashes as well as colours, for print and for colour-blind readers.

@@ -1,9 +1,11 @@
 """The second back end: the same program, handed to SCS through cvxpy.
 
-SCS gets the dual, with its own equilibration off and the objective emphasised. In the primal form
-or at its default scaling, it misses thresholds near a frontier's end by several per cent.
+SCS gets the primal first, which suits Eq. (23). With a fidelity block it often stalls there by
+several per cent, and then gets the dual, with its own equilibration off and a heavy weight on the
+objective. All constants are real, because cvxpy drops the small real parts of complex ones.
 """
 
+import math
 import warnings
 from typing import Any
 
@@ -13,60 +15,98 @@ from scipy import sparse
 from coherbound.arrays import Array
 from coherbound.errors import SolverError
 from coherbound.limits import require_memory
-from coherbound.sdp.program import Program, Solution, inner
+from coherbound.sdp.program import Blocks, Program, Solution, inner
 from coherbound.sdp.structured import interior_point
 
-_EMPHASIS = 100.0
-_BYTES_PER_NONZERO = 500  # cvxpy's copies and SCS's factorisation
+_DUAL_WEIGHT = 100.0
+_BYTES_PER_NONZERO = 1000  # in cvxpy's copies and SCS's factorisation
+
+_Attempt = tuple[Any, Blocks, Array | None]  # cvxpy's problem, the primal point, the multipliers
 
 
 def solve(program: Program, tolerance: float, floor: float, max_iterations: int | None) -> Solution:
     """Solve `program` with SCS; the arguments are those of `structured.solve`."""
-    import cvxpy  # A second to import, which users of the default back end need not pay.
+    import cvxpy as cp  # A second to import, which users of the default back end need not pay.
 
-    cp: Any = cvxpy
     lifting = program.lifting
     require_memory(
         _BYTES_PER_NONZERO * lifting.n_constraints * len(lifting.coupling) ** 2,
         "This program, written out for SCS,",
         'use solver="structured"',
     )
-    y = cp.Variable(len(program.rhs))
-    cones = []
-    for cost, rows in zip(program.cost, _operators(program), strict=False):
-        # Real constants only: cvxpy drops the small real parts of complex ones.
-        re, im = (
-            cp.reshape(part(rows).T @ y, cost.shape, order="C") - part(cost)
-            for part in (np.real, np.imag)
-        )
-        re, im = (re + re.T) / 2, (im - im.T) / 2
-        cones.append((cp.bmat([[re, -im], [im, re]]) if np.iscomplexobj(cost) else re) >> 0)
+    operators, interior = _operators(program), interior_point(program)
+    found, iterations = [], 0
+    for attempt, allowed in ((_primal, 5_000), (_dual, 50_000)):
+        options = {"eps": tolerance, "max_iters": max_iterations or allowed}
+        problem, blocks, y = attempt(cp, program, operators, floor, options)
+        iterations += problem.solver_stats.num_iters
+        if y is None:
+            continue
+        primal = inner(program.cost, blocks)
+        if problem.status == "optimal":
+            return Solution(blocks, y, interior, primal, iterations)
+        # An unconverged primal point is infeasible, so its value is no estimate from below.
+        primal -= float(np.abs(y) @ np.abs(program.apply(blocks) - program.rhs))
+        found.append((_repaired_value(program, y), blocks, y, primal))
+    if not found:
+        return Solution(program.cost, np.zeros(len(program.rhs)), None, -np.inf, iterations)
+    _, blocks, y, primal = min(found, key=lambda result: result[0])
+    return Solution(blocks, y, interior, primal, iterations)
+
+
+def _primal(cp: Any, program: Program, operators: list[Any], _: float, options: Any) -> _Attempt:
+    blocks, left, objective = [], 0, 0
+    for cost, rows in zip(program.cost, operators, strict=True):
+        is_complex = np.iscomplexobj(cost)
+        blocks.append(cp.Variable(cost.shape, hermitian=is_complex, symmetric=not is_complex))
+        entries = cp.vec(blocks[-1], order="C")
+        left += rows.real @ (cp.real(entries) if is_complex else entries)
+        objective += cost.real.ravel() @ (cp.real(entries) if is_complex else entries)
+        if is_complex:
+            left += rows.imag @ cp.imag(entries)
+            objective += cost.imag.ravel() @ cp.imag(entries)
+    equalities: Any = left == program.rhs
+    problem = cp.Problem(cp.Maximize(objective), [equalities, *(block >> 0 for block in blocks)])
+    if not _run(cp, problem, options):
+        return problem, [], None
+    return problem, [block.value for block in blocks], equalities.dual_value
+
+
+def _dual(cp: Any, program: Program, operators: list[Any], floor: float, options: Any) -> _Attempt:
+    y, cones = cp.Variable(len(program.rhs)), []
+    for cost, rows in zip(program.cost, operators, strict=True):
+        constant = _embedded(sparse.csr_array(cost.reshape(1, -1))).toarray().ravel()
+        shape = (math.isqrt(len(constant)),) * 2
+        cones.append(cp.reshape(_embedded(rows).T @ y - constant, shape, order="F") >> 0)
     value = program.rhs @ y
     # Without a lower limit, an unreachable threshold would leave no multipliers to certify.
-    problem = cp.Problem(cp.Minimize(_EMPHASIS * value), [*cones, value >= floor - 1])
-    options = {"eps": tolerance, "max_iters": max_iterations or 50_000, "normalize": False}
+    problem = cp.Problem(cp.Minimize(_DUAL_WEIGHT * value), [*cones, value >= floor - 1])
+    if not _run(cp, problem, options | {"normalize": False}):
+        return problem, [], None
+    blocks = []
+    for cone, n in zip(cones, map(len, program.cost), strict=True):
+        x = cone.dual_value / _DUAL_WEIGHT
+        blocks.append(x if len(x) == n else x[:n, :n] + x[n:, n:] + 1j * (x[n:, :n] - x[:n, n:]))
+    return problem, blocks, y.value
+
+
+def _run(cp: Any, problem: Any, options: Any) -> bool:
+    """Call SCS, and return whether it left a point."""
     with warnings.catch_warnings():
         # The bound's own gap says how inaccurate.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
-            problem.solve(solver=cp.SCS, **options)
+            problem.solve(cp.SCS, canon_backend=cp.SCIPY_CANON_BACKEND, **options)
         except cp.SolverError as error:
             raise SolverError('SCS failed on this program; use solver="structured".') from error
-    iterations = problem.solver_stats.num_iters
-    if y.value is None:
-        return Solution(program.cost, np.zeros(len(program.rhs)), None, -np.inf, iterations)
-    blocks = [_block(c.dual_value, len(m)) for c, m in zip(cones, program.cost, strict=True)]
-    # An unconverged primal point is infeasible, and its value no estimate from below.
-    violation = np.abs(y.value) @ np.abs(program.apply(blocks) - program.rhs)
-    primal = inner(program.cost, blocks) - (0 if problem.status == cp.OPTIMAL else violation)
-    return Solution(blocks, y.value, interior_point(program), float(primal), iterations)
+    return problem.status in ("optimal", "optimal_inaccurate")
 
 
-def _block(dual: Array, n: int) -> Array:
-    """Return the primal block that is the multiplier of one cone, perhaps in its real embedding."""
-    if len(dual) > n:
-        dual = dual[:n, :n] + dual[n:, n:] + 1j * (dual[n:, :n] - dual[:n, n:])
-    return dual / _EMPHASIS
+def _repaired_value(program: Program, y: Array) -> float:
+    """Estimate the dual value once `y` has been moved into the cone."""
+    slacks = [a - cost for a, cost in zip(program.adjoint(y), program.cost, strict=True)]
+    shortfall = sum(len(z) * max(-np.linalg.eigvalsh(z)[0], 0) for z in slacks)
+    return float(program.rhs @ y + shortfall)
 
 
 def _operators(program: Program) -> list[Any]:
@@ -81,4 +121,20 @@ def _operators(program: Program) -> list[Any]:
     rows += [sparse.csr_array(lifting.expand(form).reshape(1, -1)) for form in program.forms]
     sides = sparse.csr_array(program.sides.reshape(len(program.sides), -1))
     padding = sparse.csr_array((lifting.n_constraints, sides.shape[1]))
-    return [sparse.vstack(rows, format="csr"), sparse.vstack([padding, sides], format="csr")]
+    stacks = [rows, [padding, sides]][: len(program.cost)]
+    return [sparse.vstack(stack, format="csr") for stack in stacks]
+
+
+def _embedded(rows: Any) -> Any:
+    """Turn each flattened complex A into [[Re A, −Im A], [Im A, Re A]], flattened by columns.
+
+    cvxpy would do that far more slowly. It constrains a matrix's symmetric part, which for the
+    embedding is that of A's Hermitian part.
+    """
+    if not np.iscomplexobj(rows):
+        return rows
+    n = math.isqrt(rows.shape[1])
+    i, j = np.divmod(np.arange(4 * n * n), 2 * n)[::-1]
+    parts = sparse.hstack([rows.real, rows.imag, -rows.imag], format="csc")
+    part = np.where(i // n == j // n, 0, np.where(i >= n, 1, 2))
+    return parts[:, part * n * n + i % n * n + j % n]

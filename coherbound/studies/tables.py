@@ -16,7 +16,9 @@ def by_series(table: pd.DataFrame, column: str = "strength") -> pd.DataFrame:
     True
     """
     wide = table.pivot_table(column, CASE, "series", aggfunc="max", sort=False)
-    return wide.reindex(pd.MultiIndex.from_frame(table[CASE].drop_duplicates()))
+    return wide.rename_axis(columns=None).reindex(
+        pd.MultiIndex.from_frame(table[CASE].drop_duplicates())
+    )
 
 
 def best_achieved(*tables: pd.DataFrame, column: str = "strength") -> "pd.Series[float]":
@@ -39,7 +41,7 @@ def fidelity_table(bounds: pd.DataFrame, tight: bool = False) -> pd.DataFrame:
     wide = wide.rename(columns={"rank": "F_rank", "SDR": "F_SDR", "tight": "F_tight"})
     wide = pd.concat(group for _, group in wide.groupby("transformation", sort=False))
     columns = ["transformation", "model", "elements", "F_rank", "F_SDR", *["F_tight"] * tight]
-    return wide[columns].reset_index(drop=True).rename_axis(columns=None)
+    return wide[columns].reset_index(drop=True)
 
 
 def as_printed(table: pd.DataFrame) -> pd.DataFrame:

@@ -29,9 +29,13 @@ def lab(tmp_path_factory):
     for path in notebook_paths():
         shutil.copy(path, home)
     # JupyterLab renders only the visible cells unless told otherwise.
-    settings = home / ".settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
-    settings.parent.mkdir(parents=True)
-    settings.write_text('{"windowingMode": "none"}')
+    for plugin, text in {
+        "notebook-extension/tracker": '{"windowingMode": "none", "scrollPastEnd": false}',
+        "apputils-extension/notification": '{"fetchNews": "false"}',
+    }.items():
+        settings = home / f".settings/@jupyterlab/{plugin}.jupyterlab-settings"
+        settings.parent.mkdir(parents=True)
+        settings.write_text(text)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

@@ -1,0 +1,51 @@
+"""Eq. (23) posed for the other solvers. Each function returns the value that its solver reports."""
+
+import warnings
+
+import cvxpy as cp
+import numpy as np
+from dolphindes.cvxopt import DenseSharedProjQCQP, OptimizationHyperparameters
+from scipy import sparse
+
+
+def _reciprocal(problem, scale_waves, scale_power):
+    """Return the backward-driven blocks, and the unit of power that they are in."""
+    model = problem.reciprocal
+    wave = np.sqrt(np.mean(np.abs(model.b) ** 2)) if scale_waves else 1
+    power = (
+        np.sum(np.abs(model.h0) ** 2) + np.sum(np.abs(wave * model.a) ** 2) if scale_power else 1
+    )
+    return model.h0 / power**0.5, model.a * wave / power**0.5, model.gamma, model.b / wave, power
+
+
+def scs(problem, eps, seconds, scaling, linear):
+    """The primal as the paper writes it, with SCS's linear solver `linear`."""
+    h, a, gamma, b, power = _reciprocal(problem, *scaling)
+    n = len(gamma)
+    y, u, g = np.eye(n, n + 1), np.hstack([gamma, b]), np.hstack([a, h])
+    p, q = y - problem.model.alpha * u, y - problem.model.beta * u
+    m, cost = cp.Variable((n + 1, n + 1), hermitian=True), g.conj().T @ g
+    value = cp.sum(cp.multiply(cost.real, cp.real(m)) + cp.multiply(cost.imag, cp.imag(m)))
+    binary = cp.sum(cp.multiply(q @ m, p.conj()), axis=1) == 0
+    program = cp.Problem(cp.Maximize(value), [binary, cp.real(m[n, n]) == 1, m >> 0])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        return power * program.solve(cp.SCS, eps=eps, time_limit_secs=seconds, linear_solver=linear)
+
+
+def dolphindes(problem, tolerance, method):
+    """A shared-projector QCQP in q = y − βu, for which p = q + (β − α)u."""
+    h, a, gamma, b, power = _reciprocal(problem, True, True)
+    alpha, beta, n = problem.model.alpha, problem.model.beta, len(gamma)
+    u = np.linalg.solve(np.eye(n) - beta * gamma, np.hstack([gamma, b]))
+    p = np.eye(n, n + 1) + (beta - alpha) * u
+    g = a @ (np.eye(n, n + 1) + beta * u) + h * np.eye(1, n + 1, n)
+    cost = g.conj().T @ g
+    diagonals = [1j * np.ones(n), np.ones(n), *(c * e for e in np.eye(n)[1:] for c in (1, 1j))]
+    projectors = [sparse.diags_array(diagonal + 0j, format="csc") for diagonal in diagonals]
+    qcqp = DenseSharedProjQCQP(
+        -cost[:n, :n], cost[:n, n], cost[n, n].real, p[:, :n].conj().T, -p[:, n] / 2, projectors
+    )
+    options = OptimizationHyperparameters(opttol=tolerance, break_iter_period=20)
+    multipliers = qcqp.solve_current_dual_problem(method, options)[1]
+    return power * qcqp.get_dual(multipliers)[0]
