@@ -143,6 +143,11 @@ class Model(Summarised):
         return f"{self.name} (simulated)" if self.simulated else self.name
 
     @property
+    def caption(self) -> str:
+        """The label with the number of elements."""
+        return f"{self.label}, {self.n_elements} element{'s' * (self.n_elements > 1)}"
+
+    @property
     def excess_gain(self) -> float:
         """By how much the blocks' largest singular value, or the largest load, exceeds 1."""
         return float(max(np.linalg.norm(self.bordered(), 2), np.abs(self.load_pair()).max())) - 1

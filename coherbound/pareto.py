@@ -136,9 +136,8 @@ class Frontier(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        model = self.problem.model
         rows = {
-            "model": f"{model.label}, {model.n_elements} elements",
+            "model": self.problem.model.caption,
             "strength ≤": f"{self.value:.4g}",
             "fidelity ≤": f"{self.max_fidelity():.3f}",
         }

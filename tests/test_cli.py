@@ -89,6 +89,16 @@ def test_pages_link_to_pages(cli, tmp_path):
     assert "<details>" in page
 
 
+def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
+    s = random_scattering(np.random.default_rng(0), 4)
+    np.savez(tmp_path / "n.npz", S=s, alpha=-1.001, beta=0.5)
+    (card := tmp_path / "n.toml").write_text('file="n.npz"\ninputs=1\noutputs=2\nelements="3-4"')
+    status, _, said = cli(
+        "reproduce", "--out", tmp_path, "--only", 1, "--fresh", "-p", "models", card
+    )
+    assert (status, said.count("is active")) == (0, 1)
+
+
 @pytest.mark.parametrize("shape", [(2, 3, 6), (1, 1, 1)])
 def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch, shape):
     monkeypatch.chdir(tmp_path)

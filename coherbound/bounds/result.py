@@ -92,9 +92,7 @@ class Bound(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        model = self.problem.model
-        rows = {"model": f"{model.label}, {model.n_elements} elements"}
-        rows[f"{self.quantity} ≤"] = f"{self.value:.4g}"
+        rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": f"{self.value:.4g}"}
         if self.threshold:
             other = "strength" if self.quantity == "fidelity" else "fidelity"
             rows[f"where {other} ≥"] = f"{self.threshold:.4g}"

@@ -42,14 +42,17 @@ def report_bound(options: Namespace) -> None:
         rows.append(_row(model, bound, design, options))
     if not rows:
         raise InputError("No frequency gave a bound; check the ports and the loads.")
-    if options.json:
-        print(json.dumps(rows if options.sweep else rows[0], indent=1))
-    else:
-        print(_sweep_text(rows) if options.sweep else _text(rows[0]))
-    if options.save:
-        cb.save(results if options.sweep else results[0], options.save)
-    if options.plot:
-        _plot(rows, Path(options.plot))
+    heading = f"{models[0].caption}: {rows[0]['quantity']}"
+    try:
+        if options.json:
+            print(json.dumps(rows if options.sweep else rows[0], indent=1))
+        else:
+            print(heading, *(_sweep_lines(rows) if options.sweep else _lines(rows[0])), sep="\n")
+    finally:  # a closed pipe must not cost the files, nor a full disk the answer
+        if options.save:
+            cb.save(results if options.sweep else results[0], options.save)
+        if options.plot:
+            _plot(rows, heading, Path(options.plot))
 
 
 def _check_options(options: Namespace) -> None:
@@ -149,11 +152,7 @@ def _levels(row: dict[str, Any]) -> list[str]:
     ]
 
 
-def _heading(row: dict[str, Any]) -> str:
-    return f"{row['model']}, {row['elements']} elements: {row['quantity']}"
-
-
-def _text(row: dict[str, Any]) -> str:
+def _lines(row: dict[str, Any]) -> list[str]:
     lines = (
         {} if row["frequency_hz"] is None else {"frequency": format_frequency(row["frequency_hz"])}
     )
@@ -163,22 +162,20 @@ def _text(row: dict[str, Any]) -> str:
     check = "certificate verified" if row["verified"] else "certificate NOT verified"
     lines["method"] = f"{row['method']}, {row['status']}, {check}"
     lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
-    return "\n".join([_heading(row), *(f"{name:<10}{text}" for name, text in lines.items())])
+    return [f"{name:<10}{text}" for name, text in lines.items()]
 
 
-def _sweep_text(rows: list[dict[str, Any]]) -> str:
+def _sweep_lines(rows: list[dict[str, Any]]) -> list[str]:
     table = [["frequency", "bound", "achieved", "gap"]]
     table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
-    return "\n".join(
-        [_heading(rows[0]), *("{:<17}{:<28}{:<28}{}".format(*cells) for cells in table)]
-    )
+    return ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
 
 
-def _plot(rows: list[dict[str, Any]], path: Path) -> None:
+def _plot(rows: list[dict[str, Any]], heading: str, path: Path) -> None:
     import pandas as pd
 
     from coherbound.plots.concentration import sweep_figure
     from coherbound.plots.style import render
 
-    fig = sweep_figure(pd.DataFrame(rows), _heading(rows[0]))
+    fig = sweep_figure(pd.DataFrame(rows), heading)
     write_atomically(path, render(fig, path.suffix.lower()[1:]))

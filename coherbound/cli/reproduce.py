@@ -1,10 +1,14 @@
 """`coherbound reproduce`: run the notebooks with papermill."""
 
+import io
 import json
+import logging
 import os
+import re
 import sys
 import tempfile
 import time
+import warnings
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
@@ -14,7 +18,7 @@ import joblib
 import papermill
 
 from coherbound.cli.course import notebook_bytes, notebook_paths
-from coherbound.errors import CoherboundError, InputError, check_choice
+from coherbound.errors import CoherboundError, CoherboundWarning, InputError, check_choice
 from coherbound.studies import synthesis
 from coherbound.studies.parameters import Run
 
@@ -36,6 +40,8 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
     together = 1 if run.preset == "paper" else joblib.cpu_count()
     if together > 1 and "workers" in parameters:
         together, shared["workers"] = run.workers, 1
+    # After Ctrl-C, asyncio would print the interrupted cell's whole traceback.
+    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     start = time.monotonic()
     with _own_kernel() as kernel:
         joblib.Parallel(together, prefer="threads")(
@@ -58,6 +64,17 @@ def _chosen(only: Sequence[str] | None) -> list[Path]:
     return [paths[number] for number in numbers]
 
 
+class _Relay(io.TextIOBase):
+    """Passes a kernel's progress on to the terminal, and its warnings to be said only once."""
+
+    _WARNING = re.compile(r".*CoherboundWarning: (.*)\n.*\n?")
+
+    def write(self, text: str) -> int:
+        for message in self._WARNING.findall(text):
+            warnings.warn(message, CoherboundWarning, stacklevel=1)
+        return sys.stderr.write(self._WARNING.sub("", text))
+
+
 def _literal(path: Path) -> str:
     """Keep papermill from reading braces in a path as a template."""
     return str(path).replace("{", "{{").replace("}", "}}")
@@ -73,7 +90,7 @@ def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> N
             parameters,
             kernel_name=kernel,
             progress_bar=False,
-            stderr_file=sys.stderr,
+            stderr_file=_Relay(),
         )
     except papermill.PapermillExecutionError as error:
         raise CoherboundError(

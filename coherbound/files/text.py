@@ -4,10 +4,12 @@ import codecs
 from pathlib import Path
 
 from coherbound.errors import InputError, TooLargeError
+from coherbound.limits import require_memory
 
 MAX_BYTES = 2 * 10**9
 MAX_PORTS = 4096
 
+_COPIES = 9  # the memory that parsing takes, over the size of the text
 _MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -52,6 +54,7 @@ def check_ports(count: int, where: object) -> None:
 def read_text(path: Path) -> str:
     """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows' Latin-1; normalise the line ends."""
     check_file(path)
+    require_memory(_COPIES * path.stat().st_size, f"Parsing {path}", "export fewer frequencies")
     raw = path.read_bytes()
     encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) / 3:

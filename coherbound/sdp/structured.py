@@ -38,15 +38,14 @@ def solve(program: Program, tolerance: float, floor: float, max_iterations: int 
     interior, best, stalled, count = None, None, 0, 0
     for point in islice(_iterates(program), max_iterations or MAX_ITERATIONS):
         count += 1
-        if not point.dual_feasible:
-            best = point
-            continue
+        if best is None or interior is None:
+            best, interior = point, point.y if point.dual_feasible else None
         if interior is None:
-            interior, best = point.y, point
+            continue
         if point.dual < floor or point.error <= tolerance * (point.dual - floor):
             best = point
             break
-        if best is None or best is point or _improves(point, best):
+        if best is point or _improves(point, best):
             best, stalled = point, 0
         # Far from the optimum, a few steps may go to recentring.
         elif best.error < 1e-3 * (best.dual - min(floor, 0)):

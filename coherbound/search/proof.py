@@ -96,9 +96,8 @@ class Proof(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        model = self.design.problem.model
         return {
-            "model": f"{model.label}, {model.n_elements} elements",
+            "model": self.design.problem.model.caption,
             "achieved": f"{self.value:.4g}",
             "bound": f"{self.bound:.4g}",
             "status": f"{self.status} (gap {self.gap:.2%})",

@@ -1,25 +1,25 @@
-"""The notebooks' parameters, read from whatever papermill or a person delivers."""
+"""The notebooks' parameters, checked and completed."""
 
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import joblib
-import numpy as np
 
 from coherbound.arrays import Array
 from coherbound.bounds.solving import SOLVERS
 from coherbound.display import Summarised
 from coherbound.environments import ENVIRONMENTS
-from coherbound.errors import InputError, check_choice, check_count, check_number
+from coherbound.errors import InputError, check_choice, check_number
 from coherbound.files.matrices import load_coherency
 from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
+from coherbound.studies import coerce
 from coherbound.studies.folder import Folder
 
 PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
@@ -46,14 +46,14 @@ class Run(Summarised):
     seed: int
     solver: str
     folder: Folder
-    inputs: dict[str, Any] = field(default_factory=dict)
-    transformations: tuple[tuple[str, str], ...] = TRANSFORMATIONS
-    output_port: int = 1
-    max_nodes: int = 200
-    proof_seconds: float = 0.0
-    workers: int = 1
-    scheduler: str | None = None
-    cache: Path | None = None
+    inputs: dict[str, Any]
+    transformations: tuple[tuple[str, str], ...]
+    output_port: int
+    max_nodes: int
+    proof_seconds: float
+    workers: int
+    scheduler: str | None
+    cache: Path | None
 
     @classmethod
     def from_parameters(
@@ -68,7 +68,7 @@ class Run(Summarised):
         inputs: Any = None,
         transformations: Any = None,
         output_port: Any = 1,
-        max_nodes: Any = 200,
+        max_nodes: Any = 400,
         proof_seconds: Any = 0,
         workers: Any = None,
         scheduler: Any = None,
@@ -78,34 +78,35 @@ class Run(Summarised):
         """Check the parameters; lists and numbers may be strings, and None is the default."""
         check_choice("preset", preset, PRESETS)
         check_choice("solver", solver, SOLVERS)
-        out = _path(output_dir) or Path("coherbound-results", preset)
+        out = coerce.path(output_dir) or Path("coherbound-results", preset)
         folder = Folder(out)
         if preset != "paper" and folder.holds_paper_results():
             raise InputError(
                 f"{out} holds full-size results, which a quick run never overwrites; "
                 "choose another output folder."
             )
-        counts = sorted({_whole("sizes", n) for n in _items(sizes)})
-        pairs = [_transformation(pair) for pair in _items(transformations)]
+        counts = sorted({coerce.whole("sizes", n) for n in coerce.items(sizes)})
+        pairs = [_transformation(pair) for pair in coerce.items(transformations)]
         paper = preset == "paper"
-        kept = _path(cache) or (out / ".cache" if paper else None)
+        kept = coerce.path(cache) or (out / ".cache" if paper else None)
         run = cls(
             preset=preset,
-            sources=tuple(_source(model) for model in _items(models)) or ENVIRONMENTS,
+            sources=tuple(_source(model) for model in coerce.items(models)) or ENVIRONMENTS,
             sizes=tuple(counts) or None,
-            seed=_whole("seed", seed, 0),
+            seed=coerce.whole("seed", seed, 0),
             solver=solver,
             folder=folder,
             inputs=_inputs(inputs),
             transformations=tuple(dict.fromkeys(pairs)) or TRANSFORMATIONS,
-            output_port=_whole("output_port (counted from 1)", output_port),
-            max_nodes=_whole("max_nodes", max_nodes),
-            proof_seconds=check_number("proof_seconds", _number(proof_seconds), 0),
-            workers=_whole(
-                "workers", (joblib.cpu_count() if paper else 1) if _unset(workers) else workers
+            output_port=coerce.whole("output_port (counted from 1)", output_port),
+            max_nodes=coerce.whole("max_nodes", max_nodes),
+            proof_seconds=check_number("proof_seconds", coerce.number(proof_seconds), 0),
+            workers=coerce.whole(
+                "workers",
+                (joblib.cpu_count() if paper else 1) if coerce.unset(workers) else workers,
             ),
-            scheduler=None if _unset(scheduler) else str(scheduler),
-            cache=None if _flag("fresh", fresh) else kept,
+            scheduler=None if coerce.unset(scheduler) else str(scheduler),
+            cache=None if coerce.flag("fresh", fresh) else kept,
         )
         for model in run.models:
             if run.output_port > model.n_outputs:
@@ -156,48 +157,6 @@ def matrix_label(source: str) -> str:
     return source.upper() if source.upper() in SCENARIOS else Path(source).name
 
 
-def _unset(value: Any) -> bool:
-    return value is None or (isinstance(value, str) and value.strip() in ("", "None", "null"))
-
-
-def _path(value: Any) -> Path | None:
-    return None if _unset(value) else Path(str(value)).expanduser()
-
-
-def _items(value: Any) -> list[Any]:
-    """Return a list, from a list, one item, or text such as "[4, 8]" and "rich,free"."""
-    if _unset(value):
-        return []
-    if isinstance(value, list | tuple | range | np.ndarray):
-        return list(value)
-    # A file's name may itself hold commas and brackets.
-    if not isinstance(value, str) or (len(value) < 250 and Path(value).is_file()):
-        return [value]
-    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", value.strip())
-    separator = r",;\s" if re.fullmatch(r"[\d\s.,;]+", text) else ","
-    found = re.findall(rf"""\s*(?:"([^"]*)"|'([^']*)'|([^{separator}]+))""", text)
-    return [item for parts in found if (item := "".join(parts).strip())]
-
-
-def _number(value: Any) -> Any:
-    try:
-        return float(value) if isinstance(value, str) else value
-    except ValueError:
-        return value  # the caller's check names it
-
-
-def _whole(name: str, value: Any, low: int = 1) -> int:
-    number = _number(value)
-    whole = isinstance(number, float) and number.is_integer()
-    return check_count(name, int(number) if whole else number, low)
-
-
-def _flag(name: str, value: Any) -> bool:
-    text = str(value).lower()
-    check_choice(f"value of {name}", text, ("true", "false", "1", "0", "yes", "no"))
-    return text in ("true", "1", "yes")
-
-
 def _source(model: Any) -> str:
     if isinstance(model, Model):
         raise InputError("models takes names and paths; store yours with coherbound.save first.")
@@ -208,7 +167,7 @@ def _inputs(value: Any) -> dict[str, Any]:
     """Name the inputs: scenarios and files by themselves, matrices by a dictionary's keys."""
     if isinstance(value, dict):
         return {str(name): matrix for name, matrix in value.items()}
-    items = _items(value) or list(SCENARIOS)
+    items = coerce.items(value) or list(SCENARIOS)
     if not all(isinstance(item, str | Path) for item in items):
         raise InputError('inputs takes scenarios and files, or named matrices: {"mine": matrix}.')
     named = {matrix_label(str(item)): str(item) for item in items}

@@ -1,5 +1,6 @@
 """Eq. (23) posed for the other solvers. Each function returns the value that its solver reports."""
 
+import signal
 import warnings
 
 import cvxpy as cp
@@ -18,8 +19,8 @@ def _reciprocal(problem, scale_waves, scale_power):
     return model.h0 / power**0.5, model.a * wave / power**0.5, model.gamma, model.b / wave, power
 
 
-def scs(problem, eps, seconds, scaling, linear):
-    """The primal as the paper writes it, with SCS's linear solver `linear`."""
+def scs(problem, eps, seconds, scaling):
+    """The primal as the paper writes it."""
     h, a, gamma, b, power = _reciprocal(problem, *scaling)
     n = len(gamma)
     y, u, g = np.eye(n, n + 1), np.hstack([gamma, b]), np.hstack([a, h])
@@ -30,10 +31,14 @@ def scs(problem, eps, seconds, scaling, linear):
     program = cp.Problem(cp.Maximize(value), [binary, cp.real(m[n, n]) == 1, m >> 0])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        return power * program.solve(cp.SCS, eps=eps, time_limit_secs=seconds, linear_solver=linear)
+        return power * program.solve(cp.SCS, eps=eps, time_limit_secs=seconds)
 
 
-def dolphindes(problem, tolerance, method):
+def _give_up(*_):
+    raise TimeoutError
+
+
+def dolphindes(problem, tolerance, seconds, method):
     """A shared-projector QCQP in q = y − βu, for which p = q + (β − α)u."""
     h, a, gamma, b, power = _reciprocal(problem, True, True)
     alpha, beta, n = problem.model.alpha, problem.model.beta, len(gamma)
@@ -47,5 +52,12 @@ def dolphindes(problem, tolerance, method):
         -cost[:n, :n], cost[:n, n], cost[n, n].real, p[:, :n].conj().T, -p[:, n] / 2, projectors
     )
     options = OptimizationHyperparameters(opttol=tolerance, break_iter_period=20)
-    multipliers = qcqp.solve_current_dual_problem(method, options)[1]
+    signal.signal(signal.SIGALRM, _give_up)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        multipliers = qcqp.solve_current_dual_problem(method, options)[1]
+    except TimeoutError:
+        return np.nan
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)
     return power * qcqp.get_dual(multipliers)[0]

@@ -19,7 +19,7 @@ from coherbound.sdp import cone
 from coherbound.search import branching
 
 ACCURACY = 1e-6
-LONGEST = 60  # seconds that one attempt of SCS may take
+LONGEST = 20  # seconds that one attempt may take
 PC, IC, FC = cb.concentration_scenario("PC"), np.eye(4) / 4, cb.synthesis_scenario("FC")
 
 
@@ -39,7 +39,7 @@ def row(*cells):
 
 def fastest(variants, tolerances, exact):
     """Give each variant the loosest tolerance that reaches ACCURACY; return the fastest of all."""
-    best = (LONGEST, f"none within {LONGEST} s")
+    best = (LONGEST, "a lower limit: none got there")
     for name, solve in variants.items():
         for tolerance in tolerances:
             seconds, value = timed(partial(solve, tolerance, best[0]))
@@ -62,18 +62,14 @@ def against_peers():
         seconds, bound = timed(partial(ours, tolerance=ACCURACY), repeats=15)
         assert abs(bound.value / exact.value - 1) <= ACCURACY
         problem = exact.problem
-        dolphindes = {
-            method: lambda tol, _, p=problem, m=method: peers.dolphindes(p, tol, m)
-            for method in ("newton", "bfgs")
-        }
+        dolphindes = {m: partial(peers.dolphindes, problem, method=m) for m in ("newton", "bfgs")}
         scalings = {"as is": (0, 0), "objective scaled": (0, 1), "normalised": (1, 1)}
-        scs = {
-            f"{label}, {linear}": partial(peers.scs, problem, scaling=scaling, linear=linear)
-            for label, scaling in scalings.items()
-            for linear in ("qdldl", "auto")
-        }
+        scs = {label: partial(peers.scs, problem, scaling=s) for label, s in scalings.items()}
         cells = []
-        for variants, tolerances in ((dolphindes, (2, 4, 5, 6, 7, 8)), (scs, (4, 5, 6, 7, 8, 10))):
+        for variants, tolerances in (
+            (dolphindes, (2, 3, 4, 5, 6, 8)),
+            (scs, (4, 5, 6, 7, 8, 9, 10)),
+        ):
             best, how = fastest(variants, [10.0**-digits for digits in tolerances], exact.value)
             cells += [f"{best:.2f} s ({how})", f"{best / seconds:.0f}×"]
         row(name, f"{1e3 * seconds:.0f} ms", *cells)
