@@ -33,6 +33,7 @@ def grid(
     for j, model in enumerate(models):
         axes[0, j].set_title(_wrapped(model, 96 // max(min(len(models), 4), 1)), pad=12)
         axes[-1, j].set_xlabel(xlabel)
+    fig.align_ylabels(axes[:, 0])
     fig.suptitle(title)
     shared_legend(fig, columns=5)
     return fig
