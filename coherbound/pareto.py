@@ -16,7 +16,7 @@ from coherbound.bounds.polygon import outer_corners, widest_gap
 from coherbound.bounds.posing import Goal
 from coherbound.bounds.result import Bound, proves
 from coherbound.bounds.solving import Settings, Solved, no_certificate, relax
-from coherbound.bounds.synthesis import caps, forward_method
+from coherbound.bounds.synthesis import forward_method, reciprocal_cap, simple_caps
 from coherbound.display import Summarised
 from coherbound.errors import CoherboundWarning, InputError, check_number
 from coherbound.model import Model
@@ -100,8 +100,7 @@ class Frontier(Summarised):
 
     def _bound(self, quantity: str, name: str, thresholds: ArrayLike, high: float) -> Any:
         def bound(threshold: float) -> float:
-            goal = Goal(quantity, check_number(name, threshold, 0, high))
-            return max(min(map(goal.value, self.certificates)), 0.0)
+            return Goal(quantity, check_number(name, threshold, 0, high)).least(self.certificates)
 
         values = np.vectorize(bound, otypes=[float])(thresholds)
         return values if values.ndim else float(values)
@@ -189,16 +188,18 @@ def pareto_bound(
     """
     problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
     check_number("tolerance", tolerance, 1e-6, 1)
-    methods = {name: forward_method(problem, repetition, name) for name in ("paper", relaxation)}
+    paper, method = (forward_method(problem, repetition, name) for name in ("paper", relaxation))
     known = list(known)
-    if any(digest(result.problem) != digest(problem) for result in known):
+    if {digest(result.problem) for result in known} - {digest(problem)}:
         raise InputError("known holds a result for another model, input or target; leave it out.")
     solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
     # The paper's frontier comes first even for "tight", which then can only cut into it.
-    for stage, (name, method) in enumerate(methods.items()):
-        solved += caps(problem, name, settings)
-        if stage == 0 or method != methods["paper"]:
-            solved += [relax(problem, method, Goal(q), settings) for q in ("strength", "fidelity")]
+    solved += simple_caps(problem, settings) + _ends(problem, paper, settings)
+    gap = _refine(problem, paper, settings, tolerance, solved)
+    if relaxation == "tight":
+        solved += reciprocal_cap(problem, settings)
+        if method != paper:
+            solved += _ends(problem, method, settings)
         gap = _refine(problem, method, settings, tolerance, solved)
     if gap > tolerance:
         warnings.warn(
@@ -211,8 +212,13 @@ def pareto_bound(
         raise no_certificate(problem)
     designs = [result for result in known if isinstance(result, Design)]
     if search:
-        designs += _search(problem, solved, methods[relaxation], edges[-1].level, seed)
+        designs += _search(problem, solved, method, edges[-1].level, seed)
     return Frontier(problem, tuple(edges), _undominated(designs), gap)
+
+
+def _ends(problem: Problem, method: Method, settings: Settings) -> list[Solved]:
+    """Solve for the strongest and for the most faithful point of the relaxation."""
+    return [relax(problem, method, Goal(end), settings) for end in ("strength", "fidelity")]
 
 
 def _refine(

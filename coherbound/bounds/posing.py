@@ -15,6 +15,7 @@ The optimal values are the paper's, with one fidelity block where it writes two.
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,10 @@ class Goal:
         if self.quantity == "fidelity":
             return certificate.max_fidelity(self.threshold)
         return certificate.max_strength(self.threshold)
+
+    def least(self, certificates: Iterable[Certificate]) -> float:
+        """Return the smallest bound that `certificates` give; 0 means out of reach."""
+        return max(min(map(self.value, certificates)), 0.0)
 
 
 def pose(problem: Problem, method: Method, goal: Goal) -> Program:

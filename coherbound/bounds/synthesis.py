@@ -1,6 +1,5 @@
 """Bounds on useful strength and fidelity, Sec. IV-F."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -21,7 +20,7 @@ from coherbound.bounds.spectral import rank_fidelity_bound
 from coherbound.bounds.transmission import scaled_brightness
 from coherbound.errors import check_choice, check_number
 from coherbound.model import Model
-from coherbound.problem import Problem, check_model
+from coherbound.problem import Problem
 
 UNITY = Certificate(Method("unity"), 1.0, 0.0)
 """F ≤ 1."""
@@ -151,7 +150,6 @@ def total_power_bound(
     >>> total_power_bound(small, np.eye(4) / 4).value < cb.transmission_bound(small).value
     True
     """
-    check_model(model)
     check_choice("repetition", repetition, REPETITIONS)
     # The target plays no part, so any will do.
     problem = Problem.concentration(model, c_in)
@@ -173,12 +171,16 @@ def rank_cap(problem: Problem) -> Certificate:
     return Certificate(Method("rank"), rank_fidelity_bound(problem.c_in, problem.target), 0.0)
 
 
-def caps(problem: Problem, relaxation: str, settings: Settings) -> Iterator[Solved]:
-    """Yield the bounds on F alone and on U alone that need no forward program."""
-    yield Solved(rank_cap(problem))
-    yield from scaled_brightness(problem, settings)
-    if relaxation == "tight" and problem.target_modes.shape[1] == 1:
-        yield relax(problem, Method("reciprocal", real=True), Goal(), settings)
+def simple_caps(problem: Problem, settings: Settings) -> list[Solved]:
+    """Return the paper's bounds on F alone and on U alone, Eqs. (29) and (33)."""
+    return [Solved(rank_cap(problem)), *scaled_brightness(problem, settings)]
+
+
+def reciprocal_cap(problem: Problem, settings: Settings) -> list[Solved]:
+    """Return our bound on U for a rank-one target, or nothing for any other."""
+    if problem.target_modes.shape[1] > 1:
+        return []
+    return [relax(problem, Method("reciprocal", real=True), Goal(), settings)]
 
 
 def candidates(
@@ -188,7 +190,7 @@ def candidates(
     methods = [forward_method(problem, repetition, name) for name in (relaxation, "paper")]
     solved = [Solved(UNITY)]
     if relaxation == "tight":
-        solved += caps(problem, relaxation, settings)
+        solved += simple_caps(problem, settings) + reciprocal_cap(problem, settings)
         if goal.quantity == "fidelity":  # their primal values are strengths
             solved = [Solved(cap.certificate, iterations=cap.iterations) for cap in solved]
     # The paper's program is solved too, so that rounding cannot put "tight" above it.

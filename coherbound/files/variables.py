@@ -17,19 +17,13 @@ SUFFIXES = (".mat", ".npz", ".npy")
 
 def read_variables(path: Path) -> dict[str, Array]:
     """Return the arrays as their author indexed them; a struct gives "struct.field"."""
-    import h5py  # These two are slow to import, and the bundled models need neither.
-    from scipy.io.matlab import MatReadError
-
     check_file(path)
     try:
-        if path.suffix.lower() != ".mat":
-            found = _numpy(path)
-        else:
-            found = _hdf5(path) if h5py.is_hdf5(path) else _matlab(path)
+        found = _mat(path) if path.suffix.lower() == ".mat" else _numpy(path)
         return {name: value for name, value in found if value.dtype.kind in "biufc" and value.size}
     except InputError:
         raise
-    except (*DAMAGE, MatReadError, IndexError, KeyError, TypeError) as error:
+    except (*DAMAGE, IndexError, KeyError, TypeError) as error:
         raise InputError(
             f"{path} is truncated, or is not a {path.suffix} file of plain arrays; save it again."
         ) from error
@@ -48,6 +42,16 @@ def _numpy(path: Path) -> Iterator[tuple[str, Array]]:
             except ValueError as error:
                 if "allow_pickle" not in str(error):  # notes stored as objects are skipped
                     raise
+
+
+def _mat(path: Path) -> Iterator[tuple[str, Array]]:
+    import h5py  # These two are slow to import, and the bundled models need neither.
+    from scipy.io.matlab import MatReadError
+
+    try:
+        yield from _hdf5(path) if h5py.is_hdf5(path) else _matlab(path)
+    except MatReadError as error:
+        raise ValueError(error) from error
 
 
 def _matlab(path: Path) -> Iterator[tuple[str, Array]]:

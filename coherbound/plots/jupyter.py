@@ -126,7 +126,7 @@ def explore(
 def _picture(
     png: bytes, title: str, scale: float = _SCREEN, extra: dict[str, Any] | None = None
 ) -> None:
-    # A palette makes a plot three times smaller, which keeps the notebooks under a megabyte.
+    # A palette makes a plot smaller, which keeps the notebooks under a megabyte.
     image, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(small, "png")
     data = {

@@ -49,7 +49,7 @@ def solve(program: Program, tolerance: float, floor: float, max_iterations: int 
         primal -= float(np.abs(y) @ np.abs(program.apply(blocks) - program.rhs))
         found.append((_repaired_value(program, y), blocks, y, primal))
     if not found:
-        return Solution(program.cost, np.zeros(len(program.rhs)), None, -np.inf, iterations)
+        return Solution.failed(program, iterations)
     _, blocks, y, primal = min(found, key=lambda result: result[0])
     return Solution(blocks, y, interior, primal, iterations)
 

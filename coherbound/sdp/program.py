@@ -83,6 +83,11 @@ class Solution:
     primal: float
     iterations: int
 
+    @classmethod
+    def failed(cls, program: Program, iterations: int) -> Solution:
+        """Return the solution of a solver that left no point."""
+        return cls(program.cost, np.zeros(len(program.rhs)), None, -np.inf, iterations)
+
 
 def flat(matrices: Array) -> Array:
     """View the last two axes as one real one, so that dot products are Re tr(Aᴴ B)."""

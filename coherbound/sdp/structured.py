@@ -53,7 +53,7 @@ def solve(program: Program, tolerance: float, floor: float, max_iterations: int 
             if stalled == _PATIENCE:
                 break
     if best is None:
-        return Solution(program.cost, np.zeros(len(program.rhs)), None, -np.inf, 0)
+        return Solution.failed(program, 0)
     return Solution(best.x, best.y, interior, best.dual - best.error, count)
 
 

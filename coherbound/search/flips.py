@@ -28,10 +28,10 @@ class Neighbourhood:
 
     def _move_to(self, centre: States) -> None:
         self._centre, loads = centre, self._model.loads(centre)
-        self._change = self._model.loads(~centre) - loads
+        change = self._model.loads(~centre) - loads
         self._h, a, gamma, b = self._model.blocks_about(loads)
-        self._a, self._b = a.T.copy(), self._change[:, None] * b
-        self._system = np.eye(len(centre)) - self._change[:, None] * gamma
+        self._a, self._b = a.T.copy(), change[:, None] * b
+        self._system = np.eye(len(centre)) - change[:, None] * gamma
 
     def fields(self, states: States) -> Array:
         """Return H for each row of `states`, solving systems only as large as the differences."""

@@ -89,9 +89,7 @@ class Proof(Summarised):
     def verify(self) -> bool:
         """Check the design, every node's certificate, and that the nodes cover all 2^N_S states."""
         problem = self.design.problem
-        base = single_output(problem)
-        with one_thread():
-            sound = self.design.verify() and all(_sound(base, node) for node in self.nodes)
+        sound = self.design.verify() and nodes_hold(self.nodes, problem)
         return sound and tree_bound(self.nodes, problem.model.n_elements) <= self.bound
 
     def summary(self) -> dict[str, str]:
@@ -154,6 +152,13 @@ def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
                 yield closed
 
     return float(max(regions())) * (1 + _ROUNDING)
+
+
+def nodes_hold(nodes: tuple[Node, ...], problem: Problem) -> bool:
+    """Check each node's split and its certificate against the model."""
+    base = single_output(problem)
+    with one_thread():
+        return all(_sound(base, node) for node in nodes)
 
 
 def _sound(base: Problem, node: Node) -> bool:

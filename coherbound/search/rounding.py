@@ -81,7 +81,7 @@ def randomized_rounding(
     Parameters
     ----------
     bound : Bound
-        A tight bound's optimizer gives the best draws.
+        The paper's or a tight one.
     objective : Objective
     starts : int
         How many distinct draws are polished by coordinate ascent, out of eight times as many.

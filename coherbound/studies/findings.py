@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.posing import Goal
 from coherbound.bounds.result import Bound
 from coherbound.pareto import Frontier
 from coherbound.problem import Problem
@@ -68,7 +69,7 @@ class Findings:
 
     def add_fidelity_cap(self, series: str, certificates: Sequence[Certificate]) -> None:
         """Add the bound that `certificates` put on F alone."""
-        top = min(certificate.max_fidelity(0) for certificate in certificates)
+        top = Goal("fidelity").least(certificates)
         self.add(series, FIDELITY, certificates, fidelity=top, strength=0.0)
 
     def add_frontier(self, series: str, frontier: Frontier) -> None:

@@ -24,7 +24,7 @@ from coherbound.studies.parameters import Run, matrix_label
 # Shares of the way from the strongest point's fidelity to the largest. A frontier leaves the first
 # flat and meets the second vertically, so they crowd toward the end.
 _THRESHOLDS = (0.3, 0.55, 0.75, 0.9, 0.98)
-_SWEEP_TOLERANCE = 1e-5  # finer than a figure shows, and a fifth faster than the default
+_SWEEP_TOLERANCE = 1e-5  # finer than a figure shows, in fewer iterations than the default
 _WEIGHTS = {"quick": 5, "paper": 25}
 
 

@@ -22,7 +22,7 @@ from coherbound.model import Model
 from coherbound.problem import Problem
 from coherbound.scenarios import SCENARIOS
 from coherbound.search.design import Design
-from coherbound.search.proof import Proof, tree_bound
+from coherbound.search.proof import nodes_hold, tree_bound
 from coherbound.studies import findings
 from coherbound.studies.folder import Folder
 from coherbound.studies.formats import read_tidy
@@ -191,7 +191,7 @@ class _Checker:
         else:
             names = ("fidelity", "strength")[:: 1 if row["kind"] == findings.FIDELITY else -1]
             goal = Goal(names[0], row[names[1]])
-            claimed, proven = row[names[0]], max(min(map(goal.value, backing)), 0)
+            claimed, proven = row[names[0]], goal.least(backing)
         if math.isclose(claimed, proven, rel_tol=1e-12):
             return None
         return f"the table says {claimed:.12g}, its certificate proves {proven:.12g}"
@@ -199,8 +199,7 @@ class _Checker:
     def _holds(self, kind: str, backing: Any) -> bool:
         problem, model = self.problem, self.problem.model
         if kind == findings.PROOF:
-            anyone = Design.evaluate(problem, np.zeros(model.n_elements, bool))
-            return Proof(anyone, np.inf, "", backing).verify()
+            return nodes_hold(backing, problem)
         if kind == findings.SCALED:
             brightest = scattering_concentration_bound(problem.c_in)
             problem = replace(problem, c_in=brightest * np.eye(model.n_inputs))
