@@ -41,6 +41,7 @@ class Verdict(Summarised):
         The configuration that reaches them.
     max_strength : float
         The bound on U at that fidelity.
+    model : Model
 
     Examples
     --------
@@ -51,10 +52,12 @@ class Verdict(Summarised):
     status: str
     design: Design | None
     max_strength: float
+    model: Model
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        rows = {"verdict": self.status, "strength ≤": f"{self.max_strength:.4g}"}
+        rows = {"model": self.model.label, "verdict": self.status}
+        rows["strength ≤"] = f"{self.max_strength:.4g}"
         return rows | (self.design.summary() if self.design else {})
 
 
@@ -125,8 +128,9 @@ class Frontier(Summarised):
         for design in self.designs:
             # F is a ratio, so an exact ¼ may come out a bit short.
             if design.fidelity >= fidelity - 1e-12 and design.strength >= strength:
-                return Verdict("reached", design, limit)
-        return Verdict("ruled out" if strength > limit or not limit else "undecided", None, limit)
+                return Verdict("reached", design, limit, self.problem.model)
+        status = "ruled out" if strength > limit or not limit else "undecided"
+        return Verdict(status, None, limit, self.problem.model)
 
     def verify(self) -> bool:
         """Check every certificate and every design against the model."""

@@ -52,3 +52,14 @@ def test_known_results_must_belong_to_the_problem():
         cb.pareto_bound(
             *random_case("plain", 1), known=[cb.strength_bound(*random_case("plain", 2))]
         )
+
+
+def test_every_result_of_a_simulated_model_says_so():
+    case = cb.simulate_cavity(4), np.eye(4), np.eye(4)
+    frontier = cb.pareto_bound(*case)
+    verdicts = frontier.classify(0, 0), frontier.classify(1, 1)
+    assert [verdict.status for verdict in verdicts] == ["reached", "ruled out"]
+    others = cb.strength_bound(*case), cb.prove_concentration(*case[:2]), frontier.designs[0]
+    for result in (frontier, *verdicts, *others):
+        assert "(simulated)" in repr(result)
+        assert "(simulated)" in result._repr_html_()
