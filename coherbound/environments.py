@@ -11,7 +11,7 @@ import numpy as np
 
 from coherbound.errors import check_choice, check_count
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.arrays import Array, generator
 
 FREQUENCY = 2.45e9
 ENVIRONMENTS = ("rich", "attenuated", "light", "free")
@@ -118,7 +118,7 @@ def simulate_cavity(elements: int = 8, seed: int = 0) -> Model:
     'small cavity (simulated)'
     """
     ports = 2 * _ANTENNAS + check_count("elements", elements)
-    rng = np.random.default_rng(check_count("seed", seed, 0))
+    rng = generator(seed)
     left, _, right = np.linalg.svd(rng.standard_normal((ports, 2 * ports)).view(complex))
     unitary = left @ right
     return replace(_with_diodes(0.7 * unitary @ unitary.T), name="small cavity")

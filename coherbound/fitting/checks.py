@@ -25,7 +25,7 @@ def as_measured_states(states: Any) -> States:
     except ValueError:
         raise InputError("The configurations differ in length; give each all elements.") from None
     if array.ndim and len(array) > MAX_CONFIGURATIONS:
-        check_size(len(array), 1)
+        check_counts(len(array), 1)
     if array.dtype.kind in "OSU":
         array = _from_text(array.astype(str))
     if array.ndim != 2 or not array.size:
@@ -97,7 +97,7 @@ def as_channels(channels: ArrayLike, count: int) -> Array:
     return array
 
 
-def check_size(count: int, elements: int, ports: int = 2) -> None:
+def check_counts(count: int, elements: int, ports: int = 2) -> None:
     """Refuse measurements past the limits, or past this machine's memory."""
     if elements > MAX_ELEMENTS or count > MAX_CONFIGURATIONS:
         what = f"{elements} elements" if elements > MAX_ELEMENTS else f"{count:,} configurations"

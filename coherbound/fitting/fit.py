@@ -14,7 +14,7 @@ from coherbound.fitting.proxy import affine, as_model, respond
 from coherbound.fitting.result import Fit
 from coherbound.fitting.stages import default_starts, stages
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.limits import keep_freed_memory, one_thread
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import check_model
@@ -100,11 +100,11 @@ def fit_model(
     (True, True)
     """
     bits = checks.as_measured_states(states)
-    checks.check_size(len(bits), bits.shape[1])
+    checks.check_counts(len(bits), bits.shape[1])  # before the channels are copied
     measured = checks.as_channels(channels, len(bits))
-    checks.check_size(len(bits), bits.shape[1], sum(measured.shape[1:]))
+    checks.check_counts(len(bits), bits.shape[1], sum(measured.shape[1:]))
     checks.check_plan(bits, measured)
-    rng, n = np.random.default_rng(check_count("seed", seed, 0)), bits.shape[1]
+    rng, n = generator(seed), bits.shape[1]
     held = _held_out(bits, rng)
     signs, unit = np.where(bits, 1.0, -1.0), np.sqrt(measured.var(axis=0).mean())
     scaled = measured / unit

@@ -12,7 +12,7 @@ from coherbound.fitting.checks import configurations_needed
 from coherbound.fitting.descent import Descent
 from coherbound.fitting.proxy import as_model, as_theta
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
@@ -134,10 +134,7 @@ class Fit(Summarised):
         >>> bool(0 < estimate.spread < 1e-3)
         True
         """
-        rng, states = (
-            np.random.default_rng(check_count("seed", seed, 0)),
-            self.states[~self.held_out],
-        )
+        rng, states = generator(seed), self.states[~self.held_out]
         unit, n = np.sqrt(self.channels.var(axis=0).mean()), self.model.n_elements
         # The fit absorbs some noise, and its own error adds as much to that of new configurations.
         level = 10 ** (-(self.training_accuracy + self.accuracy) / 40) / np.sqrt(2)

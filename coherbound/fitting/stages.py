@@ -1,6 +1,6 @@
 """The order of a fit: starts for a general Γ, the prior, and then toward a symmetric Γ."""
 
-from collections.abc import Iterator
+from collections.abc import Generator, Iterator
 
 import numpy as np
 
@@ -14,6 +14,8 @@ _STEPS = {"first": 30, "restart": 40, "general": 6, "symmetric": 12, "retry": 15
 _WORK = 5e7  # restarts stay within about the cost of one fit at the paper's size
 _MOST_STARTS = 100
 
+_Stage = Generator[tuple[str, Descent], None, Descent]  # reports as `stages`, and returns its best
+
 
 def default_starts(count: int, elements: int, outputs: int) -> int:
     """Return how many starts `count` configurations can afford."""
@@ -24,10 +26,33 @@ def stages(
     signs: Array, channels: Array, reciprocal: bool, starts: int, rng: np.random.Generator
 ) -> Iterator[tuple[str, Descent]]:
     """Yield the stage's name and its best proxy so far, at the start and after each step."""
+    best = yield from _general(signs, channels, starts, rng)
+    if not reciprocal:
+        return
+    theta = best.theta
+    for _ in range(3):
+        theta = aligned(theta, signs.shape[1], most=100)
+    symmetric = yield from _symmetric(best.theta, theta, signs, channels)
+
+    # Near a resonance the prior can hold the fit away from a symmetric Γ that explains the data.
+    if starts > 1 and symmetric.misfit > 1.5 * best.misfit:
+        other = Descent(theta, signs, channels)
+        other.toward_symmetry(0)
+        yield from _during(other.steps(_STEPS["retry"], prior=False), "symmetric", symmetric)
+        yield from _during(other.steps(_STEPS["general"]), "symmetric", symmetric)
+        yield "symmetric", min(symmetric, other, key=lambda descent: descent.misfit)
+
+
+def _during(steps: Iterator[None], stage: str, best: Descent) -> Iterator[tuple[str, Descent]]:
+    return ((stage, best) for _ in steps)
+
+
+def _general(signs: Array, channels: Array, starts: int, rng: np.random.Generator) -> _Stage:
+    """Fit any Γ, from the uncoupled model and then from other starts."""
     plain = uncoupled(regress(signs, channels))
     best = Descent(plain, signs, channels)
     yield "general", best
-    yield from (("general", best) for _ in best.steps(_STEPS["first" if starts > 1 else "general"]))
+    yield from _during(best.steps(_STEPS["first" if starts > 1 else "general"]), "general", best)
 
     # Strong coupling leaves local minima. We stop when the lowest has been found again.
     confirmations = 0
@@ -37,36 +62,28 @@ def stages(
         fresh = start % 2 == 1
         theta = _shaken(plain, signs, rng) if fresh else _reseeded(best, signs, channels, rng)
         other = Descent(theta, signs, channels)
-        yield from (("general", best) for _ in other.steps(_STEPS["restart"], prior=False))
+        yield from _during(other.steps(_STEPS["restart"], prior=False), "general", best)
         if other.misfit < 0.8 * best.misfit:
             best, confirmations = other, 0
         elif fresh and other.misfit < 1.05 * best.misfit:
             confirmations += 1
     if starts > 1:
-        yield from (("general", best) for _ in best.steps(_STEPS["general"]))
+        yield from _during(best.steps(_STEPS["general"]), "general", best)
     yield "general", best
-    if not reciprocal:
-        return
+    return best
 
-    theta, n = best.theta, signs.shape[1]
-    for _ in range(3):
-        theta = aligned(theta, n, most=100)
-    clear = asymmetry_of(theta, n) < _ASYMMETRIES[-1]
-    symmetric = Descent(theta if clear else best.theta, signs, channels)
+
+def _symmetric(general: Array, balanced: Array, signs: Array, channels: Array) -> _Stage:
+    """Go from a `general` θ to a symmetric Γ; `balanced` is that θ in its most symmetric gauge."""
+    clear = asymmetry_of(balanced, signs.shape[1]) < _ASYMMETRIES[-1]
+    descent = Descent(balanced if clear else general, signs, channels)
     for asymmetry in () if clear else _ASYMMETRIES:
-        symmetric.toward_symmetry(asymmetry)
-        yield from (("nearly symmetric", symmetric) for _ in symmetric.steps(1))
-    symmetric.toward_symmetry(0)
-    yield "symmetric", symmetric
-    yield from (("symmetric", symmetric) for _ in symmetric.steps(_STEPS["symmetric"]))
-
-    # Near a resonance the prior can hold the fit away from a symmetric Γ that explains the data.
-    if starts > 1 and symmetric.misfit > 1.5 * best.misfit:
-        other = Descent(theta, signs, channels)
-        other.toward_symmetry(0)
-        yield from (("symmetric", symmetric) for _ in other.steps(_STEPS["retry"], prior=False))
-        yield from (("symmetric", symmetric) for _ in other.steps(_STEPS["general"]))
-        yield "symmetric", min(symmetric, other, key=lambda descent: descent.misfit)
+        descent.toward_symmetry(asymmetry)
+        yield from _during(descent.steps(1), "nearly symmetric", descent)
+    descent.toward_symmetry(0)
+    yield "symmetric", descent
+    yield from _during(descent.steps(_STEPS["symmetric"]), "symmetric", descent)
+    return descent
 
 
 def _shaken(plain: Array, signs: Array, rng: np.random.Generator) -> Array:

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from coherbound.errors import InputError
+from coherbound.errors import InputError, check_count
 
 Array: TypeAlias = NDArray[Any]
 """Real or complex; the docstring that uses it gives the shape."""
@@ -30,6 +30,11 @@ def power(field: Array, axis: int | tuple[int, ...] = (-2, -1)) -> Array:
     """Return the sum of squared magnitudes over `axis`."""
     result: Array = (field.real**2 + field.imag**2).sum(axis=axis)
     return result
+
+
+def generator(seed: int) -> np.random.Generator:
+    """Return the random stream of `seed`."""
+    return np.random.default_rng(check_count("seed", seed, 0))
 
 
 def complex_array(values: ArrayLike, name: str) -> Array:

@@ -16,7 +16,7 @@ from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
 from coherbound.errors import check_count, check_number
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States, power
+from coherbound.plumbing.arrays import Array, States, generator, power
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
@@ -35,7 +35,7 @@ from coherbound.proofs.tree import (
 )
 from coherbound.sdp.lifting import Lifting
 from coherbound.search.coordinate import ascend
-from coherbound.search.design import STRENGTH, Design, generator
+from coherbound.search.design import STRENGTH, Design
 from coherbound.search.rounding import draw_states, round_and_polish
 
 _ENUMERATE_UP_TO = 13  # free elements; below this, enumeration is faster than one relaxation

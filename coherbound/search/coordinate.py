@@ -7,7 +7,7 @@ from scipy.linalg.blas import zgeru
 
 from coherbound.coherency import field_metrics
 from coherbound.errors import check_count
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
@@ -17,7 +17,6 @@ from coherbound.search.design import (
     Objective,
     best_design,
     check_problem,
-    generator,
 )
 from coherbound.search.flips import flip_gain
 

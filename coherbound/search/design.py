@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import InputError, check_count, check_number
+from coherbound.errors import InputError, check_number
 from coherbound.model import as_states
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
@@ -120,11 +120,6 @@ def ranking(scores: ArrayLike) -> Array:
     """Sort indices from the best score down, with ties to rounding in their original order."""
     scores = np.asarray(scores)
     return np.argsort(-np.round(scores / (scores.max() or 1), 11), kind="stable")
-
-
-def generator(seed: int) -> np.random.Generator:
-    """Return the random stream of `seed`."""
-    return np.random.default_rng(check_count("seed", seed, 0))
 
 
 def check_problem(problem: object) -> None:

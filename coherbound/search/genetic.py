@@ -4,7 +4,7 @@ import numpy as np
 
 from coherbound.coherency import field_metrics
 from coherbound.errors import check_count, check_number
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
@@ -14,7 +14,6 @@ from coherbound.search.design import (
     Design,
     Objective,
     check_problem,
-    generator,
     ranking,
 )
 from coherbound.search.flips import Neighbourhood

@@ -8,7 +8,7 @@ from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.bounds.solving import Settings, read_optimizer
 from coherbound.errors import InputError, check_count, check_number
-from coherbound.plumbing.arrays import Array, States, dagger, hermitian_part, power
+from coherbound.plumbing.arrays import Array, States, dagger, generator, hermitian_part, power
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
@@ -18,7 +18,6 @@ from coherbound.search.design import (
     Design,
     Objective,
     best_design,
-    generator,
     ranking,
 )
 

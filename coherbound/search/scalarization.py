@@ -3,10 +3,11 @@
 import numpy as np
 
 from coherbound.errors import check_choice, check_count
+from coherbound.plumbing.arrays import generator
 from coherbound.plumbing.cache import cached
 from coherbound.problem import Problem
 from coherbound.search.coordinate import MAX_SWEEPS, STARTS, from_random_starts
-from coherbound.search.design import Design, Objective, check_problem, generator
+from coherbound.search.design import Design, Objective, check_problem
 from coherbound.search.genetic import genetic_search
 
 
