@@ -1,38 +1,16 @@
-"""A network from named arrays: the blocks of Eq. (2), or a whole S, Z or Y matrix.
+"""A network from named arrays: the blocks of Eq. (2), or a whole S, Z or Y matrix."""
 
-A workspace holds other things too, such as coordinates called z, so a variable must have a fitting
-shape as well as a fitting name.
-"""
-
-import re
-from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from coherbound.errors import InputError, check_choice, warn
+from coherbound.errors import InputError, warn
+from coherbound.files.naming import BLOCKS, called, is_square, matrix_names, nearest, only
 from coherbound.files.network import LOADS, ROLES, Network
 from coherbound.files.text import check_ports
 from coherbound.files.variables import Variables, frequency_variables, plain_name
 from coherbound.plumbing.arrays import Array
 
-BLOCKS = ("h0", "a", "gamma", "b")
-
-# Compared in lower case, without underscores or other signs.
-_SPELLINGS = {
-    "h0": "h0 h₀ hzero hd hdirect srt",
-    "a": "a srs sri",
-    "gamma": "gamma gam γ sss sii",
-    "b": "b sst sit",
-    "alpha": "alpha α ralpha ra",
-    "beta": "beta β rbeta rb",
-    "z_alpha": "zalpha za",
-    "z_beta": "zbeta zb",
-    "s": "s smat smatrix sparam sparams sparameters scattering",
-    "z": "z zmat zmatrix zparam zparams zparameters impedance",
-    "y": "y ymat ymatrix yparam yparams yparameters admittance",
-    "z0": "z0 zref referenceimpedance impedance",
-}
 _FREE_SPACE = 376.73  # ohms
 
 
@@ -43,13 +21,11 @@ def network_from_variables(
 
     `choice` followed the file's name: a variable or a struct, and perhaps ":S", ":Z" or ":Y".
     """
-    taken = _matrices(variables, path, choice)
+    taken = matrix_names(variables, path, choice)
     given = {key: variables[name] for key, name in taken.items()}
     home = next(iter(taken.values())).rpartition(".")[0]
     sweeps = frequency_variables(variables, path)
-    sweep, side, matrices = _swept(
-        given, {n: sweeps[n] for n in _nearest(sweeps, home)}, axis, path
-    )
+    sweep, side, matrices = _swept(given, {n: sweeps[n] for n in nearest(sweeps, home)}, axis, path)
     count, ports = matrices.shape[:2]
     check_ports(ports, path)
     roles = {}
@@ -62,29 +38,15 @@ def network_from_variables(
     # These matter only if the user gives none, so what is wrong with them waits until then.
     extras: dict[str, Array | InputError] = {}
     for key, size in {"z0": ports, **dict.fromkeys(LOADS, len(roles.get("elements", [])))}.items():
-        names = [n for n in _nearest(_called(key, variables), home) if n not in taken.values()]
+        names = [n for n in nearest(called(key, variables), home) if n not in taken.values()]
         try:
-            if name := _only(names, variables, key, path):
+            if name := only(names, variables, key, path):
                 extras[key] = _spread(variables[name], name, count, size or None, side, path)
                 read += [f"z0 = {name}"] * (key == "z0")
         except InputError as error:
             extras[key] = error
-    z0, doubts = extras.pop("z0", None), []
-    if isinstance(z0, InputError):
-        z0, doubts = None, [str(z0).partition(";")[0]]
-    elif z0 is not None and np.allclose(z0, _FREE_SPACE, rtol=2e-3):
-        doubts = [f"The reference impedance in {path} is 377 Ω, which may be that of free space"]
-    elif z0 is not None and {"x0", "y0"} & set(map(plain_name, variables)):
-        doubts = [f"z0 in {path} stands beside x0 or y0, and may be a coordinate"]
-    passed = [n for n, v in variables.items() if _is_square(v) and np.iscomplexobj(v)]
-    if passed and not choice and not any(map(np.iscomplexobj, given.values())):
-        warn(
-            f"Taking the real {', '.join(taken.values())} from {path}, and not the complex "
-            f"{passed[0]}; to choose, write {path.name}:NAME."
-        )
-    for name, kind in variables.objects.items():
-        if any(_called(key, [name]) for key in ("s", "z", "y", "z0")):
-            warn(f"{name} in {path} is a MATLAB object ({kind}), and was passed over.")
+    z0, doubts = _references(extras.pop("z0", None), variables, path)
+    _warn_of_passed_over(variables, [] if choice else list(taken.values()), path)
     return Network(
         matrices,
         "s" if roles else next(iter(taken)),
@@ -92,91 +54,36 @@ def network_from_variables(
         None if z0 is None else z0 * np.ones(ports),
         roles=roles,
         loads=extras,
-        doubts=tuple(doubts),
+        doubts=doubts,
         needs_z0=z0 is None and bool(doubts),
         reading=", ".join(read),
     )
 
 
-def _called(key: str, names: Iterable[str]) -> list[str]:
-    return [name for name in names if plain_name(name) in _SPELLINGS[key].split()]
+def _references(
+    z0: Array | InputError | None, variables: Variables, path: Path
+) -> tuple[Array | None, tuple[str, ...]]:
+    """Return the file's reference impedances if they can be used, and why they may be wrong."""
+    if isinstance(z0, InputError):
+        return None, (str(z0).partition(";")[0],)
+    if z0 is not None and np.allclose(z0, _FREE_SPACE, rtol=2e-3):
+        return z0, (f"The reference impedance in {path} is 377 Ω, which may be that of free space",)
+    if z0 is not None and {"x0", "y0"} & set(map(plain_name, variables)):
+        return z0, (f"z0 in {path} stands beside x0 or y0, and may be a coordinate",)
+    return z0, ()
 
 
-def _nearest(names: Iterable[str], home: str) -> list[str]:
-    """Return those in the struct `home`, or else in the nearest one around it; never another's."""
-    names = list(names)
-    while not (found := [name for name in names if name.rpartition(".")[0] == home]) and home:
-        home = home.rpartition(".")[0]
-    return found
-
-
-def _only(names: list[str], variables: Variables, key: str, path: Path) -> str | None:
-    """Return the one variable among `names`, or any of several equal ones."""
-    for name in names[1:]:
-        if not np.array_equal(variables[name], variables[names[0]]):
-            how = f"name one, as in {path.name}:{name}" if key in ("s", "z", "y") else "keep one"
-            raise InputError(f"{path} holds both {names[0]} and {name} for {key}; {how}.")
-    return names[0] if names else None
-
-
-def _is_square(value: Array) -> bool:
-    return value.ndim in (2, 3) and value.shape[1] > 2 and value.shape.count(value.shape[1]) > 1
-
-
-def _kind_of(name: str, variables: Variables) -> str | None:
-    """Return "s", "z" or "y" for a matrix of a usual name, or for an RF Toolbox struct's."""
-    if plain_name(name) == "parameters":
-        home = name.rpartition(".")[0]
-        has_reference = any(n.rpartition(".")[0] == home for n in _called("z0", variables))
-        return _hinted_kind(home) or ("s" if has_reference else None)
-    return next((kind for kind in "szy" if _called(kind, [name])), None)
-
-
-def _hinted_kind(name: str) -> str | None:
-    """Return the kind that a name such as Z_total or sim_S suggests."""
-    field = name.rpartition(".")[2]
-    words = [word.lower() for word in re.findall(r"[A-Z]?[a-z]+|[A-Z]", field)]
-    kinds = {word[0] for word in words if re.fullmatch(r"[szy](mat\w*|par\w*)?", word)}
-    return kinds.pop() if len(kinds) == 1 else None
-
-
-def _matrices(variables: Variables, path: Path, choice: str | None) -> dict[str, str]:
-    """Return the names of the four blocks, or that of one whole matrix, by their keys."""
-    names, (chosen, _, forced) = list(variables), (choice or "").partition(":")
-    if chosen:
-        structs = [name.partition(".")[0] for name in names]
-        check_choice(f"variable in {path}:", chosen, [*names, *structs, *variables.objects])
-        names = [name for name in names if name == chosen or name.startswith(f"{chosen}.")]
-    square = [name for name in names if _is_square(variables[name])]
-    if forced:
-        check_choice("kind of matrix", forced.upper(), "SZY")
-        of_kind = [name for name in square if _kind_of(name, variables) == forced.lower()]
-        if name := _only(of_kind or square, variables, forced.lower(), path):
-            return {forced.lower(): name}
-    if chosen in variables:
-        if not (kind := _kind_of(chosen, variables) or _hinted_kind(chosen)):
-            raise InputError(f"Say what {chosen} holds, as in {path.name}:{chosen}:S, :Z or :Y.")
-        return {kind: chosen}
-    blocks = {key: _called(key, names) for key in BLOCKS}
-    kinds = {kind: [n for n in square if _kind_of(n, variables) == kind] for kind in "szy"}
-    if all(blocks.values()):
-        four = {key: str(_only(found, variables, key, path)) for key, found in blocks.items()}
-        sizes = {max(variables[name].size, 1) for name in four.values()}
-        if sizes != {1} or not any(kinds.values()):  # four scalars beside a matrix are constants
-            return four
-    # A real square array beside a complex one is more likely a grid, or singular values.
-    for kind, found in sorted(
-        kinds.items(), key=lambda k: not any(np.iscomplexobj(variables[n]) for n in k[1])
-    ):
-        if name := _only(found, variables, kind, path):
-            return {kind: name}
-    variables.refuse_objects(path, chosen or None)
-    missing = ", ".join(key for key, found in blocks.items() if not found)
-    how = f"name the matrix, as in {path.name}:{square[0]}" if square else "add the variables"
-    raise InputError(
-        f"{path} holds neither a square matrix S, Z or Y nor all four blocks (missing: {missing}; "
-        f"found: {', '.join(names) or 'nothing'}); {how}."
-    )
+def _warn_of_passed_over(variables: Variables, guessed: list[str], path: Path) -> None:
+    """Name what may be the real network, beside the matrices that were `guessed` to be it."""
+    passed = [name for name, v in variables.items() if is_square(v) and np.iscomplexobj(v)]
+    if passed and guessed and not any(np.iscomplexobj(variables[name]) for name in guessed):
+        warn(
+            f"Taking the real {', '.join(guessed)} from {path}, and not the complex "
+            f"{passed[0]}; to choose, write {path.name}:NAME."
+        )
+    for name, kind in variables.objects.items():
+        if any(called(key, [name]) for key in ("s", "z", "y", "z0")):
+            warn(f"{name} in {path} is a MATLAB object ({kind}), and was passed over.")
 
 
 def _swept(

@@ -34,7 +34,7 @@ def read_cells(path: Path) -> _Rows:
 
 def read_delimited(path: Path) -> Array:
     """Return the table's numbers, without titles, a header row, row labels or comments."""
-    rows = _body(read_cells(path), path)
+    rows = _without_labels(_without_titles(read_cells(path), path))
     cells = [cell for row in rows.values() for cell in row]
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
@@ -92,8 +92,8 @@ def _split(lines: dict[int, str]) -> _Rows:
     return rows
 
 
-def _body(rows: _Rows, path: Path) -> _Rows:
-    """Drop what surrounds the numbers."""
+def _without_titles(rows: _Rows, path: Path) -> _Rows:
+    """Drop the lines above the numbers, and the empty columns to their left."""
     numbered = [n for n, row in rows.items() if any(_number(cell) is not None for cell in row)]
     if not numbered:
         raise InputError(f"{path} holds no numbers; write one row of the matrix a line.")
@@ -103,7 +103,12 @@ def _body(rows: _Rows, path: Path) -> _Rows:
     rows = {n: row for n, row in rows.items() if n >= start}
     while all(len(row) > 1 and not row[0] for row in rows.values()):
         rows = {n: row[1:] for n, row in rows.items()}
-    head, *rest = rows.values()
+    return rows
+
+
+def _without_labels(rows: _Rows) -> _Rows:
+    """Drop a header that numbers the columns, and a column that names or numbers the rows."""
+    start, (head, *rest) = min(rows), rows.values()
     counting = [[str(i + base) for i in range(len(head))] for base in (0, 1)]
     if rest and not head[0] and head[1:] in (labels[:-1] for labels in counting):
         return {n: row[1:] for n, row in rows.items() if n != start}  # pandas' header and index

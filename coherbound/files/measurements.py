@@ -1,7 +1,6 @@
 """Configurations and their measured channels, from a workspace or from an analyser's files."""
 
 import os
-import re
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -9,17 +8,13 @@ from typing import Any
 import numpy as np
 
 from coherbound.errors import InputError, check_choice, warn
-from coherbound.files import touchstone
-from coherbound.files.loads import is_file_name
-from coherbound.files.network import nearest_point, scattering
-from coherbound.files.quantities import format_frequency, parse_frequency, parse_ports
-from coherbound.files.states import read_states, upright
-from coherbound.files.termination import references
-from coherbound.files.text import check_file
+from coherbound.files.analyser import read_folder
+from coherbound.files.network import nearest_point
+from coherbound.files.quantities import parse_frequency, parse_ports
+from coherbound.files.states import upright
 from coherbound.files.variables import frequency_variables, plain_name, read_variables
-from coherbound.model import format_values, indices
+from coherbound.model import indices
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.progress import counted
 
 _STATES = "states state configs config configurations configuration bits patterns codes"
 _CHANNELS = "channels channel h hmeas hmeasured s s21 sparams sparameters measurements data"
@@ -102,7 +97,7 @@ def load_measurements(
         if inputs is None or outputs is None:
             raise InputError("Say which of the analyser's ports are the inputs and the outputs.")
         beside = None if folder is None else Path(folder).expanduser()
-        found = _from_analyser(path, beside, wanted, {} if z0 is None else {"z0": z0})
+        found = Measurements(*read_folder(path, beside, wanted, {} if z0 is None else {"z0": z0}))
     rows = _ports(outputs, "outputs", found.channels.shape[1])
     columns = _ports(inputs, "inputs", found.channels.shape[2])
     chosen = found.channels[:, rows][..., columns]
@@ -207,80 +202,3 @@ def _letters(shape: tuple[int, ...], count: int, points: int, axes: str | None, 
     elif rest and shape[rest[0]] > 1:
         raise ambiguous
     return "".join(found.get(axis, "1") for axis in range(len(shape)))
-
-
-def _from_analyser(
-    path: Path, folder: Path | None, wanted: float | None, options: dict[str, Any]
-) -> Measurements:
-    if path.is_dir():
-        tables = [p for p in sorted(path.iterdir()) if p.suffix.lower() == ".csv" and _visible(p)]
-        if len(tables) != 1:
-            raise InputError(f"{path} holds {len(tables)} .csv files; name the table of states.")
-        (path,) = tables
-    check_file(path)
-    folder = folder or path.parent
-    if not folder.is_dir():
-        raise InputError(f"{folder} is not a folder; name the one with the Touchstone files.")
-    files = [p for p in folder.iterdir() if touchstone.SUFFIX.fullmatch(p.suffix) and _visible(p)]
-    bits, words = read_states(path)
-    present = {key.lower(): p for p in files for key in (p.name, p.stem)}
-    bare = ([re.split(r"[\\/]", cell)[-1] for cell in column] for column in words)
-    names = next((c for c in bare if any(n.lower() in present or is_file_name(n) for n in c)), [])
-    if names:
-        if missing := [name for name in names if name.lower() not in present]:
-            raise InputError(f"{path} names {missing[0]}, which is not in {folder}; check both.")
-        files = [present[name.lower()] for name in names]
-    else:
-        files.sort(key=_natural)
-    if len(files) != len(bits):
-        raise InputError(
-            f"The counts differ: {path} has {len(bits)} configurations, and {folder} has "
-            f"{len(files)} Touchstone files; add a column of file names, or remove the extra ones."
-        )
-    channels, frequency, z0 = _read_channels(files, wanted, options)
-    # The rows around 10 are where an alphabetical order would go wrong.
-    shown = sorted({0, 1, 8, 9, 10, len(files) - 1} & set(range(len(files))))
-    how = "by the table's names" if names else "in the order of the numbers in their names"
-    reading = [f"{len(bits)} configurations of {bits.shape[1]} elements, paired {how}:"]
-    for row in shown:
-        digits = "".join("01"[bit] for bit in bits[row, :24].tolist()) + "…" * (bits.shape[1] > 24)
-        reading.append(f"  row {row + 1:<6} {digits}  {files[row].name}")
-    reading.append(f"at {format_frequency(frequency)}, with references of {format_values(z0)} Ω")
-    if skipped := len(words) - bool(names):
-        reading.append(f"columns of words that were passed over: {skipped}")
-    return Measurements(bits, channels, frequency, tuple(reading))
-
-
-def _visible(path: Path) -> bool:
-    return path.is_file() and not path.name.startswith((".", "~$"))
-
-
-def _natural(path: Path) -> list[Any]:
-    """Sort "run9" before "run10"."""
-    return [int(part) if part.isdigit() else part for part in re.split(r"(\d+)", path.stem.lower())]
-
-
-def _read_channels(
-    files: list[Path], wanted: float | None, options: dict[str, Any]
-) -> tuple[Array, float, Array]:
-    """Return each file's S at one frequency, that frequency, and the references; all must agree."""
-    matrices: list[Array] = []
-    for file in counted(files, "reading", "file"):
-        network = touchstone.read_touchstone(file)
-        assert network.frequencies is not None
-        if not matrices:
-            point = nearest_point(network.frequencies, wanted, file)
-            frequency, z0 = (
-                network.frequencies[point],
-                references(network, [point], options, file)[point],
-            )
-            stated = network.z0 is not None and network.z0[point].tolist()
-        same = np.flatnonzero(np.isclose(network.frequencies, frequency, rtol=1e-7, atol=0))
-        own = same.size and network.z0 is not None and network.z0[same[0]].tolist()
-        if not (same.size and len(network.matrices[0]) == len(z0) and own == stated):
-            raise InputError(
-                f"{file} differs from {files[0].name} in its ports, its references or its "
-                f"frequencies near {format_frequency(frequency)}; export all files alike."
-            )
-        matrices.append(scattering(network.matrices[same[0]], network.kind, z0, network.waves))
-    return np.array(matrices), float(frequency), z0

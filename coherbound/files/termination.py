@@ -19,15 +19,8 @@ def terminate(
     network: Network, points: Sequence[int], options: dict[str, Any], path: Path
 ) -> list[Model]:
     """Return the models at the frequencies with the indices `points`; see `load_model`."""
-    ports = network.matrices.shape[-1]
     chosen = {role: _ports(options[role], role) for role in ROLES if role in options}
-    if missing := [role for role in ROLES if role not in (network.roles or chosen)]:
-        raise InputError(
-            f"{path} has {ports} ports; say which are the {' and the '.join(missing)}."
-        )
-    counts = {role: len(network.roles.get(role, range(ports))) for role in ROLES}
-    _check_ports(chosen, counts, overlap=bool(network.roles), path=path)
-    roles = network.roles or {role: indices(chosen[role], role, ports) for role in ROLES}
+    roles = _roles(network, chosen, path)
     waves = options.get("waves", network.waves)
     check_choice("wave definition", waves, WAVES)
     z0 = references(network, points, options, path)
@@ -88,6 +81,18 @@ def _terminated(
 
 def _ports(value: Any, role: str) -> Any:
     return parse_ports(value, role) if isinstance(value, str) else value
+
+
+def _roles(network: Network, chosen: dict[str, Any], path: Path) -> dict[str, Array]:
+    """Return each role's ports in the whole matrix; with blocks, `chosen` only selects later."""
+    ports = network.matrices.shape[-1]
+    if missing := [role for role in ROLES if role not in (network.roles or chosen)]:
+        raise InputError(
+            f"{path} has {ports} ports; say which are the {' and the '.join(missing)}."
+        )
+    counts = {role: len(network.roles.get(role, range(ports))) for role in ROLES}
+    _check_ports(chosen, counts, overlap=bool(network.roles), path=path)
+    return network.roles or {role: indices(chosen[role], role, ports) for role in ROLES}
 
 
 def _check_ports(chosen: dict[str, Any], counts: dict[str, int], overlap: bool, path: Path) -> None:
