@@ -1,7 +1,6 @@
 """`coherbound bound`: a certified answer for one model, at one frequency or at all."""
 
 import json
-import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -10,10 +9,9 @@ from functools import partial
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
 import coherbound as cb
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS
+from coherbound.cli.answer import as_lines, as_row, sweep_lines
 from coherbound.cli.outputs import check_outputs, write_plot
 from coherbound.errors import DegenerateError, InputError, check_choice, check_count
 from coherbound.files.cards import KEYS
@@ -28,10 +26,8 @@ def report_bound(options: Namespace) -> None:
     """Answer the command line's question on standard output."""
     _check_options(options)
     given = {key: value for key, value in vars(options).items() if key in KEYS}
-    load = (
-        cb.load_sweep if options.sweep else lambda source, **more: [cb.load_model(source, **more)]
-    )
-    models = load(options.model, **given)
+    source = options.model
+    models = cb.load_sweep(source, **given) if options.sweep else [cb.load_model(source, **given)]
     if options.sweep and models[0].frequency is None:
         raise InputError(f"{options.model} names no frequencies to sweep; leave --sweep out.")
     c_in, target = _matrices(models[0], options)
@@ -50,7 +46,7 @@ def report_bound(options: Namespace) -> None:
             continue
         results.append(bound)
         used.append(model)
-        rows.append(_row(model, bound, design, options))
+        rows.append(as_row(model, bound, design, options))
     if not rows:
         raise InputError("No frequency gave a bound; check the ports and the loads.")
     if fit is not None:
@@ -60,7 +56,7 @@ def report_bound(options: Namespace) -> None:
         if options.json:
             print(json.dumps(rows if options.sweep else rows[0], indent=1))
         else:
-            lines = _sweep_lines(rows, used) if options.sweep else _lines(rows[0], used[0])
+            lines = sweep_lines(rows, used) if options.sweep else as_lines(rows[0], used[0])
             print(heading, *lines, sep="\n")
     finally:  # a closed pipe must not cost the files, nor a full disk the answer
         if options.save:
@@ -148,99 +144,6 @@ def _noise(fit: cb.Fit, c_in: Array, target: Array | None, options: Namespace) -
 
     estimate = fit.estimate_noise(bound, options.refits, options.seed)
     return {"refits": options.refits, "relative_spread": float(estimate.spread), "certified": False}
-
-
-def _row(
-    model: cb.Model, result: cb.Bound | cb.Proof, design: cb.Design, options: Namespace
-) -> dict[str, Any]:
-    if isinstance(result, cb.Proof):
-        bound, method = result.bound, "branch and bound (beyond the paper)"
-    else:
-        bound = result.value
-        ours = f"{options.relaxation} (beyond the paper)"
-        method = "the paper's SDR" if options.relaxation == "paper" else ours
-    row = {
-        "model": model.label,
-        "simulated": model.simulated,
-        "fit_accuracy_db": model.accuracy,
-        "elements": model.n_elements,
-        "frequency_hz": model.frequency,
-        "quantity": "useful strength"
-        if options.target
-        else f"power at output {options.output_port}",
-        "method": method,
-        "status": result.status,
-        "verified": result.verify(),
-        "bound": bound,
-        "bound_db": _decibels(bound),
-        "achieved": design.value,
-        "achieved_db": _decibels(design.value),
-        "gap": 1 - design.value / bound if bound else 0.0,
-        "gap_db": _decibels(bound / design.value) if design.value else None,
-        "states": design.states.astype(int).tolist(),
-    } | _terminations(model)
-    return row | ({"fidelity": design.fidelity} if options.target else {})
-
-
-def _terminations(model: cb.Model) -> dict[str, Any]:
-    """Return the references and the loads as [real, imaginary] pairs; an open's ohms are null."""
-
-    def pairs(values: Array) -> list[list[float] | None]:
-        return [
-            [z.real, z.imag] if np.isfinite(z) else None for z in values.astype(complex).tolist()
-        ]
-
-    origin, loads = model.origin, dict(zip(("alpha", "beta"), model.load_pair(), strict=True))
-    return {
-        "read": origin and origin.reading,
-        "waves": origin and origin.waves,
-        "references_ohm": origin and {role: pairs(z0) for role, z0 in origin.references.items()},
-        "loads": {name: pairs(r) for name, r in loads.items()},
-        "loads_ohm": origin and {name: pairs(origin.impedance(r)) for name, r in loads.items()},
-    }
-
-
-def _decibels(ratio: float) -> float | None:
-    return 10 * math.log10(ratio) if ratio > 0 else None
-
-
-def _levels(row: dict[str, Any]) -> list[str]:
-    """Return the bound, the achieved value and the gap, each in linear units and in dB."""
-    styles = {"bound": ".6e", "achieved": ".6e", "gap": ".3%"}
-    decibels = {name: row[f"{name}_db"] for name in styles}
-    return [
-        f"{row[name]:{style}}" + ("" if decibels[name] is None else f" ({decibels[name]:.3f} dB)")
-        for name, style in styles.items()
-    ]
-
-
-def _lines(row: dict[str, Any], model: cb.Model) -> list[str]:
-    lines = (
-        {} if row["frequency_hz"] is None else {"frequency": format_frequency(row["frequency_hz"])}
-    )
-    lines |= dict(zip(("bound", "achieved", "gap"), _levels(row), strict=True))
-    if "fidelity" in row:
-        lines["fidelity"] = f"{row['fidelity']:.4f}"
-    check = "certificate verified" if row["verified"] else "certificate NOT verified"
-    lines["method"] = f"{row['method']}, {row['status']}, {check}"
-    lines |= model.terminations | model.provenance
-    if noise := row.get("noise_estimate"):
-        moved = f"moves the bound by about {100 * noise['relative_spread']:.1g}%"
-        lines["noise"] = f"{moved} ({noise['refits']} refits; an estimate, not a certificate)"
-    lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
-    return [f"{name:<12}{text}" for name, text in lines.items()]
-
-
-def _sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]:
-    table = [["frequency", "bound", "achieved", "gap"]]
-    table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
-    lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
-    ends = [(format_frequency(m.frequency or 0), m.terminations) for m in (models[0], models[-1])]
-    for name in ends[0][1]:
-        first, last = (shown[name] for _, shown in ends)
-        text = first if first == last else f"{first} at {ends[0][0]}, to {last} at {ends[1][0]}"
-        lines.append(f"{name:<12}{text}")
-    return lines
 
 
 def _plot(rows: list[dict[str, Any]], heading: str, name: str) -> None:

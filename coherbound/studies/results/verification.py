@@ -118,33 +118,34 @@ def _models(study: str, record: Any, folder: Folder, report: Report) -> dict[str
     """Load the record's models; None stands for one that is not to be had."""
     models: dict[str, Model | None] = {}
     for label, entry in record.get("models", {}).items():
-        source, models[label] = entry.get("source", ""), None
         try:
-            if carried := "file" in entry:
-                model = storage.load(folder.path / entry["file"])
-            else:  # format 1 only names its models
-                model = load_model(
-                    source if source in ENVIRONMENTS else folder.path.resolve() / source
-                )
+            read = _carried if "file" in entry else _named
+            models[label] = read(study, label, entry, folder, report)
         except InputError as error:
+            models[label] = None
             report.unchecked.append(f"{study}.csv, all rows of {label}: {error}")
-            continue
-        same = isinstance(model, Model) and model_hash(model) == entry.get("sha256")
-        if same and carried:
-            bundled = (
-                source not in ENVIRONMENTS or model_hash(load_model(source)) == entry["sha256"]
-            )
-            same = bundled and model.label == label
-        if same or not carried:
-            models[label] = model
-        if not same and carried:
-            report.mismatches.append(f"{study}: the model {label} is not the one on record")
-        elif not same:
-            # Its hash is of computed bits, which differ between machines; the rows will tell.
-            report.unchecked.append(
-                f"{study}: the hash of {label}; checked against {source} as it is"
-            )
     return models
+
+
+def _carried(study: str, label: str, entry: Any, folder: Folder, report: Report) -> Model | None:
+    """Return the model that the folder holds, if it is the one on record."""
+    model, source = storage.load(folder.path / entry["file"]), entry.get("source")
+    if isinstance(model, Model) and model.label == label:
+        copies = [model, load_model(source)] if source in ENVIRONMENTS else [model]
+        if set(map(model_hash, copies)) == {entry.get("sha256")}:
+            return model
+    report.mismatches.append(f"{study}: the model {label} is not the one on record")
+    return None
+
+
+def _named(study: str, label: str, entry: Any, folder: Folder, report: Report) -> Model | None:
+    """Return the model that a record of format 1 only names."""
+    source = entry.get("source", "")
+    model = load_model(source if source in ENVIRONMENTS else folder.path.resolve() / source)
+    if model_hash(model) != entry.get("sha256"):
+        # Its hash is of computed bits, which differ between machines; the rows will tell.
+        report.unchecked.append(f"{study}: the hash of {label}; checked against {source} as it is")
+    return model
 
 
 def _check_study(

@@ -56,7 +56,7 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     """
     check_choice("study", study, STUDIES)
     cases, task = STUDIES[study]
-    findings = scheduling.compute(study, task, cases(run), run)
+    findings = scheduling.spread(study, task, cases(run), run)
     table = tidy(pd.DataFrame([row for found in findings for row in found.rows]))
     run.folder.write(f"certificates/{study}.npz", storage.to_bytes(_evidence(findings)))
     run.folder.write(f"{study}.csv", to_csv(table))

@@ -18,7 +18,7 @@ Task = Callable[[Case, Run], Findings]
 _Job = Callable[[], tuple[int, Findings]]
 
 
-def compute(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]:
+def spread(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]:
     """Return `task(case, run)` for each case, in their order."""
     # The largest first, so that no core is left alone with one at the end.
     order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
