@@ -2,6 +2,7 @@ import json
 
 import nbformat
 import numpy as np
+import papermill
 import pytest
 
 import coherbound as cb
@@ -150,3 +151,21 @@ def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
         nbformat.validate(nbformat.read(path, as_version=4))
     shown = (tmp_path / "{out}/notebooks/04_concentration_results.ipynb").read_text("utf-8")
     assert shown.count("Figure: Power concentrated") == 3  # stored, one panel, and the user's
+
+
+@pytest.mark.parametrize(
+    ("message", "attempts"), [("Kernel died before replying to kernel_info", 2), ("Kernel died", 1)]
+)
+def test_only_a_kernel_that_never_started_is_tried_again(
+    cli, tmp_path, monkeypatch, message, attempts
+):
+    calls = []
+
+    def dying(*arguments, **_):
+        calls.append(arguments)
+        raise RuntimeError(message)
+
+    monkeypatch.setattr(papermill, "execute_notebook", dying)
+    status, _, err = cli("reproduce", "--out", tmp_path, "--only", 1)
+    assert (status, len(calls)) == (2, attempts)
+    assert "rerun to resume" in err

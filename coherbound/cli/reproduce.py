@@ -10,6 +10,7 @@ import tempfile
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -84,14 +85,7 @@ def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> N
     start = time.monotonic()
     sys.stderr.write(f"{path.stem}: running\n")  # one write, since threads share the line
     try:
-        notebook = papermill.execute_notebook(
-            _literal(path),
-            None,
-            parameters,
-            kernel_name=kernel,
-            progress_bar=False,
-            stderr_file=_Relay(),
-        )
+        notebook = _run(path, parameters, kernel)
     except papermill.PapermillExecutionError as error:
         raise CoherboundError(
             f"{path.stem} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
@@ -106,6 +100,18 @@ def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> N
     notebook.metadata.kernelspec.name = "python3"
     run.folder.write(f"notebooks/{path.name}", notebook_bytes(notebook))
     sys.stderr.write(f"{path.stem}: done in {time.monotonic() - start:.0f} s\n")
+
+
+def _run(path: Path, parameters: dict[str, Any], kernel: str) -> Any:
+    options = {"kernel_name": kernel, "progress_bar": False, "stderr_file": _Relay()}
+    attempt = partial(papermill.execute_notebook, _literal(path), None, parameters, **options)
+    try:
+        return attempt()
+    except RuntimeError as error:
+        # Jupyter picks a kernel's ports before the kernel binds them, so one may have been taken.
+        if "before replying to kernel_info" not in str(error):
+            raise
+        return attempt()
 
 
 @contextmanager
