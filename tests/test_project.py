@@ -99,6 +99,19 @@ def test_the_readme_example_prints_what_it_says(capsys):
     assert capsys.readouterr().out.strip() == code.rpartition("# ")[2].strip()
 
 
+def test_the_readme_command_bounds_the_example_card(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    words = re.search(r"`coherbound (bound .*?)`", (ROOT / "README.md").read_text("utf-8"))[
+        1
+    ].split()
+    status, out, err = cli(*words, "--json")
+    answer, model = json.loads(out), cb.load_model(words[1])
+    best = cb.exhaustive_search(cb.Problem.concentration(model, cb.concentration_scenario("PC")))
+    assert (status, err, answer["simulated"], answer["verified"]) == (0, "", True, True)
+    assert answer["achieved"] <= best.value <= answer["bound"]
+    assert abs(model.bordered() - cb.simulate_cavity(16).bordered()).max() < 1e-6
+
+
 def test_the_top_folder_shows_the_paper():
     assert len(list((ROOT / "coherbound").glob("*.py"))) <= 10
 
