@@ -5,7 +5,9 @@ examples assume `import coherbound as cb` and `import numpy as np`, a temporary 
 `small = cb.load_model("rich").select(elements=range(6))`.
 """
 
+import importlib
 import sys
+from typing import TYPE_CHECKING
 
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.concentration import (
@@ -81,6 +83,15 @@ for _old, _new in {
     _parent, _, _name = f"{__name__}.{_old}".rpartition(".")
     sys.modules[f"{_parent}.{_name}"] = sys.modules[f"{__name__}.{_new}"]
     setattr(sys.modules[_parent], _name, sys.modules[f"{__name__}.{_new}"])
+
+if not TYPE_CHECKING:  # or a checker would accept any misspelt name
+
+    def __getattr__(name: str) -> object:
+        # On demand, since pandas and Matplotlib take a second to import.
+        if name in ("plots", "studies"):
+            return importlib.import_module(f"{__name__}.{name}")
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
 
 __all__ = [
     "ENVIRONMENTS",

@@ -7,6 +7,7 @@ import pkgutil
 import re
 import shutil
 import subprocess
+import sys
 import tomllib
 
 import pytest
@@ -91,6 +92,15 @@ def test_everything_public_has_an_example(module):
         public = getattr(module, name)
         if callable(public) and not (inspect.isclass(public) and issubclass(public, Exception)):
             assert ">>>" in public.__doc__, name
+
+
+def test_the_examples_need_only_the_one_import():
+    code = """
+import sys, coherbound as cb
+assert "pandas" not in sys.modules and not hasattr(cb, "plot")
+print(cb.studies.Run.__name__, cb.plots.figure.__name__)
+"""
+    assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"Run", b"figure"]
 
 
 def test_the_readme_example_prints_what_it_says(capsys):
