@@ -40,6 +40,13 @@ def warn(message: str) -> None:
     warnings.warn(message, CoherboundWarning, stacklevel=level)
 
 
+def brief(value: object) -> str:
+    """Return enough of `value` to recognise it in a message of one line."""
+    text = repr(value)
+    shown = text.partition("\n")[0][:60]
+    return shown if shown == text else f"{shown} …"
+
+
 def suggestion(word: object, options: Iterable[str]) -> str:
     """Return a sentence that offers the option nearest to a mistyped `word`, or lists them all."""
     known = {option.lower(): option for option in options}
@@ -53,7 +60,7 @@ def check_choice(name: str, value: object, options: Iterable[str]) -> None:
     """Refuse a `value` of the argument `name` that is not among `options`."""
     options = tuple(options)
     if not isinstance(value, str) or value not in options:
-        raise InputError(f"Unknown {name} {value!r}. {suggestion(value, options)}")
+        raise InputError(f"Unknown {name} {brief(value)}. {suggestion(value, options)}")
 
 
 def check_number(name: str, value: object, low: float, high: float = float("inf")) -> float:
@@ -61,11 +68,11 @@ def check_number(name: str, value: object, low: float, high: float = float("inf"
     if isinstance(value, numbers.Real) and low <= float(value) <= min(high, 1e308):
         return float(value)
     limits = f"of at least {low:g}" if high == float("inf") else f"from {low:g} to {high:g}"
-    raise InputError(f"{name} must be a finite number {limits}; got {value!r}.")
+    raise InputError(f"{name} must be a finite number {limits}; got {brief(value)}.")
 
 
 def check_count(name: str, value: object, low: int = 1) -> int:
     """Return `value` as an int, if it is a whole number of at least `low`."""
     if isinstance(value, numbers.Integral) and int(value) >= low:
         return int(value)
-    raise InputError(f"{name} must be a whole number of at least {low}; got {value!r}.")
+    raise InputError(f"{name} must be a whole number of at least {low}; got {brief(value)}.")

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import DegenerateError, InputError
+from coherbound.errors import DegenerateError, InputError, brief
 from coherbound.plumbing.arrays import Array, States, complex_array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.storage import storable
@@ -371,7 +371,7 @@ def indices(chosen: Any, role: str, count: int) -> Array:
     if array.size == 0:
         raise InputError(f"{role} is empty; name at least one.")
     if array.ndim != 1 or array.dtype.kind not in "iu":
-        raise InputError(f"{role} must be whole numbers, counted from 0; got {chosen!r:.60}.")
+        raise InputError(f"{role} must be whole numbers, counted from 0; got {brief(chosen)}.")
     outside = array[(array < 0) | (array >= count)]
     if outside.size:
         raise InputError(

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.coherency import as_coherency, as_target, coherent_modes, field_metrics
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError, brief, warn
 from coherbound.model import Model, indices
 from coherbound.plumbing.arrays import Array, dagger
 from coherbound.plumbing.storage import storable
@@ -104,5 +104,5 @@ def check_model(model: object) -> None:
     """Refuse anything but a Model, such as the name of one."""
     if not isinstance(model, Model):
         raise InputError(
-            f"model must be a Model, not {model!r:.40}; use load_model, or a fit's .model."
+            f"model must be a Model, not {brief(model)}; use load_model, or a fit's .model."
         )

@@ -187,3 +187,12 @@ def test_a_weak_mode_that_rounding_hides_is_dropped_with_a_warning():
     model = cb.Model([1e-8 * strong + 0.1 * weak], [[0.5]], [[0.2]], [0.4 * weak], -1, 1)
     with pytest.warns(cb.CoherboundWarning, match="level of rounding"):
         cb.Problem.concentration(model, c_in)
+
+
+@pytest.mark.parametrize("place", range(4))
+def test_a_result_passed_by_mistake_is_named_in_one_line(place):
+    arguments = [cb.simulate_cavity(2), np.eye(4), 0, "structured"]
+    arguments[place] = cb.concentration_bound(*arguments)
+    with pytest.raises(cb.InputError, match="Bound …") as caught:
+        cb.concentration_bound(*arguments)
+    assert "\n" not in str(caught.value)

@@ -157,10 +157,11 @@ class Fit(Summarised):
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
         kept = int(self.held_out.sum())
+        noun = "configuration" if kept == 1 else "configurations"
         return {
             "model": self.model.caption,
             "ports": f"{self.model.n_inputs} in, {self.model.n_outputs} out",
-            "accuracy": f"{self.accuracy:.1f} dB on {kept} configurations kept out",
+            "accuracy": f"{self.accuracy:.1f} dB on {kept} {noun} kept out",
             "without coupling": f"{self.uncoupled_accuracy:.1f} dB on the same",
             "as fitted": f"{self.training_accuracy:.1f} dB on {len(self.states) - kept}",
             "coupling": "symmetric" if self.is_symmetric else "general",

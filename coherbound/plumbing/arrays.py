@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from coherbound.errors import InputError, check_count
+from coherbound.errors import InputError, brief, check_count
 
 Array: TypeAlias = NDArray[Any]
 """Real or complex; the docstring that uses it gives the shape."""
@@ -43,7 +43,7 @@ def complex_array(values: ArrayLike, name: str) -> Array:
         array = np.array(values, dtype=complex, order="C")
     except (TypeError, ValueError) as error:
         raise InputError(
-            f"{name} must hold numbers, in rows of equal length; got {values!r:.60}."
+            f"{name} must hold numbers, in rows of equal length; got {brief(values)}."
         ) from error
     if not np.isfinite(array).all():
         index = tuple(int(i) for i in np.argwhere(~np.isfinite(np.atleast_1d(array)))[0])
