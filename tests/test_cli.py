@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import nbformat
 import numpy as np
@@ -169,3 +170,32 @@ def test_only_a_kernel_that_never_started_is_tried_again(
     status, _, err = cli("reproduce", "--out", tmp_path, "--only", 1)
     assert (status, len(calls)) == (2, attempts)
     assert "rerun to resume" in err
+
+
+def test_the_answer_names_its_input_and_target(cli):
+    small = "bound", "free", "--elements", "1-4"
+    assert "\ninput       IC\n" in cli(*small)[1]
+    assert "\ninput       FC\ntarget      PC\n" in cli(*small, "--c-in", "FC", "--target", "PC")[1]
+    answer = json.loads(cli(*small, "--c-in", "PC", "--json")[1])
+    assert (answer["input"], answer["target"]) == ("PC", None)
+
+
+def test_verify_checks_saved_results(cli, tmp_path):
+    cli("bound", "free", "--elements", "1-4", "--save", tmp_path / "bound.npz")
+    assert cli("verify", tmp_path / "bound.npz")[:2] == (0, "1 checked, 0 mismatches\n")
+    bound = cb.load(tmp_path / "bound.npz")
+    cb.save([bound, replace(bound, value=0.99 * bound.value)], tmp_path / "sweep.npz")
+    status, out, _ = cli("verify", tmp_path / "sweep.npz")
+    assert status == 1 and "result 2 does not hold" in out and "1 checked" in out
+    cb.save(bound.problem.model, tmp_path / "model.npz")
+    status, _, err = cli("verify", tmp_path / "model.npz")
+    assert status == 2 and "claims nothing" in err
+
+
+def test_verify_names_the_line_that_is_no_row(cli, tmp_path):
+    run = cb.studies.Run.from_parameters(models="free", sizes=2, output_dir=tmp_path)
+    rows = len(cb.studies.compute("fig2", run))
+    with (tmp_path / "fig2.csv").open("a") as file:
+        file.write("# mine\n")
+    status, out, _ = cli("verify", tmp_path)
+    assert status == 1 and f"Line {rows + 2} of" in out

@@ -30,6 +30,8 @@ def as_row(
         "quantity": "useful strength"
         if options.target
         else f"power at output {options.output_port}",
+        "input": f"estimated from {options.samples}" if options.samples else options.c_in,
+        "target": options.target,
         "method": method,
         "status": result.status,
         "verified": result.verify(),
@@ -76,9 +78,14 @@ def _levels(row: dict[str, Any]) -> list[str]:
     ]
 
 
+def _question(row: dict[str, Any]) -> dict[str, str]:
+    return {name: row[name] for name in ("input", "target") if row[name]}
+
+
 def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
+    lines |= _question(row)
     lines |= dict(zip(("bound", "achieved", "gap"), _levels(row), strict=True))
     if "fidelity" in row:
         lines["fidelity"] = f"{row['fidelity']:.4f}"
@@ -97,6 +104,7 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
     table = [["frequency", "bound", "achieved", "gap"]]
     table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
     lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
+    lines += [f"{name:<12}{text}" for name, text in _question(rows[0]).items()]
     ends = [(format_frequency(m.frequency or 0), m.terminations) for m in (models[0], models[-1])]
     for name in ends[0][1]:
         first, last = (shown[name] for _, shown in ends)

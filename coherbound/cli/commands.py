@@ -120,9 +120,9 @@ def _parser() -> _Parser:
     add("--fresh", action="store_const", const=True, help="neither read nor write the cache")
 
     add = commands.add_parser(
-        "verify", help="recheck a results folder, solving nothing"
+        "verify", help="recheck a results folder or a saved result, solving nothing"
     ).add_argument
-    add("folder", metavar="DIR")
+    add("folder", metavar="DIR|FILE")
 
     add = commands.add_parser("notebooks", help="copy the notebooks out").add_argument
     add("folder", metavar="DIR")

@@ -5,6 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from coherbound.errors import InputError
 from coherbound.studies.results.rows import COLUMNS, NUMBERS
 
 _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {
@@ -48,6 +49,13 @@ def tidy(rows: pd.DataFrame) -> pd.DataFrame:
 def read_tidy(path: Path) -> pd.DataFrame:
     """Read findings back exactly as `to_csv` wrote them."""
     text = pd.read_csv(path, dtype=str, keep_default_na=False)
+    for column in text.columns.intersection(["elements", *NUMBERS]):
+        optional = (text[column] == "") & (column != "elements")
+        if (wrong := pd.to_numeric(text[column], errors="coerce").isna() & ~optional).any():
+            raise InputError(
+                f"Line {wrong.argmax() + 2} of {path} has no number under {column}; undo the edit, "
+                "or delete the file and rerun its notebook."
+            )
     return tidy(
         text.map(lambda cell: cell[1:] if cell[:1] == "'" and _FORMULA.match(cell) else cell)
     )

@@ -76,12 +76,16 @@ class Report:
 def verify(path: str | os.PathLike[str]) -> Report:
     """Check every bound against its certificate and every achieved value by Eq. (2).
 
+    `path` is a results folder, or a file that `coherbound.save` or --save wrote.
+
     Examples
     --------
     >>> run = cb.studies.Run.from_parameters(models="free", sizes=4, output_dir=folder)
     >>> len(cb.studies.compute("fig2", run)) == verify(folder).checked
     True
     """
+    if Path(path).is_file():
+        return _verify_saved(path)
     folder, report = Folder(Path(path)), Report()
     if not (records := folder.records()):
         raise InputError(f"{path} has no records/*.json; name a folder that a notebook wrote.")
@@ -112,6 +116,16 @@ def verify(path: str | os.PathLike[str]) -> Report:
     if names := [p.name for p in others if not p.name.startswith((".", "README"))]:
         report.unchecked.append(f"pictures and other files: {', '.join(names)}")
     return report
+
+
+def _verify_saved(path: str | os.PathLike[str]) -> Report:
+    saved = storage.load(path)
+    results = saved if isinstance(saved, tuple) else (saved,)
+    if not all(hasattr(result, "verify") for result in results):
+        raise InputError(f"{path} claims nothing; name a saved bound, proof, frontier or design.")
+    wrong = [number for number, result in enumerate(results, start=1) if not result.verify()]
+    mismatches = [f"{path}: result {number} does not hold for its model" for number in wrong]
+    return Report(len(results) - len(wrong), mismatches)
 
 
 def _models(study: str, record: Any, folder: Folder, report: Report) -> dict[str, Model | None]:
