@@ -74,6 +74,7 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
     if (path := _committed("comparison.csv")) is None:
         return
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
+    table["verdict"] = table["verdict"].str.replace(" ", "\u00a0")  # or its narrow column wraps
     chosen = [
         containing in text and not (without and without in text) for text in table["statement"]
     ]
