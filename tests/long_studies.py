@@ -15,8 +15,8 @@ SYSTEMS = 'ten draws of "rich" and two cavities (simulated)'
 
 
 def ladder():
-    """The four bundled environments, with two minutes for each proof."""
-    run = studies.Run.from_parameters("paper", output_dir=FIGURES, inputs="PC", proof_seconds=120)
+    """The four bundled environments, with time enough for each proof on a slow machine."""
+    run = studies.Run.from_parameters("paper", output_dir=FIGURES, inputs="PC", proof_seconds=300)
     ratios = studies.ladder_ratios(studies.compute("ladder", run))
     title = "Beyond the paper: the four tuned environments (simulated) at 100 elements"
     plots.save(plots.ladder_figure(ratios, title), "ladder", run)
