@@ -187,9 +187,14 @@ def test_verify_checks_saved_results(cli, tmp_path):
     cb.save([bound, replace(bound, value=0.99 * bound.value)], tmp_path / "sweep.npz")
     status, out, _ = cli("verify", tmp_path / "sweep.npz")
     assert status == 1 and "result 2 does not hold" in out and "1 checked" in out
-    cb.save(bound.problem.model, tmp_path / "model.npz")
-    status, _, err = cli("verify", tmp_path / "model.npz")
-    assert status == 2 and "claims nothing" in err
+    nested = {"note": "run 3", "good": bound, "more": [{"bad": replace(bound, value=0.0)}]}
+    cb.save(nested, tmp_path / "nested.npz")
+    status, out, _ = cli("verify", tmp_path / "nested.npz")
+    assert status == 1 and "result 2 does not hold" in out and "1 checked" in out
+    for name, empty in {"model": bound.problem.model, "list": []}.items():
+        cb.save(empty, tmp_path / f"{name}.npz")
+        status, _, err = cli("verify", tmp_path / f"{name}.npz")
+        assert status == 2 and "claims nothing" in err
 
 
 def test_verify_names_the_line_that_is_no_row(cli, tmp_path):

@@ -20,6 +20,8 @@ def test_format_1_opens_whole():
     assert stored["model"].name == "format 1"
     results = [*stored["bounds"], stored["frontier"], stored["proof"], stored["design"]]
     assert all(result.verify() for result in results)
+    report = cb.studies.verify(ROOT / "tests/data/format_1.npz")
+    assert report.ok and report.checked == len(results)
     assert cb.project_sdr(stored["bounds"][0]).value <= stored["bounds"][0].value
 
 

@@ -119,13 +119,20 @@ def verify(path: str | os.PathLike[str]) -> Report:
 
 
 def _verify_saved(path: str | os.PathLike[str]) -> Report:
-    saved = storage.load(path)
-    results = saved if isinstance(saved, tuple) else (saved,)
-    if not all(hasattr(result, "verify") for result in results):
+    if not (results := _claims(storage.load(path))):
         raise InputError(f"{path} claims nothing; name a saved bound, proof, frontier or design.")
     wrong = [number for number, result in enumerate(results, start=1) if not result.verify()]
     mismatches = [f"{path}: result {number} does not hold for its model" for number in wrong]
     return Report(len(results) - len(wrong), mismatches)
+
+
+def _claims(saved: Any) -> list[Any]:
+    """Collect what can be verified, in order, however a user nested it among models and notes."""
+    if isinstance(saved, dict):
+        saved = tuple(saved.values())
+    if isinstance(saved, tuple):
+        return [claim for part in saved for claim in _claims(part)]
+    return [saved] if hasattr(saved, "verify") else []
 
 
 def _models(study: str, record: Any, folder: Folder, report: Report) -> dict[str, Model | None]:
