@@ -47,6 +47,13 @@ def brief(value: object) -> str:
     return shown if shown == text else f"{shown} …"
 
 
+def listed(items: Iterable[object], most: int = 16) -> str:
+    """Return the first few `items` between commas, and say how many more there are."""
+    texts = [str(item) for item in items]
+    more = f" and {len(texts) - most} more" if len(texts) > most else ""
+    return ", ".join(texts[:most]) + more
+
+
 def suggestion(word: object, options: Iterable[str]) -> str:
     """Return a sentence that offers the option nearest to a mistyped `word`, or lists them all."""
     known = {option.lower(): option for option in options}

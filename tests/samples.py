@@ -95,3 +95,53 @@ def save_v73(path, variables):
             value = np.atleast_2d(value).T
             parts = np.rec.fromarrays([value.real, value.imag], names="real,imag")
             file[name] = parts if np.iscomplexobj(value) else value
+
+
+DEFECTS = ("droop", "wander", "step", "stale", "blank", "spike")
+
+
+def spoiled(model, count, noise, defects, seed=0):
+    """Return the states, the channels and the bad rows of a campaign with some of `DEFECTS`.
+
+    The truth is `model` at the first row. The noise is in dB below the clean channels' variance.
+    """
+    rng = np.random.default_rng([seed, 3])
+    states = rng.random((count, model.n_elements)) < 0.5
+    clean, time = model.transmission(states), np.linspace(0, 1, count)[:, None]
+    n_r, n_t = model.h0.shape
+    h, logarithms = clean.copy(), np.zeros((count, n_r + n_t), complex)
+    stale, blank, spike = np.split(1 + rng.permutation(count - 1), [count // 50, count // 50 + 2])
+    bad = {"stale": stale, "blank": blank, "spike": spike[:2]}
+    if "droop" in defects:  # 1 dB at all outputs
+        logarithms[:, :n_r] -= np.log(10) / 20 * time
+    if "wander" in defects:  # each port's phase by 3° rms, in six waves of up to three periods
+        k = np.arange(1, 7)[:, None, None]
+        sizes, starts = rng.normal(size=(6, 1, n_r + n_t)), rng.uniform(0, 7, (6, 1, n_r + n_t))
+        phases = (sizes / k * (np.sin(np.pi * k * time + starts) - np.sin(starts))).sum(axis=0)
+        logarithms += 1j * np.radians(3) * phases / np.sqrt((phases**2).mean(axis=0))
+    if "step" in defects:  # a loose connector halves output 1
+        logarithms[rng.integers(count // 10, 9 * count // 10) :, 0] += np.log(0.5)
+    if "stale" in defects:
+        h[bad["stale"]] = clean[bad["stale"] - 1]
+    if "blank" in defects:
+        h[bad["blank"]] = 0
+    spread = np.sqrt(clean.var(axis=0).mean())
+    if "spike" in defects:
+        h[bad["spike"], 0, 0] += 10 * spread
+    h *= np.exp(logarithms[:, :n_r, None] + logarithms[:, None, n_r:])
+    h += spread * 10 ** (-noise / 20) / np.sqrt(2) * gaussian(rng, *h.shape)
+    return states, h, sorted(row for name in defects for row in bad.get(name, ()))
+
+
+def traced(model, count, noise=40, seed=0, restarts=8):
+    """Return an optimiser's trace: it flips one bit at a time and keeps what helps output 1."""
+    rng, rows = np.random.default_rng([seed, 4]), []
+    for _ in range(restarts):
+        best, value = rng.random(model.n_elements) < 0.5, 0
+        for k in range(count // restarts):
+            rows.append(best ^ (np.arange(model.n_elements) == k % model.n_elements))
+            if (trial := np.linalg.norm(model.transmission(rows[-1])[0])) > value:
+                best, value = rows[-1], trial
+    h = model.transmission(rows)
+    level = np.sqrt(h.var(axis=0).mean() / 2) * 10 ** (-noise / 20)
+    return np.array(rows), h + level * gaussian(rng, *h.shape)

@@ -1,14 +1,17 @@
 """A laboratory's files, through `coherbound fit` to a bound."""
 
 import json
+import re
 from itertools import permutations
 
+import h5py
 import numpy as np
 import pytest
 from scipy.io import savemat
 
 import coherbound as cb
-from samples import measured, random_model, save_v73
+from coherbound.files import delimited
+from samples import ROOT, measured, random_model, save_v73
 
 MODEL = random_model(0, inputs=2, outputs=3, elements=6)
 STATES, CHANNELS = measured(MODEL, 120)
@@ -107,6 +110,8 @@ TABLES = {
     "named": table(
         digit, before=lambda k: [f"C:\\lab\\RUN{k + 1}.s5p"], head="file,e1,e2,e3,e4,e5,e6\n"
     ),
+    "hex without leading zeros": "\n".join(f"{k},#{int(b, 2):#x}" for k, b in enumerate(BITS)),
+    "quoted hex": "\n".join(f'"0x{int(bits, 2):02X}"' for bits in BITS),
     "remarks": table(digit, before=lambda k: ["checked"], head="note,a,b,c,d,e,f\n"),
     "a remark on some rows": TABLES_PLAIN.replace("\n", ",start\n", 1) + ",end",
     "index from 101": table(digit, before=lambda k: [f"{k + 101:04}"]),
@@ -152,8 +157,12 @@ def test_names_decide_the_pairing(sweeps, tmp_path):
         (TABLES["plain"][2:], "Line 1 .* is empty in column 6"),
         (TABLES["plain"] + "\n0,1,x,0,1,0", "Line 121 .* holds 'x' in column 3"),
         (table(digit, before=lambda k: [f"{20 + k % 3}"]), "Column 1 .* more than two states"),
-        (TABLES["named"].replace("RUN7.", "RUN777."), "names RUN777.s5p, which is not in"),
+        (TABLES["named"].replace("RUN7.", "RUN777."), "names .*RUN777.s5p, which is not in"),
         ("\n".join(str(int(bits)) for bits in BITS), "leading zeros"),
+        (TABLES["plain"] + "\n0,1,2,0,1,0", "Line 121 .* holds '2' in column 3"),
+        ("\n".join(f"{k % 4},{k // 4 % 4},{k // 16 % 4}" for k in range(120)), "holds 4 states"),
+        (table(digit, before=lambda k: [f"-40.{k}"]), "measured numbers.*120 rows.*fit_model"),
+        ("0x1F\n0x20\n21", "Configuration 3 .* among patterns in hex"),
     ],
 )
 def test_bad_tables_get_one_sentence(sweeps, tmp_path, text, message):
@@ -188,3 +197,166 @@ def test_from_touchstone_files_to_a_bound_and_the_figures(cli, sweeps, tmp_path)
     status, _, said = cli("reproduce", "--out", out, "--only", 5, "-p", "models", fit)
     assert (status, cli("verify", out)[0]) == (0, 0), said
     assert "(fitted, accuracy 4" in (out / "table1.md").read_text(encoding="utf-8")
+
+
+def v73_cells(file, name, items, kind="cell"):
+    """Write a cell array, or a struct array's field, as MATLAB does: references into #refs#."""
+    references = []
+    for k, item in enumerate(items):
+        stored = file.create_dataset(
+            f"#refs#/{name.replace('/', '')}{k}", data=np.atleast_2d(item).T
+        )
+        references.append(stored.ref)
+    file.create_dataset(name, data=np.array(references, h5py.ref_dtype)[:, None])
+    if kind:
+        file[name].attrs["MATLAB_class"] = np.bytes_(kind)
+
+
+@pytest.mark.parametrize(("names", "kind"), [(("bits", "H"), "cell"), (("m/bits", "m/H"), None)])
+def test_cells_and_struct_arrays_of_version_7_3(tmp_path, names, kind):
+    with h5py.File(tmp_path / "m.mat", "w", userblock_size=512) as file:
+        v73_cells(file, names[0], STATES.reshape(-1, 2, 3).astype(float), kind)
+        v73_cells(file, names[1], CHANNELS, kind)
+    assert_read(cb.load_measurements(tmp_path / "m.mat"))
+
+
+@pytest.mark.parametrize("axis", [0, 1, 2])
+def test_masks_are_numbered_row_by_row(tmp_path, axis):
+    savemat(
+        tmp_path / "m.mat", {"masks": np.moveaxis(STATES.reshape(-1, 2, 3), 0, axis), "H": CHANNELS}
+    )
+    assert_read(found := cb.load_measurements(tmp_path / "m.mat"))
+    assert "each is a mask of 2 × 3, and the elements are numbered row by row" in found.reading
+
+
+def test_plain_hdf5_keeps_its_axes_and_reads_hex(tmp_path):
+    words = [hex(int(bits, 2)) for bits in BITS]
+    with h5py.File(tmp_path / "m.hdf5", "w") as file:
+        file["run/patterns"], file["run/H"], file["notes"] = words, CHANNELS, "warm"
+    assert_read(found := cb.load_measurements(tmp_path / "m.hdf5"))
+    assert found.reading[1].endswith(f"so {words[0]} is {BITS[0]}")
+    assert found.reading[-1] == "not used: notes () text"
+
+
+def test_no_variable_vanishes(tmp_path):
+    ragged = np.array([np.ones(2), np.ones(3)], object)
+    for name in ("a.mat", "c.npz"):
+        WRITERS[name](tmp_path / name, {"bits": STATES, "H": CHANNELS, "log": ragged, "none": []})
+        unused = cb.load_measurements(tmp_path / name).reading[-1]
+        assert unused.startswith("not used: log [") and "none [" in unused
+        with pytest.raises(cb.InputError, match=r"log in .* is not an array.*H \(120, 3, 2\)"):
+            cb.load_measurements(tmp_path / name, channels="log")
+
+
+@pytest.mark.parametrize("points", [[2.4e9, 2.5e9], [2.4, 2.5]])
+def test_an_axis_that_could_be_a_frequency_is_asked_about(tmp_path, points):
+    np.savez(tmp_path / "m.npz", states=STATES, H=CHANNELS, x=points, ports=[1, 2, 3])
+    with pytest.raises(cb.InputError, match=r"x in .* could be the frequencies .*--frequency"):
+        cb.load_measurements(tmp_path / "m.npz")
+    assert_read(cb.load_measurements(tmp_path / "m.npz", axes="coi"))
+    found = cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=points[1])
+    np.testing.assert_array_equal(found.channels, CHANNELS[..., 1:])
+
+    np.savez(tmp_path / "long.npz", states=STATES, H=CHANNELS[..., [0] * 21])
+    with pytest.warns(cb.CoherboundWarning, match="3 outputs by 21 inputs"):
+        cb.load_measurements(tmp_path / "long.npz")
+
+
+def test_powers_without_phase_are_named_before_their_axes(tmp_path):
+    np.savez(tmp_path / "m.npz", states=STATES, S21=abs(CHANNELS[:, 0]))
+    with pytest.raises(cb.InputError, match=r"powers without phase.*S21 \(120, 2\).*fit_model"):
+        cb.load_measurements(tmp_path / "m.npz")
+
+
+def one_path(value):
+    return f"# GHz S RI R 50\n1 0 0 {value} 1 0 0 0 0\n"
+
+
+S21 = {"inputs": "1", "outputs": "2"}
+
+
+@pytest.mark.parametrize("prefix", ["", "C:\\lab\\", "/gone/", "./"])
+def test_paths_in_the_table_keep_their_folders(tmp_path, prefix):
+    for day in (1, 2):
+        (tmp_path / f"Day{day}").mkdir()
+        (tmp_path / f"Day{day}/run1.s2p").write_text(one_path(day))
+    (tmp_path / "run1.s2p").write_text(one_path(9))
+    (table := tmp_path / "s.csv").write_text(f"0,1,{prefix}day2\\run1\n1,0,{prefix}Day1/run1.s2p")
+    assert cb.load_measurements(table, **S21).channels.real.ravel().tolist() == [2, 1]
+    with pytest.raises(cb.InputError, match=r"could be .*Day2.* or .*Day1|both lead to"):
+        cb.load_measurements(table, tmp_path / "Day1", **S21)
+
+
+def keysight(headings, row, end="END\n"):
+    return f"!CSV A.01.01\n!Date: today\n\nBEGIN CH1_DATA\n{headings}\n{row}\n{end}"
+
+
+CITI = "CITIFILE A.01.00\nVAR Freq MAG 1\n{}VAR_LIST_BEGIN\n1e9\nVAR_LIST_END\n{}"
+TWO_PORT = CITI.format(
+    "".join(f"DATA  S[{i},{j}] MAGANGLE\n" for i in (1, 2) for j in (1, 2)),
+    "".join(f"BEGIN\n{size},90\nEND\n" for size in (1, 2, 0.1, 4)),
+)
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "message"),
+    [
+        ("1.csv", keysight("Freq(Hz),S21(DB),S21(DEG)", "1e9,-20,90"), None),
+        ("1.csv", keysight("Freq(GHz),S11(DB),S11(DEG),S2_1(IMAG),S2_1(REAL)", "1,0,0,.1,0"), None),
+        ("1.CSV", keysight("FREQ(HZ);S21(MAG);S21(DEG)", "1000000000;0,1;90"), None),
+        ("1.cti", TWO_PORT, None),
+        ("1.csv", keysight("Freq(Hz),S21 Log Mag(dB)", "1e9,-20"), "without phase"),
+        ("1.csv", keysight("Freq(Hz),S12(DB),S12(DEG)", "1e9,-20,90"), "port 1 to port 2 .* zero"),
+        ("1.csv", keysight("Freq(Hz),S21(DB),S21(DEG)", "1e9,-20,9", end=""), "truncated"),
+        ("1.csv", keysight("Freq(Hz),S21(DB),S21(DEG)", "1e9,(20),90"), r"Line 6 .*\(20\)"),
+        ("1.csv", 2 * keysight("Freq(Hz),S21(DB),S21(DEG)", "1e9,-20,90"), "2 lines BEGIN"),
+        ("1.cti", CITI.format("DATA S[2,1] RI\n", "BEGIN\n0,1\nEND"), r"DATA S\[2,1\].*fit_model"),
+        ("1.cti", 2 * TWO_PORT, "not one whole S matrix"),
+        ("1.cti", TWO_PORT[:-6], "truncated"),
+    ],
+)
+def test_an_analysers_own_formats(tmp_path, name, text, message):
+    (tmp_path / name).write_text(text)
+    (table := tmp_path / "states.csv").write_text(f"0,1,{name}")
+    if message:
+        with pytest.raises(cb.InputError, match=message):
+            cb.load_measurements(table, **S21)
+    else:
+        found = cb.load_measurements(table, **S21)
+        assert (found.channels.item(), found.frequency) == (pytest.approx(0.1j), 1e9)
+
+
+def test_an_empty_column_is_never_passed_over_in_silence(sweeps, tmp_path):
+    (path := tmp_path / "s.csv").write_text(TABLES_PLAIN.replace("\n", ",\n"))
+    assert (
+        "empty columns that were passed over: 7"
+        in cb.load_measurements(path, sweeps, **PORTS).reading
+    )
+    path.write_text("a,b,c,d,e,f,g\n" + TABLES_PLAIN)
+    with pytest.warns(cb.CoherboundWarning, match="Column 7 .*'g', is empty"):
+        assert_read(cb.load_measurements(path, sweeps, **PORTS))
+
+
+@pytest.mark.parametrize(("rows", "columns"), [(100_001, 40), (600, 513), (40, 100_001)])
+def test_a_table_past_the_limits_is_refused_before_it_is_parsed(
+    tmp_path, monkeypatch, rows, columns
+):
+    (path := tmp_path / "s.csv").write_text("states\n" + (",".join("1" * columns) + "\n") * rows)
+    parsed, split = [], delimited._split
+    monkeypatch.setattr(delimited, "_split", lambda lines: parsed.extend(lines) or split(lines))
+    with pytest.raises(cb.TooLargeError, match=r"100,001 configurations|513 elements"):
+        cb.load_measurements(path, **PORTS)
+    assert len(parsed) <= min(60, rows + 2)
+
+
+def test_the_recipe_for_other_layouts_runs(tmp_path, monkeypatch):
+    page = (ROOT / "docs/fitting.md").read_text("utf-8").partition("# Other layouts\n")[2]
+    states, h = measured(cb.simulate_cavity(8).select([0], [0]), 400)
+    log = [
+        {"pattern": s.tolist(), "re": t.real, "im": t.imag}
+        for s, t in zip(states, h.ravel(), strict=True)
+    ]
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab.json").write_text(json.dumps(log))
+    exec(re.search(r"```python\n(.*?)```", page, re.DOTALL)[1], {})
+    assert cb.load("fit.npz").accuracy > 40

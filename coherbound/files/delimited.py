@@ -11,30 +11,33 @@ from coherbound.files.quantities import parse_complex
 from coherbound.files.text import read_text
 from coherbound.plumbing.arrays import Array
 
-# "#DIV/0!" and "#N/A" are a spreadsheet's errors, not comments.
-_COMMENT = r"\s*(#(?![A-Z/0]+[!?]|N/A)|[%!]|sep=.$)"
+# "#DIV/0!" and "#N/A" are a spreadsheet's errors, and "!0x1F" is a surface's command.
+_COMMENT = re.compile(r"\s*(?![#!]0[xX][\da-fA-F]+\b)(#(?![A-Z/0]+[!?]|N/A)|[%!]|sep=.$)")
 
 _Rows = dict[int, list[str]]  # by line number
 
 
-def read_cells(path: Path) -> _Rows:
-    """Return the cells of each line that is not empty or a comment, by line number."""
-    lines = dict(enumerate(read_text(path).split("\n"), start=1))
-    lines = {n: line for n, line in lines.items() if not re.match(_COMMENT, line)}
-    lines = {n: line for n, line in lines.items() if re.search(r"\w", line)}
+def read_lines(path: Path) -> dict[int, str]:
+    """Return each line that is not empty or a comment, by its number."""
+    lines = enumerate(read_text(path).split("\n"), start=1)
+    return {n: line for n, line in lines if not _COMMENT.match(line) and re.search(r"\w", line)}
+
+
+def split_cells(lines: dict[int, str], path: Path, trimmed: bool = True) -> _Rows:
+    """Return the cells of each line, without the empty ones at its end if `trimmed`."""
     try:
         rows = _split(lines)
     except csv.Error as error:
         raise InputError(f"Cannot read {path} as a table ({error}); save it as CSV.") from error
     for row in rows.values():
-        while row and not row[-1]:
+        while trimmed and row and not row[-1]:
             row.pop()
     return rows
 
 
 def read_delimited(path: Path) -> Array:
     """Return the table's numbers, without titles, a header row, row labels or comments."""
-    rows = _without_labels(_without_titles(read_cells(path), path))
+    rows = _without_labels(_without_titles(split_cells(read_lines(path), path), path))
     cells = [cell for row in rows.values() for cell in row]
     if any("," in cell for cell in cells) and any("." in cell for cell in cells):
         raise InputError(
@@ -88,6 +91,7 @@ def _split(lines: dict[int, str]) -> _Rows:
             cells = re.sub(
                 r"\s+([-+])\s+|\s+([-+])(?=[\d.e+-]+j)(?![\d.]+(?:e[-+]?\d+)?[-+])", r"\1\2", line
             ).split()
+            cells = [cell.strip('"') for cell in cells]
         rows[n] = [cell.strip().rstrip(";") for cell in cells]
     return rows
 

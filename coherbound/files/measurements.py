@@ -5,20 +5,15 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-
-from coherbound.errors import InputError, check_choice, warn
-from coherbound.files.analyser import read_folder
-from coherbound.files.network import nearest_point
+from coherbound.errors import InputError
+from coherbound.files.campaign.analyser import read_folder
+from coherbound.files.campaign.remedy import FOREIGN, foreign_file
+from coherbound.files.campaign.workspace import read_workspace
 from coherbound.files.quantities import parse_frequency, parse_ports
-from coherbound.files.states import upright
-from coherbound.files.variables import frequency_variables, plain_name, read_variables
+from coherbound.files.variables import HDF5
+from coherbound.fitting.checks import unmeasured_path
 from coherbound.model import indices
 from coherbound.plumbing.arrays import Array, States
-
-_STATES = "states state configs config configurations configuration bits patterns codes"
-_CHANNELS = "channels channel h hmeas hmeasured s s21 sparams sparameters measurements data"
-_AXES = {"c": "configurations", "o": "outputs", "i": "inputs", "f": "frequencies"}
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +27,7 @@ class Measurements:
     frequency : float or None
         In hertz.
     reading : tuple of str
-        Which variables and axes were taken, or which file went with which row.
+        Which variables and axes were taken and which not, or which file went with which row.
 
     Examples
     --------
@@ -59,17 +54,20 @@ def load_measurements(
     axes: str | None = None,
     z0: Any = None,
 ) -> Measurements:
-    """Read a .mat or .npz file of states and channels, or a table of states with Touchstone files.
+    """Read a .mat, .npz or .h5 file of states and channels, or a table of states with sweeps.
+
+    The sweeps are Touchstone, CITI or Keysight's CSV files. docs/fitting.md lists the layouts, and
+    has a recipe for any other.
 
     Parameters
     ----------
     source : str or path
         The workspace, the table, or a folder that holds one .csv file.
     folder : str or path, optional
-        Where the Touchstone files are, one for each row; by default beside the table. They are
-        paired by a column of file names if there is one, and otherwise in natural order.
+        Where the sweeps are, one file for each row; by default beside the table. They are
+        paired by a column of names or paths if there is one, and otherwise in natural order.
     inputs, outputs : sequence of int, optional
-        Ports, counted from 0; text such as "1-4" counts from 1. Touchstone files need them.
+        Ports, counted from 0; text such as "1-4" counts from 1. Sweeps need them.
     frequency : float or str, optional
         Needed if there are several.
     states, channels : str, optional
@@ -78,7 +76,7 @@ def load_measurements(
         The channels' axes as letters, such as "oicf": configurations, outputs, inputs, frequencies.
         Without it they are told by their lengths, and outputs come before inputs.
     z0 : complex or sequence, optional
-        For Touchstone files, as for `load_model`.
+        For sweeps, as for `load_model`.
 
     Examples
     --------
@@ -89,18 +87,23 @@ def load_measurements(
     """
     path = Path(source).expanduser()
     wanted = None if frequency is None else parse_frequency(frequency)
-    if path.suffix.lower() in (".mat", ".npz"):
+    if path.suffix.lower() in FOREIGN:
+        raise foreign_file(path)
+    is_workspace = path.suffix.lower() in (".mat", ".npz", *HDF5)
+    if is_workspace:
         if folder is not None or z0 is not None:
             raise InputError(f"{path} holds its own channels; leave the folder and z0 out.")
-        found = _from_workspace(path, wanted, states, channels, axes)
+        found = Measurements(*read_workspace(path, wanted, states, channels, axes))
     else:
-        if inputs is None or outputs is None:
-            raise InputError("Say which of the analyser's ports are the inputs and the outputs.")
         beside = None if folder is None else Path(folder).expanduser()
-        found = Measurements(*read_folder(path, beside, wanted, {} if z0 is None else {"z0": z0}))
+        has_ports = inputs is not None and outputs is not None
+        found = Measurements(*read_folder(path, beside, wanted, z0, has_ports))
     rows = _ports(outputs, "outputs", found.channels.shape[1])
     columns = _ports(inputs, "inputs", found.channels.shape[2])
     chosen = found.channels[:, rows][..., columns]
+    # A workspace may be a simulation's, where a zero can be true; there the fit warns of it.
+    if not is_workspace and (cause := unmeasured_path(chosen, rows, columns)):
+        raise InputError(f"{cause}, so it was never measured; name only ports whose paths were.")
     return Measurements(found.states, chosen, found.frequency, found.reading)
 
 
@@ -110,95 +113,3 @@ def _ports(given: Any, role: str, count: int) -> Array:
     if max(ports := parse_ports(given, role), default=0) >= count:
         raise InputError(f"{role}: there is no port {max(ports) + 1}; choose from 1 to {count}.")
     return indices(ports, role, count)
-
-
-def _from_workspace(
-    path: Path, wanted: float | None, states: str | None, channels: str | None, axes: str | None
-) -> Measurements:
-    found = read_variables(path, text=True)
-    if not any(map(np.iscomplexobj, found.values())):
-        found.refuse_objects(path)
-    numbers = {name: value for name, value in found.items() if value.dtype.kind not in "SU"}
-    channels = _variable(numbers, channels, _CHANNELS, "channels", path)
-    others = {name: value for name, value in found.items() if name != channels}
-    states = _variable(others, states, _STATES, "states", path)
-    bits, h = upright(found[states]), found[channels]
-    sweeps = frequency_variables(numbers, path).values()
-    sweep = max((f for f in sweeps if len(f) in (1, *h.shape)), key=len, default=None)
-    letters = _letters(h.shape, len(bits), 1 if sweep is None else len(sweep), axes, channels)
-    order = " × ".join(_AXES.get(letter, "1") for letter in letters)
-    reading = (
-        f"states: {states}, {len(bits)} configurations of {bits.shape[1]} elements",
-        f"channels: {channels} {h.shape} as {order}",
-    )
-    h = h.transpose([letters.index(k) for k in "fcoi" if k in letters] + _spare(letters))
-    sizes = dict(zip(letters, found[channels].shape, strict=True))
-    h = h.reshape([sizes.get(k, 1) for k in "fcoi"])
-    if len(h) != (1 if sweep is None else len(sweep)):
-        raise InputError(f"{path} needs a variable freq with the {len(h)} frequencies, in hertz.")
-    if sweep is None and wanted is not None:
-        warn(
-            f"{path} has no variable freq, so {channels} is taken as {h.shape[2]} outputs by "
-            f"{h.shape[3]} inputs at the one frequency that you gave; add it if that is a sweep."
-        )
-    point = nearest_point(sweep, wanted, path)
-    return Measurements(bits, h[point], wanted if sweep is None else float(sweep[point]), reading)
-
-
-def _spare(letters: str) -> list[int]:
-    return [axis for axis, letter in enumerate(letters) if letter not in _AXES]
-
-
-def _variable(found: dict[str, Array], given: str | None, usual: str, role: str, path: Path) -> str:
-    """Return the name of the variable that holds `role`: as given, by its name, or by its kind."""
-    if given is not None:
-        check_choice(f"variable in {path}:", given, found)
-        return given
-    complex_ = role == "channels"
-    fitting = [name for name, value in found.items() if value.size > 1]
-    named = [name for name in fitting if plain_name(name) in usual.split()]
-
-    def of_kind(name: str) -> bool:
-        value = found[name]
-        two_valued = value.dtype.kind in "SU" or len(np.unique(value)) == 2
-        return np.iscomplexobj(value) if complex_ else not np.iscomplexobj(value) and two_valued
-
-    for names in ([name for name in named if of_kind(name)], named, list(filter(of_kind, fitting))):
-        if len(names) == 1:
-            return names[0]
-        if names:
-            break
-    raise InputError(
-        f"Cannot tell which variable of {path} holds the {role} (found: "
-        f"{', '.join(found) or 'nothing'}); name it with the option {role}."
-    )
-
-
-def _letters(shape: tuple[int, ...], count: int, points: int, axes: str | None, name: str) -> str:
-    """Return a letter of `_AXES` for each axis, or "1" for a spare one of length 1."""
-    how = 'give axes, such as "oic": o for outputs, i inputs, c configurations, f frequencies'
-    if axes is not None:
-        letters = axes.lower()
-        if not (len(set(letters) & set(_AXES)) == len(letters) == len(shape) and "c" in letters):
-            raise InputError(f"axes = {axes!r} does not fit {name}, of shape {shape}; {how}.")
-        return letters
-    if count not in shape:
-        raise InputError(
-            f"The counts differ: {count} configurations, and no axis of {name}, shape {shape}, has "
-            "that length; give one channel for each configuration."
-        )
-    known = {"c": count} | ({"f": points} if points > 1 and points in shape else {})
-    ambiguous = InputError(f"The axes of {name}, of shape {shape}, are ambiguous; {how}.")
-    if any(shape.count(size) > 1 for size in known.values()) or count == points:
-        raise ambiguous
-    found = {shape.index(size): letter for letter, size in known.items()}
-    rest = [axis for axis in range(len(shape)) if axis not in found]
-    if len(rest) > 2:
-        rest = [axis for axis in rest if shape[axis] > 1]
-    if len(rest) > 2:
-        raise InputError(f"{name} has shape {shape}; a sweep needs a variable freq of that length.")
-    if len(rest) == 2:
-        found |= dict(zip(rest, "oi", strict=True))
-    elif rest and shape[rest[0]] > 1:
-        raise ambiguous
-    return "".join(found.get(axis, "1") for axis in range(len(shape)))

@@ -1,6 +1,7 @@
 """One name for a model: a bundled environment, a model card or a network file."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -19,7 +20,7 @@ from coherbound.files.network import (
     nearest_point,
 )
 from coherbound.files.quantities import parse_frequency
-from coherbound.files.termination import terminate
+from coherbound.files.termination import chosen_ports, terminate
 from coherbound.fitting.result import Fit
 from coherbound.model import Model
 from coherbound.plumbing import storage
@@ -87,6 +88,15 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
     [1000000000.0, 2000000000.0]
     """
     return _load(source, options, sweep=True)
+
+
+def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, Any]] | None:
+    """Return the saved fit that `source` leads to, if any, with the ports and elements chosen."""
+    path, options = _resolve(source, {k: v for k, v in given.items() if v is not None})
+    with suppress(InputError):
+        if path.suffix.lower() == ".npz" and isinstance(fit := storage.load(path), Fit):
+            return fit, chosen_ports(options)
+    return None
 
 
 def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:

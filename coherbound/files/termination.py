@@ -19,7 +19,7 @@ def terminate(
     network: Network, points: Sequence[int], options: dict[str, Any], path: Path
 ) -> list[Model]:
     """Return the models at the frequencies with the indices `points`; see `load_model`."""
-    chosen = {role: _ports(options[role], role) for role in ROLES if role in options}
+    chosen = chosen_ports(options)
     roles = _roles(network, chosen, path)
     waves = options.get("waves", network.waves)
     check_choice("wave definition", waves, WAVES)
@@ -79,8 +79,10 @@ def _terminated(
     return replace(model, frequency=None if hertz is None else float(hertz))
 
 
-def _ports(value: Any, role: str) -> Any:
-    return parse_ports(value, role) if isinstance(value, str) else value
+def chosen_ports(options: dict[str, Any]) -> dict[str, Any]:
+    """Return the ports, counted from 0, of each role that `options` name."""
+    given = {role: options[role] for role in ROLES if role in options}
+    return {role: parse_ports(v, role) if isinstance(v, str) else v for role, v in given.items()}
 
 
 def _roles(network: Network, chosen: dict[str, Any], path: Path) -> dict[str, Array]:

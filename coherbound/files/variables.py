@@ -1,21 +1,21 @@
-"""The numeric variables of a .mat, .npz or .npy file, by name."""
+"""The numeric variables of a .mat, .npz, .npy or HDF5 file, by name."""
 
 import os
 import re
 import zipfile
-from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
 
 from coherbound.errors import InputError
+from coherbound.files.entries import Entries, Opaque, Skipped, Stack
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.text import check_file, check_size, truncated
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.storage import DAMAGE
 
 SUFFIXES = (".mat", ".npz", ".npy")
-
+HDF5 = (".h5", ".hdf5", ".hdf")
 
 _NOT_NUMBERS = ("string", "datetime", "duration", "categorical", "function_handle")
 _FREQUENCY = re.compile(r"(?:f0?|freqs?|frequency|frequencies)([kmgt]?hz)?")
@@ -38,10 +38,30 @@ def frequency_variables(variables: dict[str, Array], path: Path) -> dict[str, Ar
 
 
 class Variables(dict[str, Array]):
-    """A file's arrays by name; `objects` has the class of each MATLAB object beside them."""
+    """A file's arrays by name.
+
+    Attributes
+    ----------
+    stacks : dict
+        The cell arrays, and the fields of struct arrays, whose items have one shape.
+    objects : dict
+        The class of each MATLAB object.
+    skipped : dict
+        What each other variable is.
+    """
 
     def __init__(self) -> None:
+        self.stacks: dict[str, Array] = {}
         self.objects: dict[str, str] = {}
+        self.skipped: dict[str, str] = {}
+
+    def contents(self) -> dict[str, str]:
+        """Return, by name, each variable's name with its shape and kind."""
+        kinds = {"c": " complex", "S": " text", "U": " text"}
+        arrays = (self | self.stacks).items()
+        described = {name: f"{a.shape}{kinds.get(a.dtype.kind, '')}" for name, a in arrays}
+        described |= {name: f"[{what}]" for name, what in (self.objects | self.skipped).items()}
+        return {name: f"{name} {text}" for name, text in described.items()}
 
     def refuse_objects(self, path: Path, wanted: str | None = None) -> None:
         """Say how to save an object readably, if it is `wanted` or may hold what was not found."""
@@ -73,10 +93,16 @@ def read_variables(path: Path, text: bool = False) -> Variables:
     found, kinds = Variables(), "biufc" + "SU" * text
     try:
         for name, value in _entries(path):
-            if isinstance(value, str):
-                found.objects[name] = value
+            if isinstance(value, Opaque):
+                found.objects[name] = value.kind
+            elif isinstance(value, Skipped):
+                found.skipped[name] = value.description
+            elif isinstance(value, Stack):
+                found.stacks[name] = value.array
             elif value.dtype.kind in kinds and value.size:
                 found[name] = value
+            else:
+                found.skipped[name] = f"{value.shape} of {value.dtype}"
     except InputError:
         raise
     except (*DAMAGE, IndexError, KeyError, TypeError) as error:
@@ -86,15 +112,20 @@ def read_variables(path: Path, text: bool = False) -> Variables:
     return found
 
 
-def _entries(path: Path) -> Iterator[tuple[str, Array | str]]:
-    if path.suffix.lower() != ".mat":
-        return _numpy(path)
-    from coherbound.files.matlab import read_matlab  # Slow, and the bundled models do not need it.
+def _entries(path: Path) -> Entries:
+    # SciPy's and HDF5's readers are slow to import, and the bundled models do not need them.
+    if path.suffix.lower() == ".mat":
+        from coherbound.files.matlab import read_matlab
 
-    return read_matlab(path)
+        return read_matlab(path)
+    if path.suffix.lower() in HDF5:
+        from coherbound.files.hdf5 import read_hdf5
+
+        return read_hdf5(path)
+    return _numpy(path)
 
 
-def _numpy(path: Path) -> Iterator[tuple[str, Array]]:
+def _numpy(path: Path) -> Entries:
     if not zipfile.is_zipfile(path):
         with path.open("rb") as file:
             if file.read(4) == b"PK\x03\x04":  # an archive's index comes last
@@ -108,5 +139,6 @@ def _numpy(path: Path) -> Iterator[tuple[str, Array]]:
             try:
                 yield name, np.asarray(archive[name])
             except ValueError as error:
-                if "allow_pickle" not in str(error):  # notes stored as objects are skipped
+                if "allow_pickle" not in str(error):
                     raise
+                yield name, Skipped("Python objects, which are never unpickled")

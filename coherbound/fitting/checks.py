@@ -1,12 +1,11 @@
 """What measurements must be like before a fit is worth starting."""
 
 import math
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import InputError, TooLargeError, warn
+from coherbound.errors import InputError, TooLargeError, listed, warn
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.limits import require_memory
 
@@ -14,63 +13,11 @@ MAX_ELEMENTS, MAX_CONFIGURATIONS = 512, 100_000
 HELD_OUT = 0.1
 """The share of the configurations that is kept out of the fit."""
 
-_WORDS = {"true": 1, "false": 0, "1": 1, "0": 0, "+1": 1, "-1": -1}
+RECIPE = (
+    "read the file in Python and call fit_model, as docs/fitting.md shows under 'Other layouts'"
+)
+
 _RARE = 5  # times in one state
-
-
-def as_measured_states(states: Any) -> States:
-    """Return booleans, shape (M, N_S), from 0/1, ±1, true/false or strings of bits."""
-    try:
-        array = np.asarray(states)
-    except ValueError:
-        raise InputError("The configurations differ in length; give each all elements.") from None
-    if array.ndim and len(array) > MAX_CONFIGURATIONS:
-        check_counts(len(array), 1)
-    if array.dtype.kind in "OSU":
-        array = _from_text(array.astype(str))
-    if array.ndim != 2 or not array.size:
-        raise InputError(
-            f"states needs one row a configuration and one column an element; got {array.shape}."
-        )
-    if array.dtype == bool:
-        return array
-    if np.isnan(array).any():
-        raise InputError(f"{_row(np.isnan(array).any(axis=1))} has NaN for a state; leave it out.")
-    values = np.unique(array).tolist()
-    if set(values) <= {0, 1} or set(values) <= {-1, 1}:
-        return np.asarray(array == 1)
-    cause = "more than two states, and only two are supported" if len(values) > 2 else "other codes"
-    listed = ", ".join(f"{value:g}" for value in values[:6]) + ", …" * (len(values) > 6)
-    raise InputError(f"states holds {listed}: {cause}; write them as 0/1, ±1 or true/false.")
-
-
-def state_of(word: str) -> float | None:
-    """Return the number that one cell of text stands for, if it is a single state."""
-    word = word.strip().lower()
-    try:
-        return _WORDS[word] if word in _WORDS else float(word.replace(",", "."))
-    except ValueError:
-        return None
-
-
-def _from_text(cells: Array) -> Array:
-    rows = cells.reshape(-1, 1) if cells.ndim < 2 else cells
-    if rows.shape[1] == 1 and not any(word.strip().lower().isalpha() for word in rows[:, 0]):
-        bits = [word.strip().strip("'").removeprefix("0b").replace(" ", "") for word in rows[:, 0]]
-        if len(lengths := sorted({len(word) for word in bits})) > 1 and "-1" not in bits:
-            raise InputError(
-                f"The strings of bits have {lengths[0]} to {lengths[-1]} digits, as when a "
-                "spreadsheet drops leading zeros; store them as text, or one element a column."
-            )
-        rows = rows if "-1" in bits else np.array([list(word) for word in bits])
-    words, index = np.unique(rows, return_inverse=True)
-    numbers = [state_of(word) for word in words.tolist()]
-    if None in numbers:
-        raise InputError(
-            f"states holds {str(words[numbers.index(None)])!r:.30}; write them as 0/1, ±1, "
-            "true/false or strings of bits."
-        )
-    return np.array(numbers)[index].reshape(rows.shape)
 
 
 def as_channels(channels: ArrayLike, count: int) -> Array:
@@ -91,8 +38,8 @@ def as_channels(channels: ArrayLike, count: int) -> Array:
         )
     if (bad := ~np.isfinite(array).all(axis=(1, 2))).any():
         raise InputError(
-            f"{_row(bad)} has NaN or infinity in its channel ({bad.sum()} in all); measure it "
-            "again, or leave it out of both lists."
+            f"Configuration {bad.argmax() + 1} (counted from 1) has NaN or infinity in its channel "
+            f"({bad.sum()} in all); measure it again, or leave it out of both lists."
         )
     return array
 
@@ -125,7 +72,7 @@ def check_plan(states: States, channels: Array) -> None:
     if not channels.imag.any():
         raise InputError(
             "The channels are real, as magnitudes or decibels without phase are; the fit needs "
-            "complex S-parameters from a vector analyser."
+            f"complex S-parameters from a vector analyser. If the phase is elsewhere, {RECIPE}."
         )
     if (channels == channels[0]).all():
         raise InputError(
@@ -134,21 +81,17 @@ def check_plan(states: States, channels: Array) -> None:
     distinct = len(np.unique(states, axis=0))
     fewest, good = configurations_needed(n, *channels.shape[1:])
     few = f"{distinct} distinct configurations are too few for {n} elements"
-    if distinct < fewest or count < 4:
+    too_few = distinct < fewest or count < 4
+    # Wired columns also make the rows seem too few, but among very few rows they agree by chance.
+    if not too_few or distinct > 2 * np.log2(n) + 4:
+        _check_independent(states)
+    if too_few:
         raise InputError(f"{few}; measure about {max(good, 4)} random ones.")
     rarer = np.minimum(states.sum(axis=0), (~states).sum(axis=0))
     if not rarer.all():
         raise InputError(
             f"Element {rarer.argmin() + 1} (counted from 1) never switches; leave its column out, "
             "which makes it part of the room, or measure it in both states."
-        )
-    signs = np.where(states, 1.0, -1.0)
-    agreement = np.triu(np.abs(signs.T @ signs), 1)
-    if (agreement == count).any():
-        first, second = np.argwhere(agreement == count)[0] + 1
-        raise InputError(
-            f"Elements {first} and {second} (counted from 1) always switch together, so they "
-            "cannot be told apart; measure configurations in which they are independent."
         )
     if distinct < good:
         warn(f"{few} to be safe; about {good} different ones are needed.")
@@ -159,5 +102,32 @@ def check_plan(states: States, channels: Array) -> None:
         )
 
 
-def _row(marked: Array) -> str:
-    return f"Configuration {marked.argmax() + 1} (counted from 1)"
+def _check_independent(states: States) -> None:
+    """Refuse columns that are equal or opposite."""
+    columns: dict[bytes, list[int]] = {}
+    for element, flips in enumerate((states != states[0]).T, start=1):
+        if flips.any():
+            columns.setdefault(flips.tobytes(), []).append(element)
+    groups = [" and ".join(map(str, group)) for group in columns.values() if len(group) > 1]
+    if groups:
+        raise InputError(
+            f"Elements {listed(groups, 8)} (counted from 1) always switch together, so they cannot "
+            "be told apart; if they are wired together, keep one column of each group, and "
+            "otherwise measure configurations in which they are independent."
+        )
+
+
+def unmeasured_path(
+    channels: Array, outputs: Array | None = None, inputs: Array | None = None
+) -> str:
+    """Name an entry of H that is exactly zero in every row, or return "" if there is none.
+
+    `outputs` and `inputs` are the analyser's ports, from 0, if the message is to use those.
+    """
+    if not len(zeros := np.argwhere(~channels.any(axis=0))):
+        return ""
+    row, column = zeros[0]
+    path = f"input {column + 1} to output {row + 1}"
+    if outputs is not None and inputs is not None:
+        path = f"port {inputs[column] + 1} to port {outputs[row] + 1}"
+    return f"The path from {path} is exactly zero in every configuration"

@@ -1,5 +1,7 @@
 """Damped Gauss–Newton steps on the proxy, by conjugate gradients and without forming a Jacobian."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -13,6 +15,7 @@ EXACT = 1e-22
 """A misfit this small, for channels of unit variance, is rounding."""
 
 _PRIOR, _FLOOR = 0.5, 0.05
+_CAUCHY = 4.0  # times the median row's error, at which a row counts half
 _CG_TOLERANCE = 0.05
 _SLOW = 0.005  # a step that removes less than this share of the cost
 
@@ -41,6 +44,8 @@ class Descent:
     signs : (M, N_S) array
     channels : (M, N_R, N_T) array
         Scaled to unit variance.
+    robust : bool
+        Weigh each row by Cauchy's loss, so that the proxy does not bend to reach a bad sweep.
 
     Attributes
     ----------
@@ -49,10 +54,14 @@ class Descent:
         network, and 0 for a reciprocal one.
     """
 
-    def __init__(self, theta: Array, signs: Array, channels: Array) -> None:
+    def __init__(self, theta: Array, signs: Array, channels: Array, robust: bool = False) -> None:
         self._signs, self._channels, self._n = signs, channels, signs.shape[1]
-        self._damping, self.asymmetry = 0.1, 1.0
+        self._damping, self.asymmetry, self._robust = 0.1, 1.0, robust
         self._move_to(theta)
+
+    def restarted(self, theta: Array) -> Descent:
+        """Return a descent on the same data, from `theta`."""
+        return Descent(theta, self._signs, self._channels, self._robust)
 
     def _move_to(self, theta: Array) -> None:
         self.theta, self._response = theta, respond(theta, self._signs)
@@ -66,7 +75,16 @@ class Descent:
     @property
     def misfit(self) -> float:
         """The mean squared residual of an entry; inf at a resonance."""
-        return float(np.nan_to_num(np.mean(np.abs(self.residual) ** 2), nan=np.inf))
+        squares = np.abs(self._row_factors() * self.residual) ** 2
+        return float(np.nan_to_num(np.mean(squares), nan=np.inf))
+
+    def _row_factors(self) -> Array:
+        """Return the square roots of the rows' weights, which broadcast to the channels."""
+        if not self._robust:
+            return np.ones(1)
+        errors = power(self.residual)[:, None, None]
+        factors: Array = (1 + errors / (_CAUCHY * np.median(errors) + EXACT)) ** -0.5
+        return factors
 
     def toward_symmetry(self, asymmetry: float) -> None:
         """Lower `asymmetry`, in the gauge where Γ is most nearly symmetric."""
@@ -104,13 +122,18 @@ class Descent:
 
     def _step(self, prior: bool) -> float:
         """Damp more until a step lowers the cost; return the share that it removed, or 0."""
-        n, ridge, jacobian = self._n, self._ridge(prior), Jacobian(self._response)
+        n, ridge, factors = self._n, self._ridge(prior), self._row_factors()
+        weighted = self._response
+        if self._robust:
+            weighted = weighted._replace(left=factors.astype(np.float32) * weighted.left)
+        jacobian = Jacobian(weighted)
 
         def cost(theta: Array, h: Array) -> float:
-            return float(power(self._channels - h).sum() + np.vdot(theta, ridge(theta)).real)
+            squares = power(factors * (self._channels - h)).sum()
+            return float(squares + np.vdot(theta, ridge(theta)).real)
 
         before = cost(self.theta, self._response.h)
-        pull = jacobian.adjoint(self.residual) - ridge(self.theta)
+        pull = jacobian.adjoint(factors * self.residual) - ridge(self.theta)
         curvature = jacobian.curvature()
         curvature[:n, :n] = (curvature[:n, :n] + curvature[:n, :n].T) / 2
         curvature += 1e-12 * curvature.max()

@@ -10,16 +10,19 @@ from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError, check_count
 from coherbound.fitting import checks
-from coherbound.fitting.proxy import affine, as_model, respond
+from coherbound.fitting.diagnosis import decibels
+from coherbound.fitting.drift import from_first_row
+from coherbound.fitting.proxy import affine, as_model, as_theta, respond
 from coherbound.fitting.result import Fit
-from coherbound.fitting.stages import default_starts, stages
+from coherbound.fitting.rounds import Candidate, Rounds
+from coherbound.fitting.screening import Defects
+from coherbound.fitting.stages import default_starts
+from coherbound.fitting.states import as_measured_states
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.limits import keep_freed_memory, one_thread
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import check_model
-
-_BEST = 300.0  # dB; double precision ends here
 
 
 def accuracy(model: Model, states: ArrayLike, channels: ArrayLike) -> float:
@@ -42,7 +45,7 @@ def accuracy(model: Model, states: ArrayLike, channels: ArrayLike) -> float:
     20.0
     """
     check_model(model)
-    bits = checks.as_measured_states(states)
+    bits = as_measured_states(states)
     measured = checks.as_channels(channels, len(bits))
     if measured.shape[1:] != model.h0.shape:
         raise InputError(
@@ -51,7 +54,7 @@ def accuracy(model: Model, states: ArrayLike, channels: ArrayLike) -> float:
         )
     if not (variance := measured.var(axis=0).mean()):
         raise InputError("The channels do not vary; give at least two different configurations.")
-    return _decibels(variance, model.transmission(bits) - measured)
+    return decibels(variance, model.transmission(bits) - measured)
 
 
 def fit_model(
@@ -65,17 +68,19 @@ def fit_model(
     name: str = "model",
     simulated: bool = False,
     frequency: float | None = None,
+    drift: bool = True,
 ) -> Fit:
     """Fit a proxy for the blocks of Eq. (2) to measured channels, as in Sec. VI-A.
 
-    A tenth of the configurations is kept out, to measure the accuracy. Ctrl-C returns the best fit
-    so far. Measurements that cannot give a good fit, and a fit that is poor, are named in a warning
-    or an error. docs/fitting.md has the method and the limits.
+    A tenth of the configurations is kept out, to measure the accuracy. Drift is removed and bad
+    sweeps are set aside (ours); print the fit to see them. Ctrl-C returns the best fit so far.
+    Measurements that cannot give a good fit, and a fit that is poor, are named in a warning or an
+    error. docs/fitting.md has the method and the limits.
 
     Parameters
     ----------
     states : (M, N_S) array
-        False/True, 0/1, ±1, or M strings of bits. True, 1 and +1 become the load β.
+        False/True, 0/1, ±1, or M strings of bits or of hex. True, 1 and +1 become the load β.
     channels : (M, N_R, N_T) complex array
         Or (M,), for one antenna at each end.
     seed : int
@@ -87,6 +92,9 @@ def fit_model(
     progress : bool
     name, simulated, frequency
         As for `Model`.
+    drift : bool
+        Remove slow changes of each port's gain and phase, taking the rows as the order of
+        measurement. The model is then the hardware at the first row.
 
     Returns
     -------
@@ -99,48 +107,61 @@ def fit_model(
     >>> fit.accuracy > 100, fit.uncoupled_accuracy < 10
     (True, True)
     """
-    bits = checks.as_measured_states(states)
+    bits = as_measured_states(states)
     checks.check_counts(len(bits), bits.shape[1])  # before the channels are copied
     measured = checks.as_channels(channels, len(bits))
     checks.check_counts(len(bits), bits.shape[1], sum(measured.shape[1:]))
     checks.check_plan(bits, measured)
     rng, n = generator(seed), bits.shape[1]
     held = _held_out(bits, rng)
-    signs, unit = np.where(bits, 1.0, -1.0), np.sqrt(measured.var(axis=0).mean())
-    scaled = measured / unit
     if starts is None:
         starts = default_starts(int((~held).sum()), n, measured.shape[1])
-    work = stages(signs[~held], scaled[~held], reciprocal, check_count("starts", starts), rng)
+    signs = np.where(bits, 1.0, -1.0)
+    rounds = Rounds(signs, measured, held, reciprocal, check_count("starts", starts), drift, rng)
 
     keep_freed_memory()
-    latest: dict[str, Array] = {}
-    with one_thread():
+    # A trial step may overflow near a resonance, and is then refused for its cost.
+    with one_thread(), np.errstate(all="ignore"):
         status = "interrupted"
         with suppress(KeyboardInterrupt), progress_of("fit", shown=progress) as advance:
-            for stage, descent in work:
-                latest[stage] = descent.theta
-                advance(f"{-10 * np.log10(descent.misfit + 1e-30):.1f} dB on its own data")
-            status = "finished"
-        if not latest:
+            for candidate in rounds.run():
+                advance(f"{-10 * np.log10(candidate.misfit + 1e-30):.1f} dB on its own data")
+            best, status = rounds.best(at_once=False), "finished"
+        if status == "interrupted":
+            best = rounds.best(at_once=True)
+        if best is None:
             raise KeyboardInterrupt
+        fit = _as_fit(best, bits, measured, held, status)
+    model = replace(fit.model, name=name, simulated=simulated, frequency=frequency)
+    fit = replace(fit, model=model)
+    fit.warn_if_poor()
+    return fit
 
-        errors = {stage: respond(theta, signs).h - scaled for stage, theta in latest.items()}
-        # The variance is that of all configurations, since a few held-out ones hardly have one.
-        best = max(errors, key=lambda stage: _decibels(1, errors[stage][held]))
-        uncoupled = affine(signs[~held], scaled[~held], signs[held])
-    achieved = _decibels(1, errors[best][held])
-    model = replace(as_model(latest[best], n, unit), name=name, simulated=simulated)
-    fit = Fit(
-        replace(model, frequency=frequency, accuracy=achieved),
-        _decibels(1, errors[best][~held]),
-        _decibels(1, uncoupled - scaled[held]),
-        bits,
+
+def _as_fit(best: Candidate, states: States, measured: Array, held: States, status: str) -> Fit:
+    """Refer the proxy to the first row, and judge it on the rows that were not set aside."""
+    model = as_model(best.theta, states.shape[1], best.unit)
+    signs, (set_aside, drift) = np.where(states, 1.0, -1.0), best.defects
+    if drift is not None:
+        drift, output_gains, input_gains = from_first_row(drift)
+        model = model.between(np.diag(input_gains), np.diag(output_gains))
+    channels = measured / Defects(set_aside, drift).gains()
+    errors = respond(as_theta(model, 1), signs).h - channels
+    fitted, judged = ~held & ~set_aside, held & ~set_aside
+    uncoupled = affine(signs[fitted], channels[fitted], signs[judged])
+    # The variance is that of all configurations, since a few held-out ones hardly have one.
+    variance = channels[~set_aside].var(axis=0).mean()
+    return Fit(
+        replace(model, accuracy=decibels(variance, errors[judged])),
+        decibels(variance, errors[fitted]),
+        decibels(variance, uncoupled - channels[judged]),
+        states,
         measured,
         held,
         status,
+        set_aside,
+        drift,
     )
-    fit.warn_if_poor()
-    return fit
 
 
 def _held_out(states: States, rng: np.random.Generator) -> States:
@@ -153,8 +174,3 @@ def _held_out(states: States, rng: np.random.Generator) -> States:
         return np.isin(np.arange(len(states)), chosen)
     chosen = rng.permutation(len(first))[: max(1, round(checks.HELD_OUT * len(first)))]
     return np.isin(group.ravel(), chosen)  # NumPy 2.0.0 returns the groups as a column
-
-
-def _decibels(variance: float, errors: Array) -> float:
-    squared = np.nan_to_num(np.mean(np.abs(errors) ** 2), nan=np.inf) / variance
-    return float(-10 * np.log10(np.clip(squared, 10 ** (-_BEST / 10), 10 ** (_BEST / 10))))

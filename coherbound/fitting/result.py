@@ -1,58 +1,27 @@
-"""What a fit returns, and how far its noise moves a bound."""
+"""What a fit returns, and what it says of itself."""
 
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from coherbound.errors import check_count, warn
-from coherbound.fitting.checks import configurations_needed
-from coherbound.fitting.descent import Descent
-from coherbound.fitting.proxy import as_model, as_theta
+from coherbound.errors import check_count, listed, warn
+from coherbound.fitting import diagnosis
+from coherbound.fitting.checks import configurations_needed, unmeasured_path
+from coherbound.fitting.drift import Drift
+from coherbound.fitting.noise import NoiseEstimate, refitted
+from coherbound.fitting.screening import Defects
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States, generator
+from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of
 from coherbound.plumbing.storage import storable
 
 _LOW, _OVERFITTED = 20.0, 10.0  # dB
-_REFIT_STEPS = 6
-
-
-@dataclass(frozen=True, eq=False, repr=False)
-class NoiseEstimate(Summarised):
-    """How a number moves when the fit is repeated with fresh noise. It certifies nothing.
-
-    Attributes
-    ----------
-    value : float
-        For the fitted model.
-    samples : (refits,) array
-        For each refitted one.
-
-    Examples
-    --------
-    >>> NoiseEstimate(2.0, np.array([1.9, 2.1])).spread.round(3)
-    np.float64(0.05)
-    """
-
-    value: float
-    samples: Array
-
-    @property
-    def spread(self) -> np.float64:
-        """The root-mean-square change, as a share of `value`."""
-        return np.float64(
-            np.sqrt(np.mean((self.samples - self.value) ** 2)) / (abs(self.value) or 1)
-        )
-
-    def summary(self) -> dict[str, str]:
-        """Return the rows that Jupyter shows."""
-        moved = f"about {100 * self.spread:.1g}% in {len(self.samples)} refits"
-        return {"noise moves it by": moved, "this is": "an estimate, not a certificate"}
+_MANY = 0.1  # of the rows
 
 
 @storable
@@ -70,8 +39,13 @@ class Fit(Summarised):
         Of the best model without coupling, H₀ + Σ sᵢ·Cᵢ, on those that were kept out.
     states : (M, N_S) array of bool
     channels : (M, N_R, N_T) array
+        As they were measured.
     held_out : (M,) array of bool
     status : {"finished", "interrupted"}
+    set_aside : (M,) array of bool, optional
+        The bad sweeps, which count in neither the fit nor the accuracies.
+    drift : Drift, optional
+        What was removed from the channels. The model is the hardware at the first row.
 
     Examples
     --------
@@ -88,6 +62,8 @@ class Fit(Summarised):
     channels: Array
     held_out: States
     status: str
+    set_aside: States | None = None
+    drift: Drift | None = None
 
     @property
     def accuracy(self) -> float:
@@ -99,8 +75,66 @@ class Fit(Summarised):
         """Whether the reciprocal form predicted better."""
         return bool(np.array_equal(self.model.gamma, self.model.gamma.T))
 
+    @property
+    def kept(self) -> States:
+        """The rows that were not set aside, shape (M,)."""
+        return np.ones(len(self.states), bool) if self.set_aside is None else ~self.set_aside
+
+    @cached_property
+    def corrected_channels(self) -> Array:
+        """The channels with the drift removed, as they would have been at the first row."""
+        corrected: Array = self.channels / Defects(~self.kept, self.drift).gains()
+        return corrected
+
+    @cached_property
+    def residuals(self) -> Array:
+        """The corrected channels less the model's, shape (M, N_R, N_T)."""
+        with one_thread():
+            residuals: Array = self.corrected_channels - self.model.transmission(self.states)
+        return residuals
+
+    @property
+    def output_accuracies(self) -> Array:
+        """The accuracy of each row of H alone, shape (N_R,)."""
+        return self._port_accuracies(axis=1)
+
+    @property
+    def input_accuracies(self) -> Array:
+        """The accuracy of each column of H alone, shape (N_T,)."""
+        return self._port_accuracies(axis=2)
+
+    @property
+    def corrections(self) -> dict[str, str]:
+        """The rows of the summary that say what was taken out of the measurements."""
+        rows = {}
+        if self.drift is not None:
+            rows["drift"] = f"{self.drift}; removed, so the model is the hardware at the first row"
+        if (bad := np.flatnonzero(~self.kept) + 1).size:
+            count = f"{len(bad)} of {len(self.states)} rows"
+            rows["set aside"] = f"{count} as bad sweeps, counted from 1: {listed(bad, 40)}"
+        return rows
+
+    def _port_accuracies(self, axis: int) -> Array:
+        channels = np.moveaxis(self.corrected_channels[self.kept], axis, 0)
+        errors = np.moveaxis(self.residuals[self.kept & self.held_out], axis, 0)
+        pairs = zip(channels, errors, strict=True)
+        return np.array([diagnosis.decibels(h.var(axis=0).mean(), error) for h, error in pairs])
+
+    def _accuracies_by_side(self) -> dict[str, Array]:
+        """Return the ports' accuracies on each side that has several."""
+        sides = {"output": self.output_accuracies, "input": self.input_accuracies}
+        return {side: accuracies for side, accuracies in sides.items() if len(accuracies) > 1}
+
     def warn_if_poor(self) -> None:
-        """Warn if the accuracy is low or far below the fitted one, or the fit was cut short."""
+        """Warn of all that makes the model a doubtful stand-in for the hardware."""
+        self._warn_of_low_accuracy()
+        self._warn_of_many_bad_sweeps()
+        if path := unmeasured_path(self.channels):
+            warn(f"{path}, as when it was never measured; fit only the ports that were.")
+        with one_thread():
+            self._warn_of_odd_elements()
+
+    def _warn_of_low_accuracy(self) -> None:
         shown = f"{self.accuracy:.1f} dB on configurations kept out of the fit"
         good = max(configurations_needed(self.model.n_elements, *self.model.h0.shape)[1], 4)
         if self.status == "interrupted":
@@ -113,8 +147,53 @@ class Fit(Summarised):
         elif self.accuracy < _LOW:
             warn(
                 f"The accuracy is low, {shown}, so bounds say little about the hardware. The cause "
-                "may be noise, drift, states paired with the wrong channels, or coupling so strong "
-                "that the fit needs more configurations or more starts."
+                "may be noise, drift, states paired with the wrong channels, a bit that switches "
+                "several elements, or coupling so strong that the fit needs more configurations or "
+                "more starts."
+            )
+        if self.accuracy < _LOW:
+            return
+        poor = [
+            f"{side} {port} ({accuracy:.1f} dB)"
+            for side, accuracies in self._accuracies_by_side().items()
+            for port, accuracy in enumerate(accuracies, start=1)
+            if accuracy < _LOW
+        ]
+        if poor:
+            warn(
+                f"The accuracy is low at {listed(poor)}, although it is {self.accuracy:.1f} dB "
+                "over all ports, so bounds say little about the hardware there; check the cable "
+                "and the signal's level, or leave that port out."
+            )
+
+    def _warn_of_many_bad_sweeps(self) -> None:
+        bad = ~self.kept
+        # A few of the held-out rows are over a tenth of them by chance.
+        hidden = bad[self.held_out].sum() > max(_MANY * self.held_out.sum(), 4)
+        if bad.mean() > _MANY or hidden:
+            warn(
+                f"{bad.sum()} of {len(bad)} rows were set aside, among them "
+                f"{bad[self.held_out].sum()} of the {self.held_out.sum()} that measure the "
+                "accuracy. Over a tenth is too many for mishaps: the model may be wrong for those "
+                "configurations, and its accuracy does not count them; measure them again."
+            )
+
+    def _warn_of_odd_elements(self) -> None:
+        if self.status == "interrupted":
+            return
+        fitted = self.kept & ~self.held_out
+        evidence = self.model, self.states[fitted], self.residuals[fitted]
+        # In a poor fit, the error hides the effect of good elements too.
+        if self.accuracy >= _LOW and (dead := diagnosis.dead_elements(*evidence)).size:
+            warn(
+                f"Element {listed(dead + 1)} (counted from 1) has no effect above the noise; check "
+                "its diode and its wiring, or leave its column out if that is not an element."
+            )
+        if (groups := diagnosis.group_bits(*evidence)).size:
+            warn(
+                f"Bit {listed(groups + 1)} (counted from 1) seems to switch a group of elements, "
+                "which the model cannot hold, so bounds say little about the hardware; switch the "
+                "elements one by one, with a column each."
             )
 
     def estimate_noise(
@@ -134,36 +213,29 @@ class Fit(Summarised):
         >>> bool(0 < estimate.spread < 1e-3)
         True
         """
-        rng, states = generator(seed), self.states[~self.held_out]
-        unit, n = np.sqrt(self.channels.var(axis=0).mean()), self.model.n_elements
         # The fit absorbs some noise, and its own error adds as much to that of new configurations.
-        level = 10 ** (-(self.training_accuracy + self.accuracy) / 40) / np.sqrt(2)
-        samples = []
-        with one_thread(), progress_of("refits", check_count("refits", refits), "refit") as advance:
-            clean = self.model.transmission(states) / unit
-            for _ in range(refits):
-                noise = level * rng.standard_normal((*clean.shape, 2)) @ [1, 1j]
-                descent = Descent(
-                    as_theta(self.model, unit), np.where(states, 1, -1), clean + noise
-                )
-                descent.asymmetry = float(not self.is_symmetric)
-                for _ in descent.steps(_REFIT_STEPS):
-                    pass
-                refitted = replace(as_model(descent.theta, n, unit), frequency=self.model.frequency)
-                samples.append(quantity(refitted))
-                advance()
-        return NoiseEstimate(quantity(self.model), np.array(samples))
+        decibels = (self.training_accuracy + self.accuracy) / 2
+        unit = np.sqrt(self.corrected_channels[self.kept].var(axis=0).mean())
+        states = self.states[self.kept & ~self.held_out]
+        models = refitted(self.model, states, unit, decibels, check_count("refits", refits), seed)
+        return NoiseEstimate(quantity(self.model), np.array([quantity(model) for model in models]))
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        kept = int(self.held_out.sum())
-        noun = "configuration" if kept == 1 else "configurations"
-        return {
+        judged, fitted = (int((rows & self.kept).sum()) for rows in (self.held_out, ~self.held_out))
+        noun = "configuration" if judged == 1 else "configurations"
+        rows = {
             "model": self.model.caption,
             "ports": f"{self.model.n_inputs} in, {self.model.n_outputs} out",
-            "accuracy": f"{self.accuracy:.1f} dB on {kept} {noun} kept out",
-            "without coupling": f"{self.uncoupled_accuracy:.1f} dB on the same",
-            "as fitted": f"{self.training_accuracy:.1f} dB on {len(self.states) - kept}",
-            "coupling": "symmetric" if self.is_symmetric else "general",
-            "status": self.status,
+            "accuracy": f"{self.accuracy:.1f} dB on {judged} {noun} kept out",
         }
+        if left_out := int((self.held_out & ~self.kept).sum()):
+            rows["accuracy"] += f", not counting {left_out} set aside"
+        for side, accuracies in self._accuracies_by_side().items():
+            rows[f"by {side}"] = listed([f"{value:.1f}" for value in accuracies]) + " dB"
+        rows["without coupling"] = f"{self.uncoupled_accuracy:.1f} dB on the same"
+        rows["as fitted"] = f"{self.training_accuracy:.1f} dB on {fitted}"
+        rows |= self.corrections
+        rows["coupling"] = "symmetric" if self.is_symmetric else "general"
+        rows["status"] = self.status
+        return rows

@@ -23,20 +23,25 @@ def default_starts(count: int, elements: int, outputs: int) -> int:
 
 
 def stages(
-    signs: Array, channels: Array, reciprocal: bool, starts: int, rng: np.random.Generator
+    signs: Array,
+    channels: Array,
+    reciprocal: bool,
+    starts: int,
+    robust: bool,
+    rng: np.random.Generator,
 ) -> Iterator[tuple[str, Descent]]:
     """Yield the stage's name and its best proxy so far, at the start and after each step."""
-    best = yield from _general(signs, channels, starts, rng)
+    best = yield from _general(signs, channels, starts, robust, rng)
     if not reciprocal:
         return
     theta = best.theta
     for _ in range(3):
         theta = aligned(theta, signs.shape[1], most=100)
-    symmetric = yield from _symmetric(best.theta, theta, signs, channels)
+    symmetric = yield from _symmetric(best, theta, signs.shape[1])
 
     # Near a resonance the prior can hold the fit away from a symmetric Γ that explains the data.
     if starts > 1 and symmetric.misfit > 1.5 * best.misfit:
-        other = Descent(theta, signs, channels)
+        other = best.restarted(theta)
         other.toward_symmetry(0)
         yield from _during(other.steps(_STEPS["retry"], prior=False), "symmetric", symmetric)
         yield from _during(other.steps(_STEPS["general"]), "symmetric", symmetric)
@@ -47,10 +52,12 @@ def _during(steps: Iterator[None], stage: str, best: Descent) -> Iterator[tuple[
     return ((stage, best) for _ in steps)
 
 
-def _general(signs: Array, channels: Array, starts: int, rng: np.random.Generator) -> _Stage:
+def _general(
+    signs: Array, channels: Array, starts: int, robust: bool, rng: np.random.Generator
+) -> _Stage:
     """Fit any Γ, from the uncoupled model and then from other starts."""
     plain = uncoupled(regress(signs, channels))
-    best = Descent(plain, signs, channels)
+    best = Descent(plain, signs, channels, robust)
     yield "general", best
     yield from _during(best.steps(_STEPS["first" if starts > 1 else "general"]), "general", best)
 
@@ -60,8 +67,8 @@ def _general(signs: Array, channels: Array, starts: int, rng: np.random.Generato
         if best.misfit <= EXACT or confirmations >= (1 if best.misfit < 1e-3 else 3):
             break
         fresh = start % 2 == 1
-        theta = _shaken(plain, signs, rng) if fresh else _reseeded(best, signs, channels, rng)
-        other = Descent(theta, signs, channels)
+        theta = _shaken(plain, signs, rng) if fresh else _reseeded(best, signs, rng)
+        other = best.restarted(theta)
         yield from _during(other.steps(_STEPS["restart"], prior=False), "general", best)
         if other.misfit < 0.8 * best.misfit:
             best, confirmations = other, 0
@@ -73,10 +80,10 @@ def _general(signs: Array, channels: Array, starts: int, rng: np.random.Generato
     return best
 
 
-def _symmetric(general: Array, balanced: Array, signs: Array, channels: Array) -> _Stage:
-    """Go from a `general` θ to a symmetric Γ; `balanced` is that θ in its most symmetric gauge."""
-    clear = asymmetry_of(balanced, signs.shape[1]) < _ASYMMETRIES[-1]
-    descent = Descent(balanced if clear else general, signs, channels)
+def _symmetric(general: Descent, balanced: Array, n: int) -> _Stage:
+    """Go from a `general` fit to a symmetric Γ; `balanced` is its θ in the most symmetric gauge."""
+    clear = asymmetry_of(balanced, n) < _ASYMMETRIES[-1]
+    descent = general.restarted(balanced if clear else general.theta)
     for asymmetry in () if clear else _ASYMMETRIES:
         descent.toward_symmetry(asymmetry)
         yield from _during(descent.steps(1), "nearly symmetric", descent)
@@ -94,13 +101,13 @@ def _shaken(plain: Array, signs: Array, rng: np.random.Generator) -> Array:
     return theta
 
 
-def _reseeded(best: Descent, signs: Array, channels: Array, rng: np.random.Generator) -> Array:
+def _reseeded(best: Descent, signs: Array, rng: np.random.Generator) -> Array:
     """Return `best` with a few elements started afresh, mostly ones that its errors depend on."""
     n, theta = signs.shape[1], best.theta.copy()
     errors = power(best.residual)
     blame = np.abs((errors - errors.mean()) @ signs) + 1e-3 * errors.mean()
     chosen = rng.choice(n, min(n, rng.integers(1, 4)), replace=False, p=blame / blame.sum())
     theta[chosen], theta[:, chosen] = 0, 0
-    again = _shaken(uncoupled(regress(signs, Descent(theta, signs, channels).residual)), signs, rng)
+    again = _shaken(uncoupled(regress(signs, best.restarted(theta).residual)), signs, rng)
     theta[chosen], theta[:, chosen] = again[chosen], again[:, chosen]
     return theta

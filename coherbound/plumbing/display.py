@@ -2,6 +2,13 @@
 
 from html import escape
 
+import numpy as np
+
+
+def rough_percent(share: float) -> str:
+    """Return `share` in per cent, to two digits and never with an exponent."""
+    return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
+
 
 class Summarised:
     """Shows `summary()` as aligned text in a terminal and as a table in Jupyter."""

@@ -1,0 +1,61 @@
+"""A vector analyser's folder: one file for each row of a table of states."""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from coherbound.errors import InputError
+from coherbound.files.campaign.exports import read_sweep
+from coherbound.files.campaign.pairing import pair, table_in
+from coherbound.files.campaign.states import read_states
+from coherbound.files.network import nearest_point, scattering
+from coherbound.files.quantities import format_frequency
+from coherbound.files.termination import references
+from coherbound.files.text import check_file
+from coherbound.model import format_values
+from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.progress import counted
+
+
+def read_folder(
+    path: Path, folder: Path | None, wanted: float | None, z0: Any, has_ports: bool
+) -> tuple[States, Array, float, tuple[str, ...]]:
+    """Return the fields of `Measurements`, with the channels between all ports."""
+    path = table_in(path) if path.is_dir() else path
+    check_file(path)
+    folder = folder or path.parent
+    if not folder.is_dir():
+        raise InputError(f"{folder} is not a folder; name the one with the analyser's files.")
+    table = read_states(path)
+    files, pairing = pair(table, path, folder)
+    # Only now, since ports are no remedy for a table of another layout.
+    if not has_ports:
+        raise InputError("Say which of the analyser's ports are the inputs and the outputs.")
+    channels, frequency, ohms = _read_channels(files, wanted, {} if z0 is None else {"z0": z0})
+    where = f"at {format_frequency(frequency)}, with references of {format_values(ohms)} Ω"
+    return table.states, channels, frequency, (*pairing, *table.notes, where)
+
+
+def _read_channels(
+    files: list[Path], wanted: float | None, options: dict[str, Any]
+) -> tuple[Array, float, Array]:
+    """Return each file's S at one frequency, that frequency, and the references; all must agree."""
+    matrices: list[Array] = []
+    for file in counted(files, "reading", "file"):
+        network = read_sweep(file)
+        assert network.frequencies is not None
+        if not matrices:
+            point = nearest_point(network.frequencies, wanted, file)
+            frequency = network.frequencies[point]
+            z0 = references(network, [point], options, file)[point]
+            stated = network.z0 is not None and network.z0[point].tolist()
+        same = np.flatnonzero(np.isclose(network.frequencies, frequency, rtol=1e-7, atol=0))
+        own = same.size and network.z0 is not None and network.z0[same[0]].tolist()
+        if not (same.size and len(network.matrices[0]) == len(z0) and own == stated):
+            raise InputError(
+                f"{file} differs from {files[0].name} in its ports, its references or its "
+                f"frequencies near {format_frequency(frequency)}; export all files alike."
+            )
+        matrices.append(scattering(network.matrices[same[0]], network.kind, z0, network.waves))
+    return np.array(matrices), float(frequency), z0

@@ -1,0 +1,92 @@
+"""An HDF5 file's arrays, as h5py or MATLAB's -v7.3 wrote them."""
+
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+from scipy import sparse
+
+from coherbound.errors import InputError
+from coherbound.files.entries import Entries, Entry, Opaque, Skipped, stacked
+from coherbound.files.text import check_size, truncated
+from coherbound.plumbing.arrays import Array
+
+
+def read_hdf5(path: Path) -> Entries:
+    """Read every dataset; a group gives "group.name"."""
+    try:
+        file = h5py.File(path)
+    except OSError as error:
+        if "truncated" in str(error):
+            raise truncated(path) from error
+        raise
+    with file:
+        items: dict[str, Any] = {}
+        file.visititems(items.__setitem__)
+        check_size(sum(getattr(item, "nbytes", 0) for item in items.values()), path)
+        if any("OCTAVE_NEW_FORMAT" in item.attrs for item in items.values()):
+            raise octave_format(path)
+        for name, item in items.items():
+            # MATLAB keeps the items of cells, and the parts of sparse matrices, as datasets too.
+            is_part = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
+            if not is_part and (value := _value(item, path)) is not None:
+                yield name.replace("/", "."), value
+
+
+def octave_format(path: Path) -> InputError:
+    """Return the error for a file that only Octave reads."""
+    return InputError(
+        f"{path} is in one of Octave's own formats; in Octave, load it and run "
+        "save('-v7', 'plain.mat')."
+    )
+
+
+def dense(matrix: Any, path: Path) -> Array:
+    """Return a sparse `matrix` as an array, if that is within the limit."""
+    check_size(16.0 * matrix.shape[0] * matrix.shape[1], path)
+    return np.asarray(matrix.toarray())
+
+
+def _value(item: Any, path: Path, is_cell: bool = False) -> Entry | None:
+    """Return what a dataset or a sparse matrix holds; None for any other group."""
+    kind = item.attrs.get("MATLAB_class", b"")
+    kind = kind.decode() if isinstance(kind, bytes) else str(kind)
+    if "MATLAB_object_decode" in item.attrs:
+        return Opaque(kind)
+    if "MATLAB_sparse" in item.attrs:
+        return _sparse(item, path)
+    if not isinstance(item, h5py.Dataset):
+        return None
+    if "MATLAB_empty" in item.attrs or item.shape is None:
+        return Skipped("empty")
+    if h5py.check_string_dtype(item.dtype):
+        return np.asarray(item.asstr(errors="replace")[()], str)
+    value = _complex(np.asarray(item[()]))
+    if kind or path.suffix.lower() == ".mat":
+        value = value.T  # MATLAB is column-major, so HDF5 holds the axes reversed.
+    if h5py.check_ref_dtype(item.dtype):
+        if is_cell or not all(value.flat):
+            return Skipped("cells within cells")
+        cells = [item.file[reference] for reference in value.flat]
+        check_size(sum(getattr(cell, "nbytes", 0) for cell in cells), path)
+        return stacked([_value(cell, path, is_cell=True) for cell in cells], value.shape)
+    if kind == "char":
+        return np.array(["".join(map(chr, row)) for row in value.reshape(len(value), -1)])
+    return value
+
+
+def _sparse(group: Any, path: Path) -> Array:
+    starts = group["jc"][()]
+    data, rows = (
+        _complex(group[k][()]) if k in group else np.zeros(0, int) for k in ("data", "ir")
+    )
+    shape = int(group.attrs["MATLAB_sparse"]), len(starts) - 1
+    matrix = sparse.csc_array((data, rows, starts), shape=shape)
+    matrix.check_format()
+    return dense(matrix, path)
+
+
+def _complex(value: Array) -> Array:
+    is_pair = value.dtype.names == ("real", "imag")
+    return np.asarray(value["real"] + 1j * value["imag"]) if is_pair else value

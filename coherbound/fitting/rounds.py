@@ -1,0 +1,215 @@
+"""Fitting and screening in turn, until the model and the defects agree (ours).
+
+The first round takes the measurements as they are. A model without coupling would be a quicker
+first judge, but in an optimiser's trace its own errors look like drift and bad sweeps. Only if that
+round's residuals show a defect do others follow, so a clean campaign costs one fit.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from coherbound.fitting.descent import Descent
+from coherbound.fitting.proxy import respond
+from coherbound.fitting.screening import (
+    Defects,
+    limit,
+    row_errors,
+    screen,
+    unusable_rows,
+    usual_errors,
+)
+from coherbound.fitting.stages import stages
+from coherbound.plumbing.arrays import Array, States, power
+
+_FRESH_ROUNDS, _SETTLING_ROUNDS, _STEPS_A_ROUND = 4, 25, 2
+_SETTLED = 0.99  # a round that leaves this share of the misfit
+_STEPS_TO_LEARN, _LEARNT = 5, 0.3  # the share of its error that a learnt row keeps
+_POOR = 1e-3  # a misfit
+_OVERFITTED = 3.0  # the held-out rows' misfit over the fitted rows'
+_RAW_MARGIN = 1.07  # 0.3 dB; by less, the fit to the raw measurements wins by chance
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """A proxy, with what was taken out of the measurements for it.
+
+    Attributes
+    ----------
+    theta : (N_S + N_R, N_S + N_T) array
+        It gives H in units of `unit`.
+    misfit : float
+        Its mean squared error on its own data, in the same units.
+    """
+
+    theta: Array
+    unit: float
+    misfit: float
+    defects: Defects
+
+    def predict(self, signs: Array) -> Array:
+        """Return H without drift, shape (M, N_R, N_T)."""
+        return self.unit * respond(self.theta, signs).h
+
+
+class Rounds:
+    """One campaign's fit.
+
+    Parameters
+    ----------
+    signs : (M, N_S) array
+    measured : (M, N_R, N_T) array
+    held : (M,) array of bool
+        The rows that neither the model nor the drift may see.
+    reciprocal, starts, drift
+        As for `fit_model`.
+    """
+
+    def __init__(
+        self,
+        signs: Array,
+        measured: Array,
+        held: States,
+        reciprocal: bool,
+        starts: int,
+        drift: bool,
+        rng: np.random.Generator,
+    ) -> None:
+        self._signs, self._measured, self._held = signs, measured, held
+        self._reciprocal, self._starts, self._drift, self._rng = reciprocal, starts, drift, rng
+        self._raw: dict[str, Candidate] = {}
+        self._screened: list[Candidate] = []
+
+    def run(self) -> Iterator[Candidate]:
+        """Yield the present proxy after each step; `best` may be asked at any time."""
+        unusable = unusable_rows(self._measured)
+        defects = Defects(unusable & ~self._held)
+        yield from self._afresh(defects, _unit(self._measured[~unusable]), False, self._raw)
+        last, error = self._leader(self._raw)
+        found = self._screen(last)
+        is_clean = found.drift is None and (found.set_aside == defects.set_aside).all()
+        # With few antennas the proxy can reach a bad sweep by a resonance, which hides it.
+        may_hide = last.misfit > _POOR and error > _OVERFITTED * last.misfit
+        if is_clean and not may_hide:
+            return
+        # A proxy that has bent itself around the defects may not find its way back, so start anew.
+        for _ in range(_FRESH_ROUNDS):
+            fresh: dict[str, Candidate] = {}
+            yield from self._afresh(found, _unit(self._cleaned(found)[1]), True, fresh)
+            start = self._leader(fresh)[0]
+            self._screened.append(start)
+            for settled in self._settle(start):
+                self._screened[-1] = settled
+                yield settled
+            if settled.misfit > start.misfit / 2:
+                return
+            found = settled.defects
+
+    def best(self, at_once: bool) -> Candidate | None:
+        """Return the proxy that predicts the held-out rows best, with their bad sweeps marked.
+
+        Telling a bad sweep takes a few more steps; `at_once`, all held-out rows count.
+        """
+        candidates = [*self._raw.values(), *self._screened]
+        if not candidates:
+            return None
+        squared, suspects = self._held_out_errors(candidates)
+        squared[: len(self._raw)] *= _RAW_MARGIN
+        best = candidates[int(squared[:, ~suspects[self._held]].mean(axis=1).argmin())]
+        bad = self._held & unusable_rows(self._measured)
+        if (suspects & ~bad).any() and not at_once:
+            bad |= self._beyond_reach(best, suspects & ~bad)
+        if bad[self._held].all():  # the accuracy needs a row, however poor
+            bad[:] = False
+        best = candidates[int(squared[:, ~bad[self._held]].mean(axis=1).argmin())]
+        return replace(best, defects=Defects(best.defects.set_aside | bad, best.defects.drift))
+
+    def _beyond_reach(self, candidate: Candidate, suspects: States) -> States:
+        """Return those held-out `suspects` that the proxy cannot learn without harm to the rest.
+
+        The others are configurations that the fitted rows say too little about. They show that the
+        model is poor, and must count in its accuracy.
+        """
+        rows = suspects | (~self._held & ~candidate.defects.set_aside)
+        channels = (self._measured / candidate.defects.gains())[rows] / candidate.unit
+        descent = self._descent(candidate, self._signs[rows], channels)
+        before = power(descent.residual)
+        for _ in descent.steps(_STEPS_TO_LEARN, prior=False):
+            pass
+        after, is_suspect = power(descent.residual), suspects[rows]
+        harm = max(0, (after - before)[~is_suspect].sum()) / before[is_suspect].sum()
+        bad = suspects.copy()
+        bad[suspects] = after[is_suspect] / before[is_suspect] + harm > _LEARNT
+        return bad
+
+    @staticmethod
+    def _descent(candidate: Candidate, signs: Array, channels: Array) -> Descent:
+        """Carry on from `candidate`, with a symmetric Γ if it has one."""
+        gamma = candidate.theta[: signs.shape[1], : signs.shape[1]]
+        descent = Descent(candidate.theta, signs, channels)
+        descent.asymmetry = float(not np.array_equal(gamma, gamma.T))
+        return descent
+
+    def _cleaned(self, defects: Defects) -> tuple[Array, Array]:
+        """Return the signs and the channels to fit."""
+        kept = ~self._held & ~defects.set_aside
+        return self._signs[kept], (self._measured / defects.gains())[kept]
+
+    def _afresh(
+        self, defects: Defects, unit: float, robust: bool, latest: dict[str, Candidate]
+    ) -> Iterator[Candidate]:
+        """Fit from nothing, and keep each stage's best proxy in `latest`."""
+        signs, channels = self._cleaned(defects)
+        work = stages(signs, channels / unit, self._reciprocal, self._starts, robust, self._rng)
+        for stage, descent in work:
+            latest[stage] = Candidate(descent.theta, unit, descent.misfit, defects)
+            yield latest[stage]
+
+    def _settle(self, candidate: Candidate) -> Iterator[Candidate]:
+        """Screen and descend in turn, from where `candidate` is."""
+        for _ in range(_SETTLING_ROUNDS):
+            before, defects = candidate, self._screen(candidate)
+            signs, channels = self._cleaned(defects)
+            descent = self._descent(candidate, signs, channels / candidate.unit)
+            for _ in descent.steps(_STEPS_A_ROUND):
+                pass
+            candidate = replace(before, theta=descent.theta, misfit=descent.misfit, defects=defects)
+            yield candidate
+            same_rows = (defects.set_aside == before.defects.set_aside).all()
+            if same_rows and candidate.misfit > _SETTLED * before.misfit:
+                return
+
+    def _screen(self, candidate: Candidate) -> Defects:
+        predicted = candidate.predict(self._signs)
+        return screen(self._measured, predicted, ~self._held, self._drift)
+
+    def _leader(self, latest: dict[str, Candidate]) -> tuple[Candidate, float]:
+        """Return the stage that predicts the held-out rows best, and its misfit on them."""
+        candidates = list(latest.values())
+        squared, suspects = self._held_out_errors(candidates)
+        errors = squared[:, ~suspects[self._held]].mean(axis=1)
+        leader = candidates[errors.argmin()]
+        return leader, errors.min() / (self._measured[0].size * leader.unit**2)
+
+    def _held_out_errors(self, candidates: list[Candidate]) -> tuple[Array, States]:
+        """Return each candidate's squared error on each held-out row, and mark what none predicts.
+
+        These rows are judged among themselves. Against the fitted rows, all of them would look bad
+        just when the model is poor.
+        """
+        held, measured = self._held, self._measured[self._held]
+        predictions = [c.predict(self._signs[held]) * c.defects.gains()[held] for c in candidates]
+        squared = np.array([power(measured - predicted) for predicted in predictions])
+        squared = np.nan_to_num(squared, nan=np.inf, posinf=np.inf)
+        scale = usual_errors(measured, predictions[np.median(squared, axis=1).argmin()])
+        errors = np.array([row_errors(measured, predicted, scale) for predicted in predictions])
+        bad = np.zeros(len(held), bool)
+        bad[held] = errors.min(axis=0) > limit(measured) * np.median(errors, axis=1).min()
+        return squared, bad
+
+
+def _unit(channels: Array) -> float:
+    return float(np.sqrt(channels.var(axis=0).mean()))
