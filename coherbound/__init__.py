@@ -48,9 +48,12 @@ from coherbound.errors import (
 from coherbound.files.matrices import load_coherency, load_matrix
 from coherbound.files.measurements import Measurements, load_measurements
 from coherbound.files.models import load_model, load_sweep
+from coherbound.fitting.drift import Drift
 from coherbound.fitting.fit import accuracy, fit_model
-from coherbound.fitting.result import Fit, NoiseEstimate
+from coherbound.fitting.noise import NoiseEstimate
+from coherbound.fitting.result import Fit
 from coherbound.gauges import diagonal_gauge, mobius_gauge, scaling_gauge
+from coherbound.hardware.fit_error import FitErrorEstimate, bound_with_fit_error
 from coherbound.model import Model
 from coherbound.pareto import Frontier, Verdict, pareto_bound
 from coherbound.plumbing.cache import caching
@@ -100,7 +103,9 @@ __all__ = [
     "CoherboundError",
     "CoherboundWarning",
     "Design",
+    "Drift",
     "Fit",
+    "FitErrorEstimate",
     "Frontier",
     "InputError",
     "Measurements",
@@ -116,6 +121,7 @@ __all__ = [
     "__version__",
     "accuracy",
     "aggregate_gain_bound",
+    "bound_with_fit_error",
     "brightness_bound",
     "caching",
     "coherent_modes",

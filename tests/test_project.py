@@ -32,6 +32,7 @@ LAYERS = [
     "bounds",
     "search",
     "proofs pareto",
+    "hardware",
     "studies",
     "plots",
     "cli",

@@ -143,8 +143,21 @@ def smallest(quantity: str, problem: Problem, goal: Goal, candidates: Iterable[S
     )
 
 
+def blame_the_fit(accuracy: float) -> str:
+    """Return the cause and the remedy for a failure on a fitted model, which has no real loads."""
+    return (
+        f"the fit (accuracy {accuracy:.0f} dB) has a resonance that the measurements do not pin "
+        "down; heed its warnings, and fit again with more configurations or more starts."
+    )
+
+
 def no_certificate(problem: Problem) -> SolverError:
     """Return the error for a solve that ended without a dual feasible point."""
+    if problem.model.accuracy is not None:
+        return SolverError(
+            "No multipliers were found that prove a bound: unless the solver was given too few "
+            f"iterations, {blame_the_fit(problem.model.accuracy)}"
+        )
     cause = "is lossless or nearly so" if problem.model.is_passive else "is active"
     return SolverError(
         "No multipliers were found that prove a bound: either the solver was given too few "

@@ -8,7 +8,9 @@ import numpy as np
 
 import coherbound as cb
 from coherbound.files.quantities import format_frequency
+from coherbound.hardware.fit_error import NEXT_STEP
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.display import rough_percent
 
 
 def as_row(
@@ -37,6 +39,8 @@ def as_row(
         "verified": result.verify(),
         "bound": bound,
         "bound_db": _decibels(bound),
+        "bound_with_fit_error": None,
+        "best_measured": None,
         "achieved": design.value,
         "achieved_db": _decibels(design.value),
         "gap": 1 - design.value / bound if bound else 0.0,
@@ -44,6 +48,18 @@ def as_row(
         "states": design.states.astype(int).tolist(),
     } | _terminations(model)
     return row | ({"fidelity": design.fidelity} if options.target else {})
+
+
+def fit_error_row(fit: cb.Fit, estimate: cb.FitErrorEstimate) -> dict[str, Any]:
+    """Return the keys that an answer gains from the measurements behind its model."""
+    row, states = estimate.best_row, estimate.best_states
+    return {
+        "bound_with_fit_error": estimate.value,
+        "best_measured": estimate.best_measured,
+        "best_measured_row": None if row is None else row + 1,
+        "best_measured_states": None if states is None else states.astype(int).tolist(),
+        "corrections": fit.corrections,
+    }
 
 
 def _terminations(model: cb.Model) -> dict[str, Any]:
@@ -70,12 +86,32 @@ def _decibels(ratio: float) -> float | None:
 
 def _levels(row: dict[str, Any]) -> list[str]:
     """Return the bound, the achieved value and the gap, each in linear units and in dB."""
-    styles = {"bound": ".6e", "achieved": ".6e", "gap": ".3%"}
-    decibels = {name: row[f"{name}_db"] for name in styles}
-    return [
-        f"{row[name]:{style}}" + ("" if decibels[name] is None else f" ({decibels[name]:.3f} dB)")
-        for name, style in styles.items()
-    ]
+    gap = f"{row['gap']:.3%}"
+    if row["gap_db"] is not None:
+        gap += f" ({row['gap_db']:.3f} dB)"
+    return [_level(row["bound"]), _level(row["achieved"]), gap]
+
+
+def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
+    """Return, for a fit, the two numbers that stand beside the model's bound."""
+    if row["fit_accuracy_db"] is None:
+        return {}
+    if (estimate := row["bound_with_fit_error"]) is None:
+        return {"+ fit error": "unknown without the measurements; name the saved fit"}
+    above = rough_percent(estimate / row["bound"] - 1 if row["bound"] else 0)
+    lines = {
+        "+ fit error": f"{_level(estimate)}, {above} more; an estimate for the hardware",
+        "measured": "no row has the other elements in the state alpha",
+    }
+    if row["best_measured"] is not None:
+        lines["measured"] = f"{_level(row['best_measured'])} at best, in row "
+        lines["measured"] += str(row["best_measured_row"])
+    return lines
+
+
+def _level(value: float) -> str:
+    decibels = _decibels(value)
+    return f"{value:.6e}" if decibels is None else f"{value:.6e} ({decibels:.3f} dB)"
 
 
 def _question(row: dict[str, Any]) -> dict[str, str]:
@@ -86,16 +122,23 @@ def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
     lines |= _question(row)
-    lines |= dict(zip(("bound", "achieved", "gap"), _levels(row), strict=True))
+    bound, achieved, gap = _levels(row)
+    is_fit = model.accuracy is not None
+    lines["bound"] = f"{bound} for the fitted model" if is_fit else bound
+    lines |= _fit_error_lines(row)
+    lines["achieved"] = f"{achieved} in the fitted model" if is_fit else achieved
+    lines["gap"] = gap
     if "fidelity" in row:
         lines["fidelity"] = f"{row['fidelity']:.4f}"
     check = "certificate verified" if row["verified"] else "certificate NOT verified"
     lines["method"] = f"{row['method']}, {row['status']}, {check}"
-    lines |= model.terminations | model.provenance
+    lines |= model.terminations | model.provenance | row.get("corrections", {})
     if noise := row.get("noise_estimate"):
-        moved = f"moves the bound by about {100 * noise['relative_spread']:.1g}%"
+        moved = f"moves the bound by about {rough_percent(noise['relative_spread'])}"
         lines["noise"] = f"{moved} ({noise['refits']} refits; an estimate, not a certificate)"
     lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
+    if is_fit:
+        lines["next"] = NEXT_STEP
     return [f"{name:<12}{text}" for name, text in lines.items()]
 
 
@@ -104,7 +147,10 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
     table = [["frequency", "bound", "achieved", "gap"]]
     table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
     lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
-    lines += [f"{name:<12}{text}" for name, text in _question(rows[0]).items()]
+    shared = _question(rows[0])
+    if models[0].accuracy is not None:  # a fit has one frequency
+        shared |= _fit_error_lines(rows[0]) | {"next": NEXT_STEP}
+    lines += [f"{name:<12}{text}" for name, text in shared.items()]
     ends = [(format_frequency(m.frequency or 0), m.terminations) for m in (models[0], models[-1])]
     for name in ends[0][1]:
         first, last = (shown[name] for _, shown in ends)

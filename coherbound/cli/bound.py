@@ -4,19 +4,17 @@ import json
 import sys
 from argparse import Namespace
 from collections.abc import Callable
-from contextlib import suppress
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import coherbound as cb
-from coherbound.bounds.solving import RELAXATIONS, SOLVERS
-from coherbound.cli.answer import as_lines, as_row, sweep_lines
+from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
+from coherbound.cli.answer import as_lines, as_row, fit_error_row, sweep_lines
 from coherbound.cli.outputs import check_outputs, write_plot
 from coherbound.errors import DegenerateError, InputError, check_choice, check_count
 from coherbound.files.cards import KEYS
-from coherbound.files.network import ROLES
-from coherbound.files.quantities import format_frequency, parse_ports
+from coherbound.files.models import fit_behind
+from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.progress import counted
 from coherbound.proofs.branching import prove
@@ -31,12 +29,17 @@ def report_bound(options: Namespace) -> None:
     if options.sweep and models[0].frequency is None:
         raise InputError(f"{options.model} names no frequencies to sweep; leave --sweep out.")
     c_in, target = _matrices(models[0], options)
-    fit = _fit_behind(options) if options.refits else None
+    fitted = fit_behind(source, given) if models[0].accuracy is not None else None
+    if options.refits and fitted is None:
+        raise InputError(f"--refits needs a file from 'coherbound fit', and {source} is none.")
     results, rows, used = [], [], []
     for model in counted(models, "sweep", "point"):
         try:
             bound, design = _solve(model, c_in, target, options)
         except (cb.SolverError, DegenerateError) as error:
+            if isinstance(error, DegenerateError) and model.accuracy is not None:
+                cause = str(error).partition(";")[0]
+                raise DegenerateError(f"{cause}: {blame_the_fit(model.accuracy)}") from error
             if len(models) == 1 or model.frequency is None:
                 raise
             # A sweep often starts at DC, where nothing may be transmitted.
@@ -49,8 +52,11 @@ def report_bound(options: Namespace) -> None:
         rows.append(as_row(model, bound, design, options))
     if not rows:
         raise InputError("No frequency gave a bound; check the ports and the loads.")
-    if fit is not None:
-        rows[0]["noise_estimate"] = _noise(fit, c_in, target, options)
+    if fitted is not None:
+        fit, chosen = fitted
+        rows[0] |= fit_error_row(fit, cb.bound_with_fit_error(fit, results[0], **chosen))
+        if options.refits:
+            rows[0]["noise_estimate"] = _noise(fit, chosen, c_in, target, options)
     heading = f"{models[0].caption}: {rows[0]['quantity']}"
     try:
         if options.json:
@@ -124,20 +130,10 @@ def _solve(
     return bound, max(designs, key=lambda design: design.value)
 
 
-def _fit_behind(options: Namespace) -> cb.Fit:
-    path = Path(options.model).expanduser()
-    if path.suffix.lower() == ".toml":
-        raise InputError("--refits needs the measurements; name the saved fit in place of a card.")
-    with suppress(InputError):
-        if isinstance(fit := cb.load(path), cb.Fit):
-            return fit
-    raise InputError(f"--refits needs a file from 'coherbound fit', and {path} is none.")
-
-
-def _noise(fit: cb.Fit, c_in: Array, target: Array | None, options: Namespace) -> dict[str, Any]:
-    """Estimate how far the noise moves the relaxation's bound, on the same ports and elements."""
-    given = {role: getattr(options, role) for role in ROLES}
-    chosen = {role: parse_ports(ports, role) for role, ports in given.items() if ports is not None}
+def _noise(
+    fit: cb.Fit, chosen: dict[str, Any], c_in: Array, target: Array | None, options: Namespace
+) -> dict[str, Any]:
+    """Estimate how far the noise moves the relaxation's bound, on the `chosen` ports."""
 
     def bound(model: cb.Model) -> float:
         return _question(model.select(**chosen), c_in, target, options)[1]().value

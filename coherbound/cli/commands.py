@@ -175,12 +175,12 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
 
 def _fit_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the measurements (ports count from 1)").add_argument
-    add("measurements", metavar="MEASUREMENTS", help="a .mat or .npz file, or a CSV of states")
-    add("folder", nargs="?", metavar="FOLDER", help="its Touchstone files; default: beside the CSV")
+    add("measurements", metavar="MEASUREMENTS", help="a .mat, .npz or .h5 file, or a CSV of states")
+    add("folder", nargs="?", metavar="FOLDER", help="its sweeps; default: beside the CSV")
     for role in ("inputs", "outputs"):
         add(f"--{role}", metavar="PORTS", help="such as 1-4")
     add("--frequency", help='such as "2.45 GHz"')
-    add("--z0", metavar="OHMS", help="for Touchstone files, as in 'coherbound bound'")
+    add("--z0", metavar="OHMS", help="for sweeps, as in 'coherbound bound'")
     for role in ("states", "channels"):
         add(f"--{role}", metavar="NAME", help="the variable, if its name is unusual")
     add(
@@ -191,10 +191,11 @@ def _fit_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "--non-reciprocal", dest="reciprocal", action="store_false", help="do not try a symmetric Γ"
     )
+    add("--no-drift", dest="drift", action="store_false", help="do not remove drift along the rows")
     add("--starts", type=int, metavar="N", help="try up to this many starts")
     add("--seed", type=int, default=0)
     add("--name", help="what figures and tables call the model")
     add("--simulated", action="store_true", help="the channels are not from hardware")
     add("--save", metavar="FILE", help="store the fit as .npz")
-    add("--plot", metavar="FILE", help="draw predicted against measured channels")
+    add("--plot", metavar="FILE", help="draw the predictions, the residuals and the drift")
     add("--json", action="store_true", help="print JSON")

@@ -5,6 +5,8 @@ import sys
 from argparse import Namespace
 from pathlib import Path
 
+import numpy as np
+
 import coherbound as cb
 from coherbound.cli.outputs import check_outputs, write_plot
 from coherbound.errors import warn
@@ -27,6 +29,7 @@ def report_fit(options: Namespace) -> None:
         name=options.name or Path(options.measurements).resolve().stem,
         simulated=options.simulated,
         frequency=found.frequency,
+        drift=options.drift,
     )
     try:
         print(json.dumps(_row(fit, found), indent=1) if options.json else fit)
@@ -36,7 +39,7 @@ def report_fit(options: Namespace) -> None:
         if options.plot:
             from coherbound.plots import fit_figure
 
-            write_plot(fit_figure(fit), options.plot)
+            write_plot(fit_figure(fit, rows=True), options.plot)
     if not options.save:
         warn("The fit was not kept; add --save model.npz.")
     if fit.status == "interrupted":
@@ -53,6 +56,11 @@ def _row(fit: cb.Fit, found: cb.Measurements) -> dict[str, object]:
         "accuracy_db": fit.accuracy,
         "uncoupled_accuracy_db": fit.uncoupled_accuracy,
         "training_accuracy_db": fit.training_accuracy,
+        "output_accuracies_db": fit.output_accuracies.tolist(),
+        "input_accuracies_db": fit.input_accuracies.tolist(),
+        "set_aside_rows": (np.flatnonzero(~fit.kept) + 1).tolist(),
+        "held_out_set_aside": int((fit.held_out & ~fit.kept).sum()),
+        "drift": fit.corrections.get("drift"),
         "symmetric": fit.is_symmetric,
         "status": fit.status,
         "reading": found.reading,

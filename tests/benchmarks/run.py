@@ -6,10 +6,12 @@ import resource
 import statistics
 import sys
 import time
+import warnings
 from contextlib import nullcontext
 from functools import partial
 from unittest import mock
 
+import baseline
 import numpy as np
 
 import coherbound as cb
@@ -17,7 +19,7 @@ from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
 from coherbound.proofs import branching
 from coherbound.sdp import cone
-from samples import measured
+from samples import DEFECTS, best_concentration, measured, spoiled, traced
 
 ACCURACY = 1e-6
 LONGEST = 20  # seconds that one attempt may take
@@ -176,16 +178,68 @@ def fitting():
 
 def _fit(name, count):
     model = cb.simulate_cavity(40) if name == "cavity" else cb.load_model(name)
-    data, fresh = measured(model, count), measured(model, 500, noise=None, seed=1)
-    seconds, fit = timed(partial(cb.fit_model, *data, progress=False))
+    seconds, fit = timed(partial(cb.fit_model, *measured(model, count), progress=False))
+    accuracy, off = _against_truth(fit, model)
+    uncoupled = f"{fit.uncoupled_accuracy:.1f} dB"
+    return accuracy, uncoupled, off, f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
+
+
+def _against_truth(fit, model):
+    """Return the accuracy on noiseless channels, and the largest error of Eq. (23)."""
     off = max(
         abs(cb.concentration_bound(fit.model, c).value / cb.concentration_bound(model, c).value - 1)
         for c in map(cb.concentration_scenario, ("FC", "PC", "IC"))
     )
-    levels = (
-        f"{value:.1f} dB" for value in (cb.accuracy(fit.model, *fresh), fit.uncoupled_accuracy)
-    )
-    return *levels, f"{off:.3%}", f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
+    accuracy = cb.accuracy(fit.model, *measured(model, 500, noise=None, seed=1))
+    return f"{accuracy:.1f} dB", f"{off:.3%}"
+
+
+def defects():
+    print("\n100 elements, 1,500 configurations, noise at 40 dB, 3° of wander, 2% stale")
+    row("simulated model", "accuracy", "Eq. (23) off by", "rows misjudged", "time")
+    for name in ("rich", "attenuated"):
+        model = cb.load_model(name)
+        *data, bad = spoiled(model, 1500, 40, ("wander", "stale"))
+        seconds, fit = timed(partial(cb.fit_model, *data, progress=False))
+        wrong = len(set(bad) ^ set(np.flatnonzero(~fit.kept)))
+        row(name, *_against_truth(fit, model), wrong, f"{seconds:.0f} s")
+
+
+def estimates():
+    print("\nbound_with_fit_error over the true optimum, on cavities with a random mix of defects")
+    row("noise", "campaigns", "warned", "passed unwarned", "passed, warned", "median", "largest")
+    for noise in (45, 40, 35, 30, 25):
+        excess, warned = np.array([_estimate(noise, seed) for seed in range(40)]).T
+        passed = [int(((excess < 0) & (warned == w)).sum()) for w in (0, 1)]
+        sizes = f"{np.median(excess):.1%}", f"{excess.max():.1%}"
+        row(f"{noise} dB", len(excess), int(warned.sum()), *passed, *sizes)
+
+
+def _estimate(noise, seed):
+    """Return by how much the estimate is above the optimum, and whether anything warned."""
+    seed += 100 * noise
+    model, rng = cb.simulate_cavity(12, seed), np.random.default_rng(seed)
+    *data, _ = spoiled(model, 240, noise, [d for d in DEFECTS if rng.random() < 0.5], seed)
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        fit = cb.fit_model(*data, progress=False)
+        estimate = cb.bound_with_fit_error(fit, cb.prove_concentration(fit.model, IC))
+    return estimate.value / best_concentration(model, IC) - 1, bool(caught)
+
+
+def clean_fits():
+    print(f"\nClean campaigns with noise at 40 dB, against commit {baseline.COMMIT}")
+    row("simulated campaign", "accuracy then", "now", "time then", "ratio")
+    small, rich = cb.simulate_cavity(12), cb.load_model("rich")
+    for label, (model, data, repeats) in {
+        "cavity of 12, 200 random": (small, measured(small, 200, 40), 9),
+        "cavity of 12, trace of 300": (small, traced(small, 300), 9),
+        "rich, 1,500 random": (rich, measured(rich, 1500, 40), 1),
+        "rich, trace of 1,500": (rich, traced(rich, 1500), 1),
+    }.items():
+        call = partial(cb.fit_model, *data, progress=False)
+        (then, old), (now, new) = (run(call, repeats) for run in (baseline.then, baseline.now))
+        accuracies = (_against_truth(fit, model)[0] for fit in (old, new))
+        row(label, *accuracies, f"{then:.2f} s", f"{now / then:.2f}")
 
 
 def searches():
@@ -229,7 +283,19 @@ def proofs():
 
 if __name__ == "__main__":
     parts = {
-        f.__name__: f for f in (growth, schur, tightest, fitting, searches, proofs, against_peers)
+        f.__name__: f
+        for f in (
+            growth,
+            schur,
+            tightest,
+            fitting,
+            defects,
+            estimates,
+            clean_fits,
+            searches,
+            proofs,
+            against_peers,
+        )
     }
     print(f"{platform.machine()}, Python {platform.python_version()}, one BLAS thread")
     with one_thread():

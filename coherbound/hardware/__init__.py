@@ -1,0 +1,1 @@
+"""From a bound on a model to what it means for built hardware (ours)."""

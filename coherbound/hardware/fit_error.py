@@ -1,0 +1,171 @@
+"""How far the hardware may pass a bound on its fitted model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from coherbound.bounds.result import Bound
+from coherbound.errors import InputError, brief, listed, warn
+from coherbound.fitting.result import Fit
+from coherbound.model import Model, indices
+from coherbound.plumbing.arrays import Array, States, dagger, power
+from coherbound.plumbing.display import Summarised, rough_percent
+from coherbound.problem import Problem
+from coherbound.proofs.tree import Proof
+
+NEXT_STEP = "measure the proposed design on the hardware, which is the real test"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class FitErrorEstimate(Summarised):
+    """Three numbers on one question: for the model, for the hardware, and as measured.
+
+    Attributes
+    ----------
+    model : Model
+    bound : float
+        Certified, for the fitted model.
+    value : float
+        The bound with the fit's error. It is an estimate for the hardware, and certifies nothing.
+    best_measured : float or None
+        Of the rows that were kept, with the drift removed. None if no row has the elements that
+        the question leaves out in the state α.
+    best_row : int or None
+        Counted from 0.
+    best_states : (N_S,) array of bool or None
+
+    Examples
+    --------
+    >>> FitErrorEstimate(small, 1.0, 1.12, None, None, None).summary()["with fit error"]
+    "1.12, 12% above the model's bound; an estimate, not a certificate"
+    """
+
+    model: Model
+    bound: float
+    value: float
+    best_measured: float | None
+    best_row: int | None
+    best_states: States | None
+
+    @property
+    def margin(self) -> float:
+        """By what share of the bound the estimate exceeds it."""
+        return self.value / self.bound - 1 if self.bound else 0.0
+
+    def summary(self) -> dict[str, str]:
+        """Return the rows that Jupyter shows."""
+        above = f"{rough_percent(self.margin)} above the model's bound"
+        best = "no row has the other elements in the state α"
+        if self.best_row is not None:
+            best = f"{self.best_measured:.4g}, in row {self.best_row + 1} (counted from 1)"
+        return {
+            "model": self.model.caption,
+            "model's bound": f"{self.bound:.4g}",
+            "with fit error": f"{self.value:.4g}, {above}; an estimate, not a certificate",
+            "best measured": best,
+            "next": NEXT_STEP,
+        }
+
+
+def bound_with_fit_error(
+    fit: Fit,
+    result: Bound | Proof,
+    inputs: ArrayLike | None = None,
+    outputs: ArrayLike | None = None,
+    elements: ArrayLike | None = None,
+) -> FitErrorEstimate:
+    """Estimate how far the hardware may pass a bound on power or strength for its fitted model.
+
+    √U of Eq. (27) is a norm of H, the sum of the singular values of Rᴴ H L. Let ε be the largest
+    such norm of a kept row's residual. Then no kept row exceeds (√bound + ε)². For the
+    configurations that were not measured this is an estimate; it includes the noise, so it errs
+    upward. A row that was set aside and beats the bound gets a warning.
+
+    Parameters
+    ----------
+    fit : Fit
+    result : Bound or Proof
+        For `fit.model`, and without a threshold on the fidelity.
+    inputs, outputs, elements : sequence of int, optional
+        What was given to `Model.select`, if the result is for a part of the model.
+
+    Returns
+    -------
+    FitErrorEstimate
+
+    Examples
+    --------
+    >>> rng = np.random.default_rng(0)
+    >>> states, noise = rng.random((200, 6)) < 0.5, rng.normal(0, 1e-6, (200, 4, 4))
+    >>> fit = cb.fit_model(states, small.transmission(states) + noise)
+    >>> estimate = bound_with_fit_error(fit, cb.concentration_bound(fit.model, np.eye(4)))
+    >>> estimate.best_measured < estimate.value < 1.01 * estimate.bound
+    True
+    """
+    if not isinstance(fit, Fit):
+        raise InputError(f"fit must be what fit_model returned, not {brief(fit)}.")
+    problem, quantity, bound = _claim(result)
+    _check_same_model(problem.model, fit.model.select(inputs, outputs, elements))
+    ports = np.ix_(
+        np.arange(len(fit.states)),
+        indices(outputs, "outputs", fit.model.n_outputs),
+        indices(inputs, "inputs", fit.model.n_inputs),
+    )
+    error = _norms(fit.residuals[ports][fit.kept], problem, quantity).max()
+    with np.errstate(over="ignore"):  # a row that was set aside may hold a code for overload
+        measured = _norms(fit.corrected_channels[ports], problem, quantity) ** 2
+
+    chosen = indices(elements, "elements", fit.model.n_elements)
+    relevant = ~np.delete(fit.states, chosen, axis=1).any(axis=1)
+    if (above := np.flatnonzero(relevant & ~fit.kept & (measured > bound))).size:
+        warn(
+            f"What was set aside as a bad sweep beats the bound, with {measured[above].max():.4g} "
+            f"against {bound:.4g}: row {listed(above + 1)} (counted from 1). If that is real, the "
+            "model is wrong there; measure it again."
+        )
+    value = float((np.sqrt(bound) + error) ** 2)
+    if not (rows := np.flatnonzero(relevant & fit.kept)).size:
+        return FitErrorEstimate(problem.model, bound, value, None, None, None)
+    row = int(rows[measured[rows].argmax()])
+    best = float(measured[row]), row, fit.states[row, chosen]
+    return FitErrorEstimate(problem.model, bound, value, *best)
+
+
+def _claim(result: Bound | Proof) -> tuple[Problem, str, float]:
+    """Return the problem, the quantity and the bound on it."""
+    if isinstance(result, Proof):
+        return result.design.problem, "strength", result.bound
+    if not isinstance(result, Bound):
+        raise InputError(f"result must be a Bound or a Proof, not {brief(result)}.")
+    if result.quantity == "fidelity" or result.threshold:
+        raise InputError(
+            "The fit's error is estimated for power and strength only, and without a threshold; "
+            "give a bound such as strength_bound(fit.model, c_in, target)."
+        )
+    return result.problem, result.quantity, result.value
+
+
+def _check_same_model(given: Model, fitted: Model) -> None:
+    """Compare the two by their channels, so that a change of gauge does no harm."""
+    if (given.h0.shape, given.n_elements) == (fitted.h0.shape, fitted.n_elements):
+        states = np.random.default_rng(0).random((4, given.n_elements)) < 0.5
+        expected = fitted.transmission(states)
+        if power(given.transmission(states) - expected).sum() <= 1e-12 * power(expected).sum():
+            return
+    raise InputError(
+        "The result is not for this fit's model; bound fit.model, or give the inputs, outputs and "
+        "elements that you selected from it."
+    )
+
+
+def _norms(h: Array, problem: Problem, quantity: str) -> Array:
+    """Return the square root of `quantity` for each of the channels `h`, shape (M, N_R, N_T)."""
+    if quantity == "transmission":
+        return np.asarray(np.linalg.matrix_norm(h, ord=2))
+    if quantity == "total power":
+        return np.asarray(np.linalg.matrix_norm(h @ problem.modes))
+    overlap = dagger(problem.target_modes) @ h @ problem.modes
+    return np.asarray(np.linalg.matrix_norm(overlap, ord="nuc"))
