@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 
 from coherbound.coherency import as_coherency, as_target, coherent_modes, field_metrics
 from coherbound.errors import InputError, brief, warn
-from coherbound.model import Model, indices
+from coherbound.model import Model
+from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, dagger
 from coherbound.plumbing.storage import storable
 

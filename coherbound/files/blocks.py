@@ -6,9 +6,10 @@ import numpy as np
 
 from coherbound.errors import InputError, warn
 from coherbound.files.naming import BLOCKS, called, is_square, matrix_names, nearest, only
-from coherbound.files.network import LOADS, ROLES, Network
+from coherbound.files.network import LOADS, Network
 from coherbound.files.text import check_ports
 from coherbound.files.variables import Variables, frequency_variables, plain_name
+from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
 
 _FREE_SPACE = 376.73  # ohms

@@ -7,9 +7,10 @@ from typing import Any
 
 from coherbound.errors import InputError, check_choice, warn
 from coherbound.files.loads import is_file_name
-from coherbound.files.network import LOADS, ROLES
+from coherbound.files.network import LOADS
 from coherbound.files.quantities import parse_ports
 from coherbound.files.text import read_text
+from coherbound.model.origin import ROLES
 
 KEYS = ("file", "name", "simulated", "frequency", *ROLES, *LOADS, "z0", "waves", "frequency_axis")
 

@@ -12,7 +12,7 @@ from coherbound.files.campaign.workspace import read_workspace
 from coherbound.files.quantities import parse_frequency, parse_ports
 from coherbound.files.variables import HDF5
 from coherbound.fitting.checks import unmeasured_path
-from coherbound.model import indices
+from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, States
 
 

@@ -13,16 +13,12 @@ from coherbound.errors import InputError, check_choice, suggestion, warn
 from coherbound.files import touchstone, variables
 from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
-from coherbound.files.network import (
-    LOADS,
-    ROLES,
-    Network,
-    nearest_point,
-)
+from coherbound.files.network import LOADS, Network, nearest_point
 from coherbound.files.quantities import parse_frequency
 from coherbound.files.termination import chosen_ports, terminate
 from coherbound.fitting.result import Fit
 from coherbound.model import Model
+from coherbound.model.origin import ROLES
 from coherbound.plumbing import storage
 from coherbound.plumbing.resources import bundled
 

@@ -8,9 +8,7 @@ from coherbound.errors import InputError, warn
 from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.arrays import Array
 
-ROLES = ("inputs", "outputs", "elements")
 LOADS = ("alpha", "beta", "z_alpha", "z_beta")
-WAVES = ("power", "pseudo", "traveling")
 
 
 @dataclass(frozen=True, eq=False)

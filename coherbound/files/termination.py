@@ -9,9 +9,12 @@ import numpy as np
 
 from coherbound.errors import InputError, check_choice, warn
 from coherbound.files.loads import Load, load_from
-from coherbound.files.network import ROLES, WAVES, Network, scattering
+from coherbound.files.network import Network, scattering
 from coherbound.files.quantities import format_frequency, parse_ports, parse_values
-from coherbound.model import Model, Origin, format_values, indices
+from coherbound.model import Model, Origin
+from coherbound.model.checks import indices
+from coherbound.model.display import format_values
+from coherbound.model.origin import ROLES, WAVES
 from coherbound.plumbing.arrays import Array, complex_array
 
 

@@ -10,7 +10,8 @@ from numpy.typing import ArrayLike
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
-from coherbound.model import Model, indices
+from coherbound.model import Model
+from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, States, dagger, power
 from coherbound.plumbing.display import Summarised, rough_percent
 from coherbound.problem import Problem

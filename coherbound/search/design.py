@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError, check_number
-from coherbound.model import as_states
+from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.storage import storable

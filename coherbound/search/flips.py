@@ -6,7 +6,7 @@ gain = δ / (1 − δ·Γ_ii), and its corner holds the output fields.
 
 import numpy as np
 
-from coherbound.model import Model, resonance
+from coherbound.model.network import Model, resonance
 from coherbound.plumbing.arrays import Array, States
 
 

@@ -13,7 +13,7 @@ from coherbound.files.network import nearest_point, scattering
 from coherbound.files.quantities import format_frequency
 from coherbound.files.termination import references
 from coherbound.files.text import check_file
-from coherbound.model import format_values
+from coherbound.model.display import format_values
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.progress import counted
 

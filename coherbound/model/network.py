@@ -1,51 +1,24 @@
-"""The multiport-network model of Sec. II: Eqs. (1) and (2)."""
+"""A network with switched loads, and its transmission: Eqs. (1) and (2)."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import DegenerateError, InputError, brief
-from coherbound.plumbing.arrays import Array, States, complex_array
+from coherbound.errors import DegenerateError, InputError, check_number
+from coherbound.model import display
+from coherbound.model.checks import as_states, check_blocks, check_loads, indices
+from coherbound.model.origin import Origin
+from coherbound.plumbing.arrays import Array, complex_array
 from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.fields import check_flag, check_type, set_fields
 from coherbound.plumbing.storage import storable
 
 # A response this many times its drive has lost all but two or three digits to rounding.
 _RESONANT_GAIN = 1e13
 _BATCH_ENTRIES = 2**21
-
-
-@storable
-@dataclass(frozen=True, eq=False)
-class Origin:
-    """How a file's numbers were understood.
-
-    Attributes
-    ----------
-    references : dict
-        The reference impedances, in ohms, of the "inputs", the "outputs" and the "elements".
-    waves : {"power", "pseudo", "traveling"}
-    reading : str
-        What was taken from the file.
-    """
-
-    references: dict[str, Array]
-    waves: str
-    reading: str
-
-    def of(self, **kept: Array) -> Origin:
-        """Return the origin of a model that keeps only these indices of each role."""
-        chosen = {role: self.references[role][ports] for role, ports in kept.items()}
-        return replace(self, references=self.references | chosen)
-
-    def impedance(self, load: complex | Array) -> Array:
-        """Return, for each element, the ohms of a `load` r of Eq. (2); inf if it is open."""
-        z0 = self.references["elements"]
-        ohms = z0 + load * (z0.conj() if self.waves == "power" else z0)
-        return np.where(load == 1, np.inf, ohms / np.where(load == 1, 1, 1 - load))
 
 
 @storable
@@ -111,18 +84,18 @@ class Model(Summarised):
         accuracy: float | None = None,
         origin: Origin | None = None,
     ) -> None:
-        blocks = _blocks(h0=h0, a=a, gamma=gamma, b=b)
+        blocks = check_blocks(h0=h0, a=a, gamma=gamma, b=b)
         size = len(blocks["gamma"])
-        loads = {"alpha": _load(alpha, "alpha", size), "beta": _load(beta, "beta", size)}
-        same = np.flatnonzero(np.atleast_1d(loads["alpha"] == loads["beta"]))
-        if same.size:
-            common = all(isinstance(load, complex) for load in loads.values())
-            where = "" if common else f" at element {same[0]} (counted from 0)"
-            raise InputError(
-                f"alpha equals beta{where}, so switching changes nothing; give two different loads."
-            )
-        self.__dict__.update(blocks, **loads, name=name, simulated=simulated)
-        self.__dict__.update(frequency=frequency, accuracy=accuracy, origin=origin)
+        set_fields(self, **blocks, **check_loads(alpha, beta, size))
+        if frequency is not None:
+            frequency = check_number("frequency", frequency, 0)
+        if accuracy is not None:
+            accuracy = check_number("accuracy", accuracy, -1000, 1000)
+        set_fields(self, name=str(name), simulated=check_flag("simulated", simulated or False))
+        check_type("origin", origin, Origin, optional=True)
+        if origin is not None and len(origin.references["elements"]) != size:
+            origin = None  # left over from another model, as after dataclasses.replace
+        set_fields(self, frequency=frequency, accuracy=accuracy, origin=origin)
 
     @classmethod
     def from_scattering(
@@ -179,27 +152,12 @@ class Model(Summarised):
     @property
     def label(self) -> str:
         """The name, and in brackets that it is simulated or fitted, where that is so."""
-        notes = ["simulated"] * self.simulated
-        if self.accuracy is not None:
-            notes.append(f"fitted, accuracy {self.accuracy:.0f} dB")
-        return f"{self.name} ({', '.join(notes)})" if notes else self.name
+        return display.label(self.name, self.simulated, self.accuracy)
 
     @property
     def terminations(self) -> dict[str, str]:
         """The rows that show the loads and, for a model from a file, the references."""
-        rows, origin = {}, self.origin
-        for label, load in (("load α", self.alpha), ("load β", self.beta)):
-            rows[label] = f"r = {format_values(load)}"
-            if origin:
-                rows[label] += f"; {format_values(origin.impedance(load))} Ω".replace(
-                    "open Ω", "open"
-                )
-        if origin:
-            parts = [f"{role} {format_values(z0)} Ω" for role, z0 in origin.references.items()]
-            is_complex = any(z0.imag.any() for z0 in origin.references.values())
-            rows["references"] = "; ".join(parts + [f"{origin.waves} waves"] * is_complex)
-            rows["read"] = origin.reading
-        return rows
+        return display.terminations(self.alpha, self.beta, self.origin)
 
     @property
     def provenance(self) -> dict[str, str]:
@@ -211,7 +169,8 @@ class Model(Summarised):
     @property
     def caption(self) -> str:
         """The label with the number of elements."""
-        return f"{self.label}, {self.n_elements} element{'s' * (self.n_elements > 1)}"
+        noun = "element" if self.n_elements == 1 else "elements"
+        return f"{self.label}, {self.n_elements} {noun}"
 
     @property
     def excess_gain(self) -> float:
@@ -275,7 +234,7 @@ class Model(Summarised):
         t = indices(inputs, "inputs", self.n_inputs)
         r = indices(outputs, "outputs", self.n_outputs)
         e = indices(elements, "elements", self.n_elements)
-        origin = self.origin and self.origin.of(inputs=t, outputs=r)
+        origin = None if self.origin is None else self.origin.of(inputs=t, outputs=r)
         ports = replace(self, h0=self.h0[np.ix_(r, t)], a=self.a[r], b=self.b[:, t], origin=origin)
         return ports.freeze(np.zeros(self.n_elements, bool), keep=e)
 
@@ -295,7 +254,7 @@ class Model(Summarised):
         h0, a, gamma, b = self.blocks_about(fixed)
         alpha, beta = (v if isinstance(v, complex) else v[e] for v in (self.alpha, self.beta))
         blocks = {"h0": h0, "a": a[:, e], "gamma": gamma[np.ix_(e, e)], "b": b[e]}
-        origin = self.origin and self.origin.of(elements=e)
+        origin = None if self.origin is None else self.origin.of(elements=e)
         return replace(self, **blocks, alpha=alpha, beta=beta, origin=origin)
 
     def bordered(self, reference: Array | None = None) -> Array:
@@ -305,8 +264,9 @@ class Model(Summarised):
         by a load, so matched loads are no special case.
         """
         s = np.block([[self.gamma, self.b], [self.a, self.h0]])
-        if reference is None or not (e := np.flatnonzero(reference)).size:
+        if reference is None or not reference.any():
             return s
+        e = np.flatnonzero(reference)
         r = reference[e, None]
         result: Array = s + s[:, e] @ _respond(np.eye(len(e)) - r * s[np.ix_(e, e)], r * s[e])
         return result
@@ -336,53 +296,6 @@ class Model(Summarised):
         return rows
 
 
-def format_values(values: ArrayLike, most: int = 6) -> str:
-    """Return one number if all are equal, and otherwise the first few."""
-
-    def text(value: complex) -> str:
-        if np.isinf(value):
-            return "open"
-        real, imaginary = (0 if abs(x) < 1e-9 * abs(value) else x for x in (value.real, value.imag))
-        return f"{real:.4g}{imaginary:+.4g}j" if imaginary else f"{real:.4g}"
-
-    texts = [text(value) for value in np.ravel(values).astype(complex).tolist()]
-    return (
-        texts[0] if len(set(texts)) == 1 else ", ".join(texts[:most]) + ", …" * (len(texts) > most)
-    )
-
-
-def as_states(states: ArrayLike, size: int) -> States:
-    """Return `states` as booleans of shape (..., size), or say what is wrong with them."""
-    array = np.asarray(states)
-    if array.dtype != bool and not (array.dtype.kind in "iuf" and np.isin(array, (0, 1)).all()):
-        raise InputError("states must be False or 0 for alpha and True or 1 for beta.")
-    if array.shape[-1:] != (size,):
-        raise InputError(
-            f"states must end in an axis of {size}, one entry an element; got shape {array.shape}."
-        )
-    return array.astype(bool)
-
-
-def indices(chosen: Any, role: str, count: int) -> Array:
-    """Return `chosen` as distinct indices below `count`; None stands for all of them."""
-    if chosen is None or isinstance(chosen, slice):
-        chosen = np.arange(count)[chosen or slice(None)]
-    array = np.atleast_1d(chosen)
-    if array.size == 0:
-        raise InputError(f"{role} is empty; name at least one.")
-    if array.ndim != 1 or array.dtype.kind not in "iu":
-        raise InputError(f"{role} must be whole numbers, counted from 0; got {brief(chosen)}.")
-    outside = array[(array < 0) | (array >= count)]
-    if outside.size:
-        raise InputError(
-            f"{role}: there is no index {outside[0]}; choose from 0 to {count - 1} "
-            "(Python counts from 0)."
-        )
-    if len(np.unique(array)) < len(array):
-        raise InputError(f"{role} holds an index twice; name each once.")
-    return array
-
-
 def resonance() -> DegenerateError:
     """Return the error for loads at which Eq. (2) has no solution."""
     return DegenerateError(
@@ -399,36 +312,3 @@ def _respond(system: Array, drive: Array) -> Array:
     if not np.abs(x).max() <= _RESONANT_GAIN * np.abs(drive).max():
         raise resonance()
     return x
-
-
-def _blocks(**given: ArrayLike) -> dict[str, Array]:
-    blocks = {name: complex_array(values, name) for name, values in given.items()}
-    for name, block in blocks.items():
-        if block.ndim != 2 or block.size == 0:
-            raise InputError(
-                f"{name} must be a matrix with at least one row and column; "
-                f"got shape {block.shape}."
-            )
-        block.flags.writeable = False
-    (n_r, n_t), n_s = blocks["h0"].shape, len(blocks["gamma"])
-    for name, shape in (("gamma", (n_s, n_s)), ("a", (n_r, n_s)), ("b", (n_s, n_t))):
-        if blocks[name].shape != shape:
-            hint = "transpose it" if blocks[name].shape == shape[::-1] else "check the blocks"
-            raise InputError(
-                f"{name} has shape {blocks[name].shape}, but {n_t} inputs, {n_r} outputs and "
-                f"{n_s} elements need {shape}; {hint}."
-            )
-    return blocks
-
-
-def _load(values: ArrayLike, name: str, size: int) -> complex | Array:
-    load = complex_array(values, name)
-    if load.size == 1:
-        return complex(load.item())
-    if load.squeeze().shape != (size,):
-        raise InputError(
-            f"{name} must be one number or {size}, one an element; got shape {load.shape}."
-        )
-    load = load.reshape(size)
-    load.flags.writeable = False
-    return load
