@@ -5,6 +5,8 @@ import numbers
 import sys
 import warnings
 from collections.abc import Iterable
+from contextlib import suppress
+from math import inf, isfinite
 from pathlib import Path
 
 
@@ -32,12 +34,16 @@ class CoherboundWarning(UserWarning):
     """The answer stands, with a caveat."""
 
 
-def warn(message: str) -> None:
+class CacheWarning(CoherboundWarning):
+    """A result could not be kept for the next run."""
+
+
+def warn(message: str, category: type[CoherboundWarning] = CoherboundWarning) -> None:
     """Issue a `CoherboundWarning` at the nearest line outside this package."""
     frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
     while frame.f_back and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
-    warnings.warn(message, CoherboundWarning, stacklevel=level)
+    warnings.warn(message, category, stacklevel=level)
 
 
 def brief(value: object) -> str:
@@ -70,12 +76,18 @@ def check_choice(name: str, value: object, options: Iterable[str]) -> None:
         raise InputError(f"Unknown {name} {brief(value)}. {suggestion(value, options)}")
 
 
-def check_number(name: str, value: object, low: float, high: float = float("inf")) -> float:
+def check_number(name: str, value: object, low: float = -inf, high: float = inf) -> float:
     """Return `value` as a float, if it is a finite real number from `low` to `high`."""
-    if isinstance(value, numbers.Real) and low <= float(value) <= min(high, 1e308):
-        return float(value)
-    limits = f"of at least {low:g}" if high == float("inf") else f"from {low:g} to {high:g}"
-    raise InputError(f"{name} must be a finite number {limits}; got {brief(value)}.")
+    if isinstance(value, numbers.Real):
+        with suppress(OverflowError):
+            if isfinite(value) and low <= float(value) <= high:
+                return float(value)
+    limits = ""
+    if high < inf:
+        limits = f" from {low:g} to {high:g}"
+    elif low > -inf:
+        limits = f" of at least {low:g}"
+    raise InputError(f"{name} must be a finite number{limits}; got {brief(value)}.")
 
 
 def check_count(name: str, value: object, low: int = 1) -> int:

@@ -20,7 +20,8 @@ from coherbound.errors import InputError, check_number, warn
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
-from coherbound.plumbing.storage import digest, storable
+from coherbound.plumbing.fields import check_items, check_type, set_fields
+from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 from coherbound.search.design import Design, Objective
 from coherbound.search.rounding import round_and_polish
@@ -74,7 +75,7 @@ class Frontier(Summarised):
     designs : tuple of Design
         None of them beats another in both F and U.
     gap : float
-        More solves could not lower F and U together by more than this share.
+        By the solver's estimate, more solves could not lower F and U together by more than this.
 
     Examples
     --------
@@ -87,6 +88,17 @@ class Frontier(Summarised):
     certificates: tuple[Certificate, ...]
     designs: tuple[Design, ...]
     gap: float
+
+    def __post_init__(self) -> None:
+        check_type("problem", self.problem, Problem)
+        set_fields(
+            self,
+            certificates=check_items("certificates", self.certificates, Certificate),
+            designs=check_items("designs", self.designs, Design),
+            gap=check_number("gap", self.gap, 0, 1),
+        )
+        if not self.certificates:
+            raise InputError("A frontier needs a certificate; make one with pareto_bound.")
 
     @property
     def value(self) -> float:
@@ -133,9 +145,13 @@ class Frontier(Summarised):
         return Verdict(status, None, limit, self.problem.model)
 
     def verify(self) -> bool:
-        """Check every certificate and every design against the model."""
-        sound = all(proves(c, "strength", self.problem) for c in self.certificates)
-        return sound and all(design.verify() for design in self.designs)
+        """Check every certificate and every design against the frontier's own problem."""
+        return (
+            all(proves(c, "strength", self.problem) for c in self.certificates)
+            and all(d.problem.is_same_as(self.problem) and d.verify() for d in self.designs)
+            # The summary takes the first design for the strongest, and the last for the truest.
+            and _undominated(self.designs) == self.designs
+        )
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
@@ -195,7 +211,7 @@ def pareto_bound(
     check_number("tolerance", tolerance, 1e-6, 1)
     paper, *ours = methods = relaxations(problem, repetition, relaxation)
     known = list(known)
-    if {digest(result.problem) for result in known} - {digest(problem)}:
+    if not all(result.problem.is_same_as(problem) for result in known):
         raise InputError("known holds a result for another model, input or target; leave it out.")
     solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
     # The paper's frontier comes first even for ours, which then can only cut into it.
@@ -255,7 +271,7 @@ def _search(
     return designs
 
 
-def _undominated(designs: list[Design]) -> tuple[Design, ...]:
+def _undominated(designs: Iterable[Design]) -> tuple[Design, ...]:
     """Return the designs on their own frontier, strongest first."""
     kept: list[Design] = []
     for design in sorted(designs, key=lambda d: -d.strength):

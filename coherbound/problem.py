@@ -13,7 +13,8 @@ from coherbound.errors import InputError, brief, warn
 from coherbound.model import Model
 from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, dagger
-from coherbound.plumbing.storage import storable
+from coherbound.plumbing.fields import read_only, set_fields
+from coherbound.plumbing.storage import digest, storable
 
 
 @storable
@@ -22,7 +23,7 @@ class Problem:
     """Shape the input `c_in` into the unit-trace `target` with `model`.
 
     Concentration is the case of a target on one port, where U equals P₁ of Eq. (6). Build problems
-    with `concentration` or `synthesis`, which check their arguments.
+    with `concentration` or `synthesis`, which also scale the target.
 
     Examples
     --------
@@ -36,6 +37,18 @@ class Problem:
     c_in: Array
     target: Array
 
+    def __post_init__(self) -> None:
+        check_model(self.model)
+        c_in = as_coherency(self.c_in, self.model.n_inputs)
+        target = as_coherency(self.target, self.model.n_outputs, "target")
+        # U is defined for a unit trace, and the closed forms rely on it.
+        if abs(target.trace() - 1) > 1e-13:
+            raise InputError(
+                f"The target's trace is {target.trace().real:.15g} and must be 1; "
+                "Problem.synthesis(model, c_in, target) scales it."
+            )
+        set_fields(self, c_in=read_only(c_in), target=read_only(target))
+
     @classmethod
     def synthesis(cls, model: Model, c_in: ArrayLike, target: ArrayLike) -> Problem:
         """Pose Eq. (41); `c_in` is (N_T, N_T) and `target`, scaled to unit trace, (N_R, N_R)."""
@@ -43,6 +56,12 @@ class Problem:
         problem = cls(model, as_coherency(c_in, model.n_inputs), as_target(target, model.n_outputs))
         problem._warn_of_lost_modes()
         return problem
+
+    @property
+    def output_port(self) -> int | None:
+        """The port, counted from 0, if the target is that one alone."""
+        ports = np.flatnonzero(self.target.any(axis=0))
+        return int(ports[0]) if len(ports) == 1 else None
 
     def _warn_of_lost_modes(self) -> None:
         """Warn if what was dropped as rounding could reach the target as well as what was kept."""
@@ -95,6 +114,14 @@ class Problem:
     def has_coherent_end(self) -> bool:
         """Whether the input or the target has one mode, so that U is quadratic in the waves."""
         return 1 in (self.modes.shape[1], self.target_modes.shape[1])
+
+    @cached_property
+    def _fingerprint(self) -> str:
+        return digest(self)
+
+    def is_same_as(self, other: Problem) -> bool:
+        """Whether `other` has the very same model, input and target."""
+        return self is other or self._fingerprint == other._fingerprint
 
     def evaluate(self, states: ArrayLike) -> tuple[Array, Array]:
         """Return F and U of `states`, shape (..., N_S), by Eq. (2)."""

@@ -8,13 +8,18 @@ from typing import ClassVar
 
 import numpy as np
 
+from coherbound.errors import InputError, check_choice, check_number
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.fields import check_array, check_flag, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
-from coherbound.sdp.lifting import Lifting
+from coherbound.sdp.lifting import MIDPOINT, Lifting
 
 ROUNDING = 1e-12
 """The allowance on closed forms, which come from eigenvalues."""
+
+REPETITIONS = ("single", "all-pairs")
+"""Eqs. (39) and (40)."""
 
 
 class Argument(ABC):
@@ -36,6 +41,11 @@ class Argument(ABC):
     repetition: str = "single"
     real: bool = False
     rank_aware: bool = False
+
+    def __post_init__(self) -> None:
+        check_choice("repetition", self.repetition, REPETITIONS)
+        check_flag("real", self.real)
+        check_flag("rank_aware", self.rank_aware)
 
     @abstractmethod
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
@@ -68,6 +78,8 @@ class Certificate:
         For the forward route, a Q ≻ 0 with U ≤ tr(Q·Rᴴ C_out R).
     sides : ((J, J) array, (K, K) array) or None
         For the two-sided route, P and Q, whose common scale plays no part.
+    centre : float
+        Where between α (0) and β (1) the check expands Eq. (2). Only its rounding depends on that.
 
     Examples
     --------
@@ -82,10 +94,28 @@ class Certificate:
     multipliers: Array | None = None
     weight: Array | None = None
     sides: tuple[Array, Array] | None = None
+    centre: float = MIDPOINT
+
+    def __post_init__(self) -> None:
+        # Whether the arrays fit the problem, and prove anything, is for `holds` to say.
+        check_type("method", self.method, Argument)
+        set_fields(
+            self,
+            slope=check_number("slope", self.slope),
+            level=check_number("level", self.level),
+            multipliers=_matrix("multipliers", self.multipliers),
+            weight=_matrix("weight", self.weight),
+            centre=check_number("centre", self.centre, 0.01, 0.99),
+        )
+        if self.sides is not None:
+            if not isinstance(self.sides, tuple | list):
+                raise InputError("sides must be the pair of matrices P and Q, or None.")
+            set_fields(self, sides=tuple(_matrix("sides", side) for side in self.sides))
 
     def holds(self, problem: Problem) -> bool:
         """Rebuild the proof from the model and check it. Nothing is solved."""
-        return self.method.holds(self, problem)
+        with np.errstate(all="ignore"):  # what overflows fails the check
+            return bool(self.method.holds(self, problem))
 
     def slack_factor(self, problem: Problem, lifting: Lifting, margin: float = 1) -> Array | None:
         """Factor the slack matrix less `margin` times its rounding; None if that is indefinite."""
@@ -114,3 +144,7 @@ class Certificate:
         if self.slope <= 0:
             return -np.inf
         return self.slope * (strength / (strength - self.level) if self.level > 0 else 1)
+
+
+def _matrix(name: str, value: Array | None) -> Array | None:
+    return None if value is None else check_array(name, value, "complex", (None, None))

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.errors import check_choice, check_number
 from coherbound.plumbing.storage import storable
 
 
@@ -17,6 +18,10 @@ class Goal:
 
     quantity: str = "strength"
     threshold: float = 0.0
+
+    def __post_init__(self) -> None:
+        check_choice("quantity", self.quantity, ("strength", "fidelity", "slope"))
+        check_number("threshold", self.threshold)
 
     def value(self, certificate: Certificate) -> float:
         """Return the bound that `certificate` gives on this goal; −inf means out of reach."""

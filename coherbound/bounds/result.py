@@ -9,11 +9,15 @@ import numpy as np
 from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
+from coherbound.errors import check_choice, check_count, check_number
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 
+QUANTITIES = ("concentration", "strength", "fidelity", "total power", "transmission")
+STATUSES = ("optimal", "inaccurate", "infeasible")
 ACCURATE = 1e-3
 """The relative gap above which a bound is called inaccurate."""
 
@@ -37,6 +41,16 @@ class Optimizer:
     power: float
     strength: float
 
+    def __post_init__(self) -> None:
+        check_type("method", self.method, Relaxation)
+        factor = check_array("factor", self.factor, "complex", (None, None))
+        set_fields(
+            self,
+            factor=check_finite("factor", factor),
+            power=check_number("power", self.power),
+            strength=check_number("strength", self.strength),
+        )
+
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
@@ -50,7 +64,8 @@ class Bound(Summarised):
     value : float
         No configuration exceeds it. It is 0 if none reaches the threshold.
     status : {"optimal", "inaccurate", "infeasible"}
-        An inaccurate bound is as valid as an optimal one, but may be loose by `gap`.
+        An inaccurate bound is as valid as an optimal one, but may be loose by `gap`. Which of the
+        two it is rests on the solver's estimate, and no certificate covers that.
     gap : float
         The solver's estimate of how far `value` is above the relaxation's optimum, relative to it.
     threshold : float
@@ -77,30 +92,60 @@ class Bound(Summarised):
     optimizer: Optimizer | None = None
     iterations: int = 0
 
+    def __post_init__(self) -> None:
+        check_choice("quantity", self.quantity, QUANTITIES)
+        check_choice("status", self.status, STATUSES)
+        highest = {"strength": 1, "fidelity": np.inf}.get(self.quantity, 0)
+        set_fields(
+            self,
+            value=check_number("value", self.value, 0),
+            gap=check_number("gap", self.gap, 0, 1),
+            threshold=check_number("threshold", self.threshold, 0, highest),
+            iterations=check_count("iterations", self.iterations, 0),
+        )
+        check_type("problem", self.problem, Problem)
+        check_type("certificate", self.certificate, Certificate)
+        check_type("optimizer", self.optimizer, Optimizer, optional=True)
+
     @property
     def goal(self) -> Goal:
         """The objective and threshold that the certificate is read for."""
         return Goal("fidelity" if self.quantity == "fidelity" else "strength", self.threshold)
 
     def verify(self) -> bool:
-        """Check the certificate against the model, and that it proves `value` and `status`."""
+        """Check the certificate against the model, and that it proves all that the bound says."""
         proven = self.goal.value(self.certificate)
-        claimed = -np.inf if self.status == "infeasible" else self.value
-        return proven <= claimed and proves(self.certificate, self.quantity, self.problem)
+        if self.status == "infeasible":
+            follows = proven == -np.inf and self.value == 0 and self.threshold > 0
+        else:
+            follows = proven <= self.value and (self.status == "optimal") == (self.gap <= ACCURATE)
+        return follows and proves(self.certificate, self.quantity, self.problem)
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
         rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": f"{self.value:.4g}"}
+        if self.quantity == "concentration" and self.problem.output_port is not None:
+            rows["at output"] = f"{self.problem.output_port + 1} (counted from 1)"
         if self.threshold:
             other = "strength" if self.quantity == "fidelity" else "fidelity"
             rows[f"where {other} ≥"] = f"{self.threshold:.4g}"
-        rows["status"] = self.status + f" (gap {self.gap:.1e})" * (self.status == "inaccurate")
+        rows["status"] = status_in_words(self)
         rows["certificate"] = str(self.certificate.method)
         return rows | self.problem.model.provenance
 
 
+def status_in_words(bound: Bound) -> str:
+    """Return the status, and say where it is only the solver's word."""
+    if bound.status == "infeasible":
+        return bound.status
+    gap = f" (gap {bound.gap:.1e})" if bound.status == "inaccurate" else ""
+    return f"{bound.status}{gap} by the solver's estimate"
+
+
 def proves(certificate: Certificate, quantity: str, problem: Problem) -> bool:
     """Whether `certificate` holds for `problem` and speaks of `quantity`."""
+    if quantity == "concentration" and problem.output_port is None:
+        return False
     # Concentrated power is a strength, and a line in (S, U) bounds the fidelity too.
     spoken_of = "strength" if quantity in ("concentration", "fidelity") else quantity
     return certificate.method.quantity == spoken_of and certificate.holds(problem)

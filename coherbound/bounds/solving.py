@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from numbers import Real
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from coherbound.errors import (
 )
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.cache import cached
+from coherbound.plumbing.fields import check_type
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -29,7 +31,6 @@ from coherbound.sdp.program import Program, Solution, inner
 
 SOLVERS = {"structured": structured.solve, "scs": conic.solve}
 RELAXATIONS = ("paper", "tight", "tightest")
-REPETITIONS = ("single", "all-pairs")
 TOLERANCE = 1e-7
 
 # The shares of the interior point that are tried, in turn, until the certificate passes.
@@ -66,6 +67,12 @@ class Solved:
     optimizer: Optimizer | None = None
     iterations: int = 0
 
+    def __post_init__(self) -> None:
+        check_type("certificate", self.certificate, Certificate, optional=True)
+        check_type("primal", self.primal, Real)
+        check_type("optimizer", self.optimizer, Optimizer, optional=True)
+        check_count("iterations", self.iterations, 0)
+
 
 @cached
 def relax(problem: Problem, method: Relaxation, goal: Goal, settings: Settings) -> Solved:
@@ -75,11 +82,13 @@ def relax(problem: Problem, method: Relaxation, goal: Goal, settings: Settings) 
         # U − μS may vanish, so its accuracy is judged against the typical output power.
         solution = settings.run(program, floor=-1.0 if goal.quantity == "slope" else 0.0)
         checked = certify(problem, method, goal, program, solution)
-        unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
-        reachable = checked is None or goal.value(checked[0]) > -np.inf
-        found = reachable and solution.primal > -np.inf and method.has_design
-        optimizer = read_optimizer(method, program, solution) if found else None
-    return Solved(checked and checked[0], solution.primal * unit, optimizer, solution.iterations)
+        certificate = None if checked is None else checked[0]
+        out_of_reach = certificate is not None and goal.value(certificate) == -np.inf
+        optimizer = None
+        if method.has_design and not out_of_reach and solution.primal > -np.inf:
+            optimizer = read_optimizer(method, program, solution)
+    unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
+    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations)
 
 
 def certify(
@@ -95,11 +104,11 @@ def certify(
         y = solution.multipliers
         if solution.interior is not None:
             y = (1 - share) * y + share * solution.interior
-        certificate = method.read(problem, program, goal, y)
+        certificate = method.read(problem, program, goal, y) if np.isfinite(y).all() else None
         if certificate is None or goal.value(certificate) == np.inf:
             continue
         if (factor := certificate.slack_factor(problem, program.lifting, margin=2)) is not None:
-            return certificate, factor
+            return replace(certificate, centre=program.lifting.centre), factor
     return None
 
 
@@ -107,7 +116,7 @@ def read_optimizer(method: Relaxation, program: Program, solution: Solution) -> 
     """Return the primal point in the paper's coordinates, undoing Eq. (50) if need be."""
     lifting, moments = program.lifting, solution.blocks[0]
     corner = float(moments[-1, -1].real)
-    if not corner > 0:
+    if not corner > 0 or not all(np.isfinite(block).all() for block in solution.blocks):
         return None
     unit = lifting.power_scale / corner
     total = strength = float(lifting.read(moments)[:-1, :-1].trace().real)

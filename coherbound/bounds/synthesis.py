@@ -13,12 +13,11 @@ from coherbound.bounds.arguments import (
     TwoSided,
     Unity,
 )
-from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.certificate import REPETITIONS, Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import (
     RELAXATIONS,
-    REPETITIONS,
     TOLERANCE,
     Settings,
     Solved,
@@ -174,7 +173,8 @@ def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Rela
     modes = problem.modes.shape[1]
 
     def ours(repetition: str, real: bool) -> Relaxation:
-        if (two_sided := TwoSided(repetition, real)).is_worthwhile(problem):
+        two_sided = TwoSided(repetition, real)
+        if two_sided.is_worthwhile(problem):
             return two_sided
         return OneSided(repetition, real, rank_aware=modes < problem.target_modes.shape[1])
 

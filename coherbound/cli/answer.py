@@ -7,10 +7,11 @@ from typing import Any
 import numpy as np
 
 import coherbound as cb
+from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import rough_percent
+from coherbound.plumbing.display import one_line, rough_percent
 
 
 def as_row(
@@ -36,7 +37,7 @@ def as_row(
         "target": options.target,
         "method": method,
         "status": result.status,
-        "verified": result.verify(),
+        "verified": result.verify() and design.verify(),
         "bound": bound,
         "bound_db": _decibels(bound),
         "bound_with_fit_error": None,
@@ -71,13 +72,13 @@ def _terminations(model: cb.Model) -> dict[str, Any]:
         ]
 
     origin, loads = model.origin, dict(zip(("alpha", "beta"), model.load_pair(), strict=True))
-    return {
-        "read": origin and origin.reading,
-        "waves": origin and origin.waves,
-        "references_ohm": origin and {role: pairs(z0) for role, z0 in origin.references.items()},
-        "loads": {name: pairs(r) for name, r in loads.items()},
-        "loads_ohm": origin and {name: pairs(origin.impedance(r)) for name, r in loads.items()},
-    }
+    row: dict[str, Any] = dict.fromkeys(("read", "waves", "references_ohm", "loads", "loads_ohm"))
+    row["loads"] = {name: pairs(r) for name, r in loads.items()}
+    if origin is not None:
+        row["read"], row["waves"] = origin.reading, origin.waves
+        row["references_ohm"] = {role: pairs(z0) for role, z0 in origin.references.items()}
+        row["loads_ohm"] = {name: pairs(origin.impedance(r)) for name, r in loads.items()}
+    return row
 
 
 def _decibels(ratio: float) -> float | None:
@@ -118,6 +119,14 @@ def _question(row: dict[str, Any]) -> dict[str, str]:
     return {name: row[name] for name in ("input", "target") if row[name]}
 
 
+def _verdict(row: dict[str, Any]) -> str:
+    """Return the status and the check, with what no certificate covers set apart."""
+    check = "certificate verified" if row["verified"] else "certificate NOT verified"
+    if row["status"] in ("optimal", "inaccurate"):
+        return f"{check}; {row['status']} by the solver's estimate"
+    return f"{row['status']}, {check}"
+
+
 def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
@@ -130,8 +139,7 @@ def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     lines["gap"] = gap
     if "fidelity" in row:
         lines["fidelity"] = f"{row['fidelity']:.4f}"
-    check = "certificate verified" if row["verified"] else "certificate NOT verified"
-    lines["method"] = f"{row['method']}, {row['status']}, {check}"
+    lines["method"] = f"{row['method']}, {_verdict(row)}"
     lines |= model.terminations | model.provenance | row.get("corrections", {})
     if noise := row.get("noise_estimate"):
         moved = f"moves the bound by about {rough_percent(noise['relative_spread'])}"
@@ -139,7 +147,7 @@ def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
     if is_fit:
         lines["next"] = NEXT_STEP
-    return [f"{name:<12}{text}" for name, text in lines.items()]
+    return [f"{name:<12}{one_line(text)}" for name, text in lines.items()]
 
 
 def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]:
@@ -148,6 +156,10 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
     table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
     lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
     shared = _question(rows[0])
+    unverified = [format_frequency(row["frequency_hz"]) for row in rows if not row["verified"]]
+    shared["certificate"] = (
+        f"NOT verified at {listed(unverified)}" if unverified else "all verified"
+    )
     if models[0].accuracy is not None:  # a fit has one frequency
         shared |= _fit_error_lines(rows[0]) | {"next": NEXT_STEP}
     lines += [f"{name:<12}{text}" for name, text in shared.items()]

@@ -16,6 +16,7 @@ from coherbound.files.cards import KEYS
 from coherbound.files.models import fit_behind
 from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.display import one_line
 from coherbound.plumbing.progress import counted
 from coherbound.proofs.branching import prove
 
@@ -57,7 +58,7 @@ def report_bound(options: Namespace) -> None:
         rows[0] |= fit_error_row(fit, cb.bound_with_fit_error(fit, results[0], **chosen))
         if options.refits:
             rows[0]["noise_estimate"] = _noise(fit, chosen, c_in, target, options)
-    heading = f"{models[0].caption}: {rows[0]['quantity']}"
+    heading = one_line(f"{models[0].caption}: {rows[0]['quantity']}")
     try:
         if options.json:
             print(json.dumps(rows if options.sweep else rows[0], indent=1))

@@ -13,7 +13,9 @@ import numpy as np
 from scipy.linalg import solveh_banded
 from scipy.ndimage import correlate1d
 
+from coherbound.errors import InputError
 from coherbound.plumbing.arrays import Array, power
+from coherbound.plumbing.fields import check_array, check_finite, check_items, read_only, set_fields
 from coherbound.plumbing.storage import storable
 
 DECIBELS = 20 / np.log(10)
@@ -58,6 +60,17 @@ class Drift:
     outputs: Array
     inputs: Array
     steps: tuple[int, ...] = ()
+
+    def __post_init__(self) -> None:
+        knots = check_array("knots", self.knots, "whole", (None,)).astype(np.int64)
+        if not len(knots) or (np.diff(knots) <= 0).any():
+            raise InputError("knots must be rows in rising order.")
+        for side in ("outputs", "inputs"):
+            curves = check_array(side, getattr(self, side), "complex", (len(knots), None))
+            set_fields(self, **{side: read_only(check_finite(side, curves))})
+        set_fields(self, knots=read_only(knots), steps=check_items("steps", self.steps, int))
+        if not set(self.steps) <= set(knots.tolist()):
+            raise InputError("steps must be among the knots.")
 
     def curves(self, rows: Array) -> dict[str, Array]:
         """Return each port's logarithm at `rows`, under names such as "output 1"."""

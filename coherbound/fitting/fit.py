@@ -12,10 +12,9 @@ from coherbound.errors import InputError, check_count
 from coherbound.fitting import checks
 from coherbound.fitting.diagnosis import decibels
 from coherbound.fitting.drift import from_first_row
-from coherbound.fitting.proxy import affine, as_model, as_theta, respond
-from coherbound.fitting.result import Fit
+from coherbound.fitting.proxy import as_model
+from coherbound.fitting.result import Fit, measure_accuracies
 from coherbound.fitting.rounds import Candidate, Rounds
-from coherbound.fitting.screening import Defects
 from coherbound.fitting.stages import default_starts
 from coherbound.fitting.states import as_measured_states
 from coherbound.model import Model
@@ -141,27 +140,14 @@ def fit_model(
 def _as_fit(best: Candidate, states: States, measured: Array, held: States, status: str) -> Fit:
     """Refer the proxy to the first row, and judge it on the rows that were not set aside."""
     model = as_model(best.theta, states.shape[1], best.unit)
-    signs, (set_aside, drift) = np.where(states, 1.0, -1.0), best.defects
+    set_aside, drift = best.defects
     if drift is not None:
         drift, output_gains, input_gains = from_first_row(drift)
         model = model.between(np.diag(input_gains), np.diag(output_gains))
-    channels = measured / Defects(set_aside, drift).gains()
-    errors = respond(as_theta(model, 1), signs).h - channels
-    fitted, judged = ~held & ~set_aside, held & ~set_aside
-    uncoupled = affine(signs[fitted], channels[fitted], signs[judged])
-    # The variance is that of all configurations, since a few held-out ones hardly have one.
-    variance = channels[~set_aside].var(axis=0).mean()
-    return Fit(
-        replace(model, accuracy=decibels(variance, errors[judged])),
-        decibels(variance, errors[fitted]),
-        decibels(variance, uncoupled - channels[judged]),
-        states,
-        measured,
-        held,
-        status,
-        set_aside,
-        drift,
-    )
+    fit = Fit(model, 0, 0, states, measured, held, status, set_aside, drift)
+    achieved, training, uncoupled = measure_accuracies(fit)
+    model = replace(model, accuracy=achieved)
+    return replace(fit, model=model, training_accuracy=training, uncoupled_accuracy=uncoupled)
 
 
 def _held_out(states: States, rng: np.random.Generator) -> States:

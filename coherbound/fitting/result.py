@@ -3,24 +3,27 @@
 from __future__ import annotations
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from coherbound.errors import check_count, listed, warn
+from coherbound.errors import InputError, check_choice, check_count, check_number, listed, warn
 from coherbound.fitting import diagnosis
 from coherbound.fitting.checks import configurations_needed, unmeasured_path
 from coherbound.fitting.drift import Drift
 from coherbound.fitting.noise import NoiseEstimate, refitted
+from coherbound.fitting.proxy import affine
 from coherbound.fitting.screening import Defects
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import storable
 
 _LOW, _OVERFITTED = 20.0, 10.0  # dB
+_ROUNDING = 160.0  # dB; beyond it, an accuracy depends on the machine
 _MANY = 0.1  # of the rows
 
 
@@ -64,6 +67,41 @@ class Fit(Summarised):
     status: str
     set_aside: States | None = None
     drift: Drift | None = None
+
+    def __post_init__(self) -> None:
+        check_type("model", self.model, Model)
+        check_choice("status", self.status, ("finished", "interrupted"))
+        for name in ("training_accuracy", "uncoupled_accuracy"):
+            set_fields(self, **{name: check_number(name, getattr(self, name))})
+        states = check_array("states", self.states, "bool", (None, self.model.n_elements))
+        rows, ports = (len(states),), self.model.h0.shape
+        channels = check_array("channels", self.channels, "complex", (*rows, *ports))
+        held_out = check_array("held_out", self.held_out, "bool", rows)
+        set_fields(self, states=states, channels=check_finite("channels", channels))
+        set_fields(self, held_out=held_out)
+        if self.set_aside is not None:
+            set_fields(self, set_aside=check_array("set_aside", self.set_aside, "bool", rows))
+        if len(np.unique(held_out[self.kept])) < 2:
+            raise InputError("A fit needs rows that were fitted, and rows that were held out.")
+        check_type("drift", self.drift, Drift, optional=True)
+        if self.drift is not None:
+            check_array("The outputs' drift", self.drift.outputs, "complex", (None, ports[0]))
+            check_array("The inputs' drift", self.drift.inputs, "complex", (None, ports[1]))
+
+    def verify(self) -> bool:
+        """Compute the accuracies again from the measurements, and compare.
+
+        Nothing can show that the held-out rows were kept out, or that any row was measured.
+        """
+        if self.model.accuracy is None:
+            return False
+        claimed = self.accuracy, self.training_accuracy, self.uncoupled_accuracy
+        with np.errstate(all="ignore"):
+            if self.drift is not None and not np.allclose(self.drift.gains(np.zeros(1)), 1):
+                return False  # the model would not be the hardware at the first row
+            found = measure_accuracies(replace(self))  # a copy has no cached residuals
+        differences = np.minimum(claimed, _ROUNDING) - np.minimum(found, _ROUNDING)
+        return bool((np.abs(differences) < 0.01).all())
 
     @property
     def accuracy(self) -> float:
@@ -184,7 +222,8 @@ class Fit(Summarised):
         fitted = self.kept & ~self.held_out
         evidence = self.model, self.states[fitted], self.residuals[fitted]
         # In a poor fit, the error hides the effect of good elements too.
-        if self.accuracy >= _LOW and (dead := diagnosis.dead_elements(*evidence)).size:
+        dead = diagnosis.dead_elements(*evidence)
+        if dead.size and self.accuracy >= _LOW:
             warn(
                 f"Element {listed(dead + 1)} (counted from 1) has no effect above the noise; check "
                 "its diode and its wiring, or leave its column out if that is not an element."
@@ -239,3 +278,19 @@ class Fit(Summarised):
         rows["coupling"] = "symmetric" if self.is_symmetric else "general"
         rows["status"] = self.status
         return rows
+
+
+def measure_accuracies(fit: Fit) -> tuple[float, float, float]:
+    """Return the accuracy on the held-out rows, on the fitted ones, and without coupling."""
+    fitted, judged = fit.kept & ~fit.held_out, fit.kept & fit.held_out
+    signs, channels = np.where(fit.states, 1.0, -1.0), fit.corrected_channels
+    if not np.isfinite(channels[fit.kept]).all():
+        return np.nan, np.nan, np.nan
+    uncoupled = affine(signs[fitted], channels[fitted], signs[judged])
+    # The variance is that of all configurations, since a few held-out ones hardly have one.
+    variance = channels[fit.kept].var(axis=0).mean()
+    return (
+        diagnosis.decibels(variance, fit.residuals[judged]),
+        diagnosis.decibels(variance, fit.residuals[fitted]),
+        diagnosis.decibels(variance, uncoupled - channels[judged]),
+    )

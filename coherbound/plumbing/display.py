@@ -10,6 +10,11 @@ def rough_percent(share: float) -> str:
     return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
 
 
+def one_line(text: str) -> str:
+    """Spell out line breaks and other control characters, so that a name cannot pose as a row."""
+    return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
+
+
 class Summarised:
     """Shows `summary()` as aligned text in a terminal and as a table in Jupyter."""
 
@@ -20,7 +25,7 @@ class Summarised:
     def __repr__(self) -> str:
         rows = self.summary()
         width = max(map(len, rows))
-        lines = [f"  {label:<{width}}  {text}" for label, text in rows.items()]
+        lines = [f"  {label:<{width}}  {one_line(text)}" for label, text in rows.items()]
         return "\n".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str:

@@ -24,6 +24,7 @@ from coherbound.problem import Problem
 from coherbound.proofs.tree import (
     FREE,
     METHOD,
+    TOLERANCE,
     Node,
     Proof,
     conditional_bounds,
@@ -73,7 +74,7 @@ def prove_concentration(
     model: Model,
     c_in: ArrayLike,
     output: int = 0,
-    gap: float = 1e-4,
+    gap: float = TOLERANCE,
     time_limit: float | None = 60.0,
     *,
     max_nodes: int | None = None,
@@ -120,7 +121,7 @@ def prove_strength(
     model: Model,
     c_in: ArrayLike,
     target: ArrayLike,
-    gap: float = 1e-4,
+    gap: float = TOLERANCE,
     time_limit: float | None = 60.0,
     *,
     max_nodes: int | None = None,
@@ -155,7 +156,7 @@ def prove_strength(
 
 def prove(
     problem: Problem,
-    gap: float = 1e-4,
+    gap: float = TOLERANCE,
     time_limit: float | None = None,
     max_nodes: int | None = None,
     seed: int = 0,
@@ -188,7 +189,7 @@ def prove(
     design = Design.evaluate(problem, tree.states, "branch and bound")
     nodes = tuple(tree.nodes)
     bound = max(tree_bound(nodes, problem.model.n_elements), design.value)
-    return Proof(design, bound, status, nodes)
+    return Proof(design, bound, status, nodes, gap)
 
 
 class _Tree:
@@ -236,7 +237,8 @@ class _Tree:
             held = conditional_bounds(certificate, lifting, checked[1])
         elif not self.nodes:
             raise no_certificate(problem)
-        if level > self.cutoff and (optimizer := read_optimizer(METHOD, program, solution)):
+        optimizer = read_optimizer(METHOD, program, solution) if level > self.cutoff else None
+        if optimizer is not None:
             self._round(pattern, problem, optimizer)
 
         # An element is settled if one of its states cannot beat the incumbent.

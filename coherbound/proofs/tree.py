@@ -3,18 +3,21 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from scipy.linalg import solve_triangular
 
 from coherbound.bounds.arguments import Reciprocal
 from coherbound.bounds.certificate import Certificate
-from coherbound.errors import InputError
+from coherbound.errors import DegenerateError, InputError, check_choice, check_number
 from coherbound.plumbing.arrays import Array, States, dagger, power
-from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.cache import caching
+from coherbound.plumbing.display import Summarised, rough_percent
+from coherbound.plumbing.fields import check_array, check_items, check_type, read_only, set_fields
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.storage import storable
+from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
 from coherbound.sdp.lifting import Lifting
 from coherbound.search.design import Design
@@ -24,6 +27,9 @@ FREE = -1
 """In a pattern, an element that is not fixed; 0 is α and 1 is β."""
 
 METHOD = Reciprocal(real=True)
+
+TOLERANCE = 1e-4
+STATUSES = ("proven", "time limit", "node limit", "interrupted")
 
 _ROUNDING = 1e-9  # between two machines' evaluations of one number
 
@@ -50,6 +56,23 @@ class Node:
     children: Array
     bounds: Array
 
+    def __post_init__(self) -> None:
+        check_type("certificate", self.certificate, Certificate, optional=True)
+        pattern = _patterns("pattern", self.pattern, (None,))
+        children = _patterns("children", self.children, (None, len(pattern)))
+        bounds = check_array("bounds", self.bounds, "real", (1 + len(children),))
+        if len(children) > 2 or np.isnan(bounds).any():
+            raise InputError("A node has up to two children, and a number for each bound.")
+        set_fields(self, pattern=pattern, children=children, bounds=read_only(bounds))
+
+
+def _patterns(name: str, value: Array, shape: tuple[int | None, ...]) -> Array:
+    """Return int8 patterns, so that two with equal entries have equal bytes."""
+    patterns = check_array(name, value, "whole", shape)
+    if not ((patterns == FREE) | (patterns == 0) | (patterns == 1)).all():
+        raise InputError(f"{name} may hold only 0 for alpha, 1 for beta and {FREE} for free.")
+    return read_only(patterns.astype(np.int8))
+
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
@@ -62,6 +85,8 @@ class Proof(Summarised):
     bound : float
     status : {"proven", "time limit", "node limit", "interrupted"}
     nodes : tuple of Node
+    tolerance : float
+        "proven" says that the bound exceeds the design by no more than this share.
 
     Examples
     --------
@@ -74,6 +99,19 @@ class Proof(Summarised):
     bound: float
     status: str
     nodes: tuple[Node, ...]
+    tolerance: float = TOLERANCE
+
+    def __post_init__(self) -> None:
+        check_type("design", self.design, Design)
+        check_choice("status", self.status, STATUSES)
+        # Before the first node is done, nothing is known.
+        is_unknown = isinstance(self.bound, float) and self.bound == np.inf
+        set_fields(
+            self,
+            bound=np.inf if is_unknown else check_number("bound", self.bound, 0),
+            nodes=check_items("nodes", self.nodes, Node),
+            tolerance=check_number("tolerance", self.tolerance, 0, 1),
+        )
 
     @property
     def states(self) -> States:
@@ -91,10 +129,14 @@ class Proof(Summarised):
         return 1 - self.value / self.bound if self.bound else 0.0
 
     def verify(self) -> bool:
-        """Check the design, every node's certificate, and that the nodes cover all 2^N_S states."""
+        """Check the design, the status, every node, and that the nodes cover all 2^N_S states."""
         problem = self.design.problem
-        sound = self.design.verify() and nodes_hold(self.nodes, problem)
-        return sound and tree_bound(self.nodes, problem.model.n_elements) <= self.bound
+        return (
+            self.design.verify()
+            and (self.status != "proven" or is_closed(self.bound, self.value, self.tolerance))
+            and nodes_hold(self.nodes, problem)
+            and tree_bound(self.nodes, problem.model.n_elements) <= self.bound
+        )
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
@@ -102,8 +144,29 @@ class Proof(Summarised):
             "model": self.design.problem.model.caption,
             "achieved": f"{self.value:.4g}",
             "bound": f"{self.bound:.4g}",
-            "status": f"{self.status} (gap {self.gap:.2%})",
+            "status": f"{status_in_words(self)} (gap {self.gap:.2%})",
         } | self.design.problem.model.provenance
+
+
+@migrates("Proof")
+def _from_any_format(**fields: Any) -> Proof:
+    """Before format 3 a proof did not keep its tolerance, so its own gap has to stand for that."""
+    proof = Proof(**fields)
+    if "tolerance" in fields or proof.status != "proven" or not proof.value:
+        return proof
+    return replace(proof, tolerance=min(max(TOLERANCE, proof.bound / proof.value - 1), 1))
+
+
+def status_in_words(proof: Proof) -> str:
+    """Return the status, with the tolerance if "proven" means less than usual."""
+    if proof.status == "proven" and not is_closed(proof.bound, proof.value, TOLERANCE):
+        return f"proven only to within {rough_percent(proof.tolerance)}"
+    return proof.status
+
+
+def is_closed(bound: float, value: float, tolerance: float) -> bool:
+    """Whether `bound` exceeds the achieved `value` by no more than the share `tolerance`."""
+    return bound <= value * (1 + tolerance + 10 * _ROUNDING)
 
 
 def single_output(problem: Problem) -> Problem:
@@ -190,42 +253,44 @@ def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
 
 def nodes_hold(nodes: tuple[Node, ...], problem: Problem) -> bool:
     """Check each node's split and its certificate against the model."""
-    if not problem.has_coherent_end:
+    size = problem.model.n_elements
+    if not problem.has_coherent_end or any(len(node.pattern) != size for node in nodes):
         return False
     base = single_output(problem)
-    with one_thread():
-        return all(_sound(base, node) for node in nodes)
-
-
-def _sound(base: Problem, node: Node) -> bool:
-    if not _splits(node):
-        return False
-    if node.certificate is not None:
-        problem = restricted(base, node.pattern)
-        if node.certificate.method != METHOD:
+    # An enumeration must be done here, and not be taken from a cache.
+    with one_thread(), caching(None), np.errstate(all="ignore"):
+        try:
+            return all(_splits(node) and _bounds_follow(base, node) for node in nodes)
+        except DegenerateError:
             return False
-        lifting = METHOD.lift(problem)
-        if (factor := node.certificate.slack_factor(problem, lifting)) is None:
-            return False
-        held = conditional_bounds(node.certificate, lifting, factor)
-    elif len(node.children):
-        held = np.full((2, np.count_nonzero(node.pattern == FREE)), np.inf)
-    else:
-        return bool(enumerated(base, node.pattern)[1] <= node.bounds[0] * (1 + _ROUNDING))
-    level = np.inf if node.certificate is None else node.certificate.level
-    proven = region_bounds(node.pattern, node.children, level, held)
-    return bool((proven <= node.bounds + _ROUNDING * np.abs(node.bounds)).all())
 
 
 def _splits(node: Node) -> bool:
     """Whether the children refine the pattern and, if two, differ in just one element's state."""
-    children, fixed = node.children, node.pattern != FREE
-    if len(children) > 2 or len(node.bounds) != 1 + len(children):
+    changed = node.children != node.pattern
+    if changed[:, node.pattern != FREE].any() or not changed.any(axis=1).all():
         return False
-    if not np.isin(children, (FREE, 0, 1)).all() or (children != node.pattern)[:, fixed].any():
-        return False
-    if (children == node.pattern).all(axis=1).any():
-        return False
-    if len(children) < 2:
+    if len(node.children) < 2:
         return True
-    return sorted(children[:, children[0] != children[1]].ravel().tolist()) == [0, 1]
+    first, second = node.children
+    return sorted(node.children[:, first != second].ravel().tolist()) == [0, 1]
+
+
+def _bounds_follow(base: Problem, node: Node) -> bool:
+    """Whether the node's bounds are no lower than its certificate, or its enumeration, gives."""
+    certificate, free = node.certificate, int(np.count_nonzero(node.pattern == FREE))
+    if certificate is None and not len(node.children):
+        proven = np.array([enumerated(base, node.pattern)[1]])
+    elif certificate is None:
+        proven = region_bounds(node.pattern, node.children, np.inf, np.full((2, free), np.inf))
+    else:
+        if certificate.method != METHOD or not free:
+            return False
+        problem = restricted(base, node.pattern)
+        lifting = METHOD.lift(problem, certificate.centre)
+        factor = certificate.slack_factor(problem, lifting)
+        if factor is None:
+            return False
+        held = conditional_bounds(certificate, lifting, factor)
+        proven = region_bounds(node.pattern, node.children, certificate.level, held)
+    return bool((proven <= node.bounds + _ROUNDING * np.abs(node.bounds)).all())

@@ -5,20 +5,31 @@ two states are z = −u and z = +u. The factors of Eq. (17), divided by d, are p
 u. Both are linear in w = [z; source], and M stands for w wᴴ. Every constraint is conj(p)·q = 0 for
 one element and one pair of *channels*: coherent modes or, in the real lifting, real and imaginary
 parts.
+
+In an active model, c itself can be a resonance that neither load has. Then c moves to α + t(β − α),
+and p and q are scaled by 2(1 − t) and 2t, which keeps them the sum and the difference of two waves.
 """
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
 from coherbound.errors import DegenerateError
-from coherbound.model import Model
+from coherbound.model.network import Model, resonance
 from coherbound.plumbing.arrays import Array, dagger, hermitian_part, power
+
+MIDPOINT = 0.5
+"""The usual t, at which c is the mean of the loads."""
+
+_OTHER_CENTRES = (0.25, 0.75, 0.1, 0.9)
+_NEAR_RESONANCE = 5.0  # a loop gain; at 20 a bound keeps two digits, and at 40 none
 
 
 def channel_pairs(modes: int, repetition: str, real: bool) -> list[tuple[int, int]]:
@@ -51,6 +62,8 @@ class Lifting:
         The physical size of a unit of output power.
     model : Model
         The model that was lifted.
+    centre : float
+        t.
     """
 
     coupling: Array
@@ -60,6 +73,7 @@ class Lifting:
     wave_scale: Array
     power_scale: float
     model: Model
+    centre: float
 
     @property
     def is_real(self) -> bool:
@@ -86,6 +100,7 @@ class Lifting:
         """Physical multipliers over scaled ones, shape (pairs, N_S)."""
         k, j = self.pairs.T
         scale: Array = self.power_scale / (self.wave_scale[k] * self.wave_scale[j])
+        scale *= 4 * self.centre * (1 - self.centre)
         return scale
 
     def incident(self, w: Array) -> Array:
@@ -178,6 +193,7 @@ class Lifting:
         """Map the columns of `w` to the paper's coordinates [x; 1], Eqs. (12) and (37)."""
         alpha, beta = self.model.load_pair()
         p, q = (self.wave_scale[..., None] * factor for factor in self.factors(w))
+        p, q = p / (2 - 2 * self.centre), q / (2 * self.centre)
         x = (beta[:, None] * p - alpha[:, None] * q) / 2
         x = (x[0::2] + 1j * x[1::2] if self.is_real else x).reshape(-1, w.shape[1])
         return np.vstack([x, w[len(self.drive) :]])
@@ -189,6 +205,7 @@ def lift(
     real: bool = False,
     free_input: bool = False,
     joint: bool = False,
+    centre: float | None = None,
 ) -> Lifting:
     """Lift a model whose input ports are the coherent modes, as `Model.between` makes it.
 
@@ -203,10 +220,10 @@ def lift(
         Make the input wavefront a variable, for the transmission factor of Sec. IV-B.
     joint : bool
         Read the modes' outputs together, so that forms can see the moments between modes.
+    centre : float, optional
+        t; by default the midpoint, unless that is near a resonance.
     """
-    alpha, beta = model.load_pair()
-    h, a, coupling, b = model.blocks_about((alpha + beta) / 2)
-    a, coupling = a * (beta - alpha) / 2, coupling * (beta - alpha) / 2
+    centre, h, a, coupling, b = _calm_expansion(model) if centre is None else _expand(model, centre)
     if not (h.any() or (a.any() and b.any())):
         raise DegenerateError(
             "No power reaches the output in any configuration; check the ports and the input."
@@ -233,7 +250,45 @@ def lift(
     source = np.eye(sources, size, size - sources) / np.sqrt(reads)
     readout = np.concatenate([fields, np.tile(source, (reads, 1, 1))], axis=1)
     pairs = np.array(channel_pairs(copies, repetition, real))
-    return Lifting(coupling, drive, readout, pairs, scale, power_scale, model)
+    return Lifting(coupling, drive, readout, pairs, scale, power_scale, model, centre)
+
+
+class _Expansion(NamedTuple):
+    """Eq. (2) as output = h + a·z and u = b + coupling·z, for a unit input."""
+
+    centre: float
+    h: Array
+    a: Array
+    coupling: Array
+    b: Array
+
+    @property
+    def loop_gain(self) -> float:
+        """About the coupling's largest eigenvalue near a resonance, and the same in any gauge."""
+        return float(np.sqrt(np.abs(self.coupling * self.coupling.T).sum()))
+
+
+def _expand(model: Model, centre: float) -> _Expansion:
+    alpha, beta = model.load_pair()
+    h, a, gamma, b = model.blocks_about((1 - centre) * alpha + centre * beta)
+    a, coupling = a * (beta - alpha) / 2, gamma * (beta - alpha) / 2
+    shrink = 4 * centre * (1 - centre)
+    coupling = shrink * coupling + (1 - 2 * centre) * np.eye(len(coupling))
+    return _Expansion(centre, h, a, coupling, shrink * b)
+
+
+def _calm_expansion(model: Model) -> _Expansion:
+    """Expand about the midpoint or, if that is near a resonance, as far from one as we can."""
+    found = []
+    for centre in (MIDPOINT, *_OTHER_CENTRES):
+        with suppress(DegenerateError):
+            found.append(_expand(model, centre))
+            if centre == MIDPOINT and found[0].loop_gain <= _NEAR_RESONANCE:
+                break
+    if not found:
+        raise resonance()
+    # Many strongly coupled elements have a large loop gain at every centre.
+    return min(found, key=lambda e: e.loop_gain / 2 if e.centre == MIDPOINT else e.loop_gain)
 
 
 def _from_real_parts(fields: Array, modes: int) -> Array:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +11,7 @@ from coherbound.errors import InputError, check_number
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.fields import check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 
@@ -75,14 +76,25 @@ class Design(Summarised):
     strength: float
     method: str
 
+    def __post_init__(self) -> None:
+        check_type("problem", self.problem, Problem)
+        check_type("method", self.method, str)
+        states = as_states(self.states, self.problem.model.n_elements)
+        if states.ndim != 1:
+            raise InputError("A design is one configuration; use Problem.evaluate for a batch.")
+        set_fields(
+            self,
+            states=states,
+            fidelity=check_number("fidelity", self.fidelity, 0, 1),
+            strength=check_number("strength", self.strength, 0),
+        )
+
     @classmethod
     def evaluate(cls, problem: Problem, states: ArrayLike, method: str = "given") -> Design:
         """Evaluate one configuration afresh, so that no fast update's drift is ever reported."""
-        states = as_states(states, problem.model.n_elements)
-        if states.ndim != 1:
-            raise InputError("A design is one configuration; use Problem.evaluate for a batch.")
-        fidelity, strength = problem.evaluate(states)
-        return cls(problem, states, float(fidelity), float(strength), method)
+        design = cls(problem, np.asarray(states), 0.0, 0.0, method)
+        fidelity, strength = problem.evaluate(design.states)
+        return replace(design, fidelity=float(fidelity), strength=float(strength))
 
     @property
     def value(self) -> float:

@@ -133,6 +133,9 @@ def _optimizer(bound: Bound) -> Optimizer:
             "This bound has no optimizer to round; use a concentration, strength or fidelity "
             "bound whose threshold can be reached."
         )
+    system = bound.optimizer.method.system(bound.problem)
+    if len(bound.optimizer.factor) != system.n_inputs * system.n_elements + 1:
+        raise InputError("This bound's optimizer is for another problem; compute the bound again.")
     return bound.optimizer
 
 

@@ -75,9 +75,9 @@ class Transmission(_Power):
         """Return the model itself."""
         return problem.model
 
-    def lift(self, problem: Problem) -> Lifting:
+    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Lift the input together with the elements' waves."""
-        return lift(problem.model, free_input=True)
+        return lift(problem.model, free_input=True, centre=centre)
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count one excitation, whose input is read like an output."""

@@ -6,6 +6,7 @@ import numpy as np
 
 from coherbound.bounds.certificate import Argument, Certificate
 from coherbound.bounds.goal import Goal
+from coherbound.errors import DegenerateError
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.limits import one_thread, require_memory
@@ -29,9 +30,9 @@ class Relaxation(Argument):
         """Return the model, with one input an excitation, whose waves are lifted."""
         return problem.forward
 
-    def lift(self, problem: Problem) -> Lifting:
+    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Return the lifting that the multipliers belong to."""
-        return lift(self.system(problem), self.repetition, self.real)
+        return lift(self.system(problem), self.repetition, self.real, centre=centre)
 
     @abstractmethod
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
@@ -66,24 +67,29 @@ class Relaxation(Argument):
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Rebuild the slack matrix from the model, and factor it."""
+        if not self.applies(problem):
+            return False
         with one_thread():
-            return (
-                self.applies(problem)
-                and self.slack_factor(certificate, problem, self.lift(problem), 1) is not None
-            )
+            try:
+                lifting = self.lift(problem, certificate.centre)
+            except DegenerateError:
+                return False
+            return self.slack_factor(certificate, problem, lifting, 1) is not None
 
     def slack_factor(
         self, certificate: Certificate, problem: Problem, lifting: Lifting, margin: float
     ) -> Array | None:
         """Factor the slack matrix less `margin` times its rounding; None if that is indefinite."""
-        y, numbers = certificate.multipliers, [certificate.level, certificate.slope]
+        y = certificate.multipliers
         if y is None or y.shape != lifting.multiplier_scale.shape:
             return None
-        if y.dtype != lifting.coupling.dtype or not np.isfinite([*numbers, y.sum()]).all():
+        if y.dtype != lifting.coupling.dtype or not np.isfinite(y).all():
             return None
         if (weight := self.output_weight(certificate, problem)) is None:
             return None
         form = lifting.form(-weight, certificate.level / lifting.power_scale)
+        if not np.isfinite(form).all():
+            return None
         slack, rounding = lifting.slack((y / lifting.multiplier_scale).ravel().view(float), form)
         slack.flat[:: len(slack) + 1] -= margin * rounding
         return cholesky(slack)

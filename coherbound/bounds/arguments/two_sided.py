@@ -53,9 +53,9 @@ class TwoSided(Relaxation):
         k = problem.modes.shape[1]
         return k, k * problem.model.n_outputs, k * problem.target_modes.shape[1]
 
-    def lift(self, problem: Problem) -> Lifting:
+    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Read all modes' outputs together."""
-        return lift(problem.forward, self.repetition, self.real, joint=True)
+        return lift(problem.forward, self.repetition, self.real, joint=True, centre=centre)
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Ask that both partial traces of Ω, the moments of vec W, be at most t·I."""
