@@ -7,6 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
+from coherbound.cli.console import spell_out_missing_signs
 from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
 from coherbound.plumbing.version import __version__
 
@@ -47,9 +48,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             print(f"coherbound: warning: {message}", file=sys.stderr)
 
-    for stream in (sys.stdout, sys.stderr):
-        # A console that cannot show α must not turn an answer into a traceback.
-        getattr(stream, "reconfigure", dict)(errors="replace")
+    spell_out_missing_signs()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -80,7 +79,8 @@ def _dispatch(options: argparse.Namespace) -> int:
     elif options.command == "verify":
         from coherbound.studies import verify
 
-        print(report := verify(options.folder))
+        report = verify(options.folder)
+        print(report)
         return 0 if report.ok else 1
     elif options.command == "notebooks":
         from coherbound.cli.course import export
@@ -90,7 +90,8 @@ def _dispatch(options: argparse.Namespace) -> int:
         from coherbound.cli.reproduce import reproduce
 
         named = ("preset", "output_dir", "workers", "scheduler", "fresh")
-        flags = {name: value for name in named if (value := getattr(options, name)) is not None}
+        given = vars(options)
+        flags = {name: given[name] for name in named if given[name] is not None}
         reproduce(dict(options.parameter) | flags, options.only)
     return 0
 

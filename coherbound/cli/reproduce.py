@@ -1,15 +1,12 @@
 """`coherbound reproduce`: run the notebooks with papermill."""
 
 import io
-import json
 import logging
-import os
 import re
 import sys
-import tempfile
 import time
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Sequence
+from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -18,10 +15,12 @@ import joblib
 import papermill
 
 from coherbound.cli.course import notebook_bytes, notebook_paths
+from coherbound.cli.kernels import Kernels
 from coherbound.errors import CoherboundError, InputError, check_choice, warn
-from coherbound.plumbing.progress import STYLE
 from coherbound.studies import fig3
 from coherbound.studies.run.parameters import Run
+
+_POLL = 0.1  # seconds
 
 
 def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> None:
@@ -43,16 +42,41 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
         together, shared["workers"] = run.workers, 1
     # After Ctrl-C, asyncio would print the interrupted cell's whole traceback.
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
+    # A kernel's death is reported once, in our own words.
+    logging.getLogger("papermill").setLevel(logging.CRITICAL)
     start = time.monotonic()
-    with _own_kernel() as kernel:
-        joblib.Parallel(together, prefer="threads")(
-            joblib.delayed(_execute)(
-                path, {k: shared[k] for k in shared if k in names}, kernel, run
-            )
-            for path, names in accepted.items()
-            if path in chosen
-        )
+    kernels = Kernels()
+    jobs: list[Callable[[], None]] = [
+        partial(_execute, path, {k: shared[k] for k in shared if k in names}, kernels, run)
+        for path, names in accepted.items()
+        if path in chosen
+    ]
+    with kernels.offered():
+        if together == 1:
+            for job in jobs:
+                job()
+        else:
+            _side_by_side(jobs, together, kernels)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
+
+
+def _side_by_side(jobs: list[Callable[[], None]], together: int, kernels: Kernels) -> None:
+    """Run the jobs in threads. After the first failure, or Ctrl-C, stop the others and wait."""
+    with ThreadPoolExecutor(together) as pool:
+        futures = [pool.submit(job) for job in jobs]
+        try:
+            running = set(futures)
+            while running:
+                # With a timeout, since Windows does not interrupt an endless wait.
+                done, running = wait(running, _POLL, return_when=FIRST_EXCEPTION)
+                for future in done:
+                    future.result()
+        finally:
+            pool.shutdown(wait=False, cancel_futures=True)
+            # Again and again, since a thread may be about to start its kernel.
+            while not all(future.done() for future in futures):
+                kernels.stop()
+                time.sleep(_POLL)
 
 
 def _chosen(only: Sequence[str] | None) -> list[Path]:
@@ -68,7 +92,7 @@ def _chosen(only: Sequence[str] | None) -> list[Path]:
 class _Relay(io.TextIOBase):
     """Passes a kernel's progress on to the terminal, and its warnings to be said only once."""
 
-    _WARNING = re.compile(r".*CoherboundWarning: (.*)\n.*\n?")
+    _WARNING = re.compile(r".*(?:Coherbound|Cache)Warning: (.*)\n.*\n?")
 
     def write(self, text: str) -> int:
         for message in self._WARNING.findall(text):
@@ -81,11 +105,11 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> None:
+def _execute(path: Path, parameters: dict[str, Any], kernels: Kernels, run: Run) -> None:
     start = time.monotonic()
     sys.stderr.write(f"{path.stem}: running\n")  # one write, since threads share the line
     try:
-        notebook = _run(path, parameters, kernel)
+        notebook = _run(path, parameters, kernels)
     except papermill.PapermillExecutionError as error:
         raise CoherboundError(
             f"{path.stem} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
@@ -102,33 +126,13 @@ def _execute(path: Path, parameters: dict[str, Any], kernel: str, run: Run) -> N
     sys.stderr.write(f"{path.stem}: done in {time.monotonic() - start:.0f} s\n")
 
 
-def _run(path: Path, parameters: dict[str, Any], kernel: str) -> Any:
-    options = {"kernel_name": kernel, "progress_bar": False, "stderr_file": _Relay()}
+def _run(path: Path, parameters: dict[str, Any], kernels: Kernels) -> Any:
+    options = {"kernel_name": kernels.name, "progress_bar": False, "stderr_file": _Relay()}
     attempt = partial(papermill.execute_notebook, _literal(path), None, parameters, **options)
     try:
         return attempt()
     except RuntimeError as error:
         # Jupyter picks a kernel's ports before the kernel binds them, so one may have been taken.
-        if "before replying to kernel_info" not in str(error):
+        if kernels.are_stopped or "before replying to kernel_info" not in str(error):
             raise
         return attempt()
-
-
-@contextmanager
-def _own_kernel() -> Iterator[str]:
-    """Offer this interpreter as a kernel, since the user's "python3" may be another one."""
-    launch = ["-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
-    spec: dict[str, Any] = {"argv": [sys.executable, *launch], "language": "python"}
-    # A widget would never reach the terminal, so the kernel reports as this process would.
-    style = os.environ.get(STYLE) or ("text bar" if sys.stderr.isatty() else "lines")
-    spec |= {"display_name": "coherbound", "env": {STYLE: style}}
-    before = os.environ.get("JUPYTER_PATH", "")
-    with tempfile.TemporaryDirectory() as root:
-        folder = Path(root, "kernels", "coherbound")
-        folder.mkdir(parents=True)
-        (folder / "kernel.json").write_text(json.dumps(spec))
-        os.environ["JUPYTER_PATH"] = os.pathsep.join(filter(None, [root, before]))
-        try:
-            yield folder.name
-        finally:
-            os.environ["JUPYTER_PATH"] = before

@@ -36,7 +36,7 @@ def terminate(
             raise InputError(
                 f"{path} holds blocks without a reference impedance; give z0 with {load.key}."
             )
-    _warn_of_slips(network, points, roles["elements"], loads, path)
+    _warn_of_likely_mistakes(network, points, roles["elements"], loads, path)
 
     models = []
     for point in points:
@@ -146,7 +146,7 @@ def references(
     return z0
 
 
-def _warn_of_slips(
+def _warn_of_likely_mistakes(
     network: Network, points: Sequence[int], elements: Array, loads: list[Load], path: Path
 ) -> None:
     """Name what is allowed, but is more often a mistake."""

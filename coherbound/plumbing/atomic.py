@@ -2,11 +2,14 @@
 
 import errno
 import os
+import time
 import uuid
 from contextlib import suppress
 from pathlib import Path
 
 from coherbound.errors import InputError
+
+_PAUSES = (0.001, 0.004, 0.016, 0.064, 0.256, 0.5)  # seconds
 
 
 def write_atomically(path: Path, content: bytes) -> None:
@@ -20,7 +23,7 @@ def write_atomically(path: Path, content: bytes) -> None:
                 file.flush()
                 os.fsync(file.fileno())  # or a power cut could leave the new name without data
             written = True
-            scratch.replace(path)
+            _rename(scratch, path)
         finally:
             with suppress(OSError):
                 scratch.unlink()
@@ -31,3 +34,15 @@ def write_atomically(path: Path, content: bytes) -> None:
         elif written and isinstance(error, PermissionError):
             remedy = "close it in any program that has it open, such as a spreadsheet, and rerun"
         raise InputError(f"Cannot write {path} ({error.strerror}); {remedy}.") from error
+
+
+def _rename(scratch: Path, path: Path) -> None:
+    """Retry for a moment, since Windows refuses while another process has `path` open."""
+    for pause in _PAUSES:
+        try:
+            scratch.replace(path)
+        except PermissionError:
+            time.sleep(pause)
+        else:
+            return
+    scratch.replace(path)

@@ -16,7 +16,7 @@ from typing import ParamSpec, TypeVar
 import numpy as np
 import scipy
 
-from coherbound.errors import InputError
+from coherbound.errors import CacheWarning, InputError, warn
 from coherbound.plumbing import storage
 from coherbound.plumbing.atomic import write_atomically
 
@@ -64,7 +64,8 @@ def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
 
     @functools.wraps(function)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
-        if (folder := _FOLDER.get()) is None:
+        folder = _FOLDER.get()
+        if folder is None:
             return function(*args, **kwargs)
         versions = code_version(), np.__version__, scipy.__version__
         key = storage.digest([versions, function.__module__, function.__name__, args, kwargs])
@@ -73,9 +74,18 @@ def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         with suppress(InputError, KeyError, TypeError):
             result = storage.load(path)[key]
             return result
-        with caching(None):  # what it calls is of no use without it
+        with caching(None):  # once this result is kept, the inner calls' results are not needed
             result = function(*args, **kwargs)
-        write_atomically(path, storage.to_bytes({key: result}))
+        content = storage.to_bytes({key: result})
+        try:
+            write_atomically(path, content)
+        except InputError as error:
+            cause = error.__cause__.strerror if isinstance(error.__cause__, OSError) else error
+            warn(
+                f"Cannot keep a result in the cache {folder} ({cause}); the work goes on, and "
+                "a rerun will compute it again.",
+                CacheWarning,
+            )
         return result
 
     return wrapper

@@ -14,6 +14,7 @@ from threadpoolctl import ThreadpoolController
 
 from coherbound.errors import TooLargeError
 
+_ROOT = Path("/")
 _LOCK = threading.Lock()
 _LIMITS: list[Any] = []
 
@@ -21,7 +22,7 @@ _LIMITS: list[Any] = []
 @cache
 def machine_memory() -> int:
     """Return the bytes of memory that this machine, container or batch job has."""
-    return min([int(psutil.virtual_memory().total), *_group_limits(Path("/"))])
+    return min([int(psutil.virtual_memory().total), *_group_limits(_ROOT)])
 
 
 def _group_limits(root: Path) -> Iterator[int]:
@@ -70,7 +71,8 @@ def _controller() -> ThreadpoolController:
 def one_thread() -> Iterator[None]:
     """Hold BLAS to one thread, which makes results independent of the number of cores.
 
-    It is also faster at the paper's sizes, where NumPy's and SciPy's thread pools fight.
+    It is also faster at the paper's sizes, where NumPy's and SciPy's thread pools fight. Apple's
+    Accelerate cannot be limited in this way.
     """
     # The limit is process-wide, so only the last of several Python threads may lift it.
     with _LOCK:

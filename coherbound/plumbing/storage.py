@@ -2,6 +2,7 @@
 
 The entry "coherbound" is JSON with the format's version and the tree of values. A dataclass is
 {"class": name, "fields": {...}} and an array is {"array": entry} or, if small, its bytes in hex.
+A dictionary is {"dict": {...}} if its keys are text, and otherwise {"pairs": [[key, value], ...]}.
 Class and field names are therefore part of the format: renaming one needs a new version and a
 function that `migrates` it.
 """
@@ -47,7 +48,9 @@ def migrates(name: str) -> Callable[[_Builder], _Builder]:
 def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
     """Store a model, a bound with its certificate, a frontier, a proof or designs.
 
-    The file is written atomically, under exactly the name given; end it in ".npz".
+    They may be nested in lists, tuples and dictionaries, among numbers, text and arrays; lists come
+    back as tuples. Anything that would not come back whole is refused. The file is written
+    atomically, under exactly the name given; end it in ".npz".
 
     Examples
     --------
@@ -57,7 +60,11 @@ def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) 
     """
     if Path(path).exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name or pass overwrite=True.")
-    write_atomically(Path(path), to_bytes(result))
+    try:
+        content = to_bytes(result)
+    except RecursionError:
+        raise InputError("A list or a dictionary that holds itself cannot be stored.") from None
+    write_atomically(Path(path), content)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -72,20 +79,20 @@ def load(path: str | os.PathLike[str]) -> Any:
     try:
         with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
             manifest = json.loads(archive[MANIFEST].tobytes())
-            if manifest["version"] > FORMAT_VERSION:
-                raise InputError(
-                    f"{path} has format version {manifest['version']} and this release reads up to "
-                    f"{FORMAT_VERSION}; upgrade coherbound."
-                )
-            return _decode(manifest["content"], archive)
-    except InputError:
-        raise
+            if manifest["version"] <= FORMAT_VERSION:
+                return _decode(manifest["content"], archive)
+    except InputError as error:
+        raise InputError(f"{path} holds something that coherbound never writes: {error}") from error
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise InputError(f"Cannot open {path} ({error.strerror}); check the path.") from error
-    except (*DAMAGE, KeyError, TypeError) as error:
+    except (*DAMAGE, KeyError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(
             f"{path} is damaged or was not written by coherbound.save; compute and save it again."
         ) from error
+    raise InputError(
+        f"{path} has format version {manifest['version']} and this release reads up to "
+        f"{FORMAT_VERSION}; upgrade coherbound."
+    )
 
 
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
@@ -113,31 +120,41 @@ def digest(content: object) -> str:
 
 
 def _encode(value: Any, arrays: dict[str, Array]) -> Any:
-    if isinstance(value, np.generic):
+    if isinstance(value, np.generic) and value.dtype.kind in "biufcU":
         value = value.item()
     if value is None or isinstance(value, bool | int | float | str):
         return value
     if isinstance(value, complex):
         return {"complex": [value.real, value.imag]}
     if isinstance(value, np.ndarray):
-        array = np.asarray(value, order="C")
-        if array.nbytes <= _INLINE_BYTES:
-            return {"hex": array.tobytes().hex(), "dtype": array.dtype.str, "shape": array.shape}
-        # Named by content, so that a model shared by many bounds is stored once.
-        header = f"{array.dtype.str}{array.shape}".encode()
-        name = hashlib.sha256(header + array.tobytes()).hexdigest()[:32]
-        arrays[name] = array
-        return {"array": name}
+        return _encode_array(value, arrays)
     if isinstance(value, list | tuple):
         return [_encode(item, arrays) for item in value]
     if isinstance(value, dict):
-        return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+        if all(isinstance(key, str) for key in value):
+            return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+        return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     if type(value) in _CLASSES.values():
         fields = {
             f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)
         }
         return {"class": type(value).__name__, "fields": fields}
     raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")
+
+
+def _encode_array(value: Array, arrays: dict[str, Array]) -> Any:
+    if value.dtype.hasobject:
+        raise InputError("An array of Python objects cannot be stored; pass its .tolist().")
+    if isinstance(value, np.ma.MaskedArray):
+        raise InputError("A masked array cannot be stored; pass its .data and its .mask.")
+    array = np.asarray(value, order="C")
+    if array.dtype.names is None and array.nbytes <= _INLINE_BYTES:
+        return {"hex": array.tobytes().hex(), "dtype": array.dtype.str, "shape": array.shape}
+    # Named by content, so that a model shared by many bounds is stored once.
+    dtype = array.dtype.str if array.dtype.names is None else array.dtype.descr
+    name = hashlib.sha256(f"{dtype}{array.shape}".encode() + array.tobytes()).hexdigest()[:32]
+    arrays[name] = array
+    return {"array": name}
 
 
 def _decode(node: Any, archive: Any) -> Any:
@@ -152,7 +169,11 @@ def _decode(node: Any, archive: Any) -> Any:
             return np.frombuffer(bytearray.fromhex(digits), dtype).reshape(shape)
         case {"dict": items}:
             return {key: _decode(item, archive) for key, item in items.items()}
+        case {"pairs": pairs}:
+            return dict(_decode(pairs, archive))
         case {"class": name, "fields": fields}:
             build = _MIGRATIONS.get(name) or _CLASSES[name]
             return build(**{key: _decode(item, archive) for key, item in fields.items()})
+        case dict():
+            raise KeyError(node)
     return node

@@ -25,9 +25,11 @@ def fit_simulated(case: Case, run: Run) -> Findings:
     """Fit to noisy channels, and judge on fresh configurations with and without noise."""
     model, found = case.problem.model, Findings(case)
     states, _, noisy = _measure(model, _PER_ELEMENT * model.n_elements, [run.seed, 1])
-    fitted = fit_model(states, noisy, run.seed, progress=False, simulated=True).model
-    for series, value in accuracies(fitted, model).items():
-        found.add(series, ACCURACY, [fitted], strength=value, setting=_NOISE)
+    fit = fit_model(states, noisy, run.seed, progress=False, simulated=True)
+    if fit.status == "interrupted":
+        raise KeyboardInterrupt  # Ctrl-C is meant for the whole study
+    for series, value in accuracies(fit.model, model).items():
+        found.add(series, ACCURACY, [fit.model], strength=value, setting=_NOISE)
     return found
 
 

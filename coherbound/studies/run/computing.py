@@ -86,7 +86,7 @@ def _evidence(findings: list[Findings]) -> dict[str, Any]:
     return {"matrices": matrices, "evidence": evidence}
 
 
-def _carry(model: Model, folder: Folder) -> str:
+def _store_model(model: Model, folder: Folder) -> str:
     """Store the model's very bits, since another machine would read a file to other last digits."""
     name = f"models/{storage.digest(model)[:16]}.npz"
     return folder.write(name, storage.to_bytes(model)).relative_to(folder.path).as_posix()
@@ -110,7 +110,7 @@ def _record(run: Run, rows: int) -> dict[str, Any]:
         "models": {
             model.label: {
                 "source": Path(source).name,
-                "file": _carry(model, run.folder),
+                "file": _store_model(model, run.folder),
                 "sha256": model_hash(model),
             }
             for source, model in zip(run.sources, run.models, strict=True)

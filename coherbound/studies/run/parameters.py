@@ -126,11 +126,16 @@ class Run(Summarised):
         return tuple(models)
 
     @property
-    def is_rehearsal(self) -> bool:
+    def is_default_quick_run(self) -> bool:
         """Whether this is the default quick run, whose surfaces are too small to do much."""
         chosen = self.sources, self.sizes, self.output_port, self.transformations
         default = chosen == (ENVIRONMENTS, None, 1, TRANSFORMATIONS)
         return default and self.preset == "quick" and tuple(self.inputs) == SCENARIOS
+
+    @property
+    def is_rehearsal(self) -> bool:
+        """The same as `is_default_quick_run`, for notebooks of release 0.2.0."""
+        return self.is_default_quick_run
 
     def sizes_for(self, model: Model) -> list[int]:
         """Return the numbers of elements to study, none above the model's own."""

@@ -7,7 +7,7 @@ from typing import Any
 
 import joblib
 
-from coherbound.errors import CoherboundWarning, InputError
+from coherbound.errors import CacheWarning, CoherboundWarning, InputError
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
@@ -24,7 +24,7 @@ def spread(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]
     order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
     jobs: list[_Job] = [partial(_one, task, index, cases[index], run) for index in order]
     done: dict[int, Findings] = {}
-    with progress_of(name, len(cases), "case", shown=not run.is_rehearsal) as advance:
+    with progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance:
         for index, found in _on_cluster(jobs, run.scheduler) if run.scheduler else _here(jobs, run):
             done[index] = found
             advance()
@@ -39,6 +39,7 @@ def _one(task: Task, index: int, case: Case, run: Run) -> tuple[int, Findings]:
     # One BLAS thread everywhere, so that no digit depends on the number of workers.
     with one_thread(), caching(run.cache), warnings.catch_warnings():
         warnings.simplefilter("ignore", CoherboundWarning)  # the status column has them
+        warnings.simplefilter("default", CacheWarning)
         return index, task(case, run)
 
 

@@ -1,0 +1,40 @@
+"""Printing the field's signs to a console or a file whose encoding lacks them, such as cp1252."""
+
+import codecs
+import io
+import sys
+
+_SPELT = {
+    "α": "alpha",
+    "β": "beta",
+    "Γ": "Gamma",
+    "Φ": "Phi",
+    "Ω": "ohm",
+    "→": "->",
+    "≤": "<=",
+    "≥": ">=",
+    "−": "-",
+    "–": "-",
+    "×": "x",
+    "±": "+/-",
+    "°": " deg",
+    "…": "...",
+    "₀": "0",
+}
+_HANDLER = "coherbound.spell"
+
+
+def spell_out_missing_signs() -> None:
+    """Make standard output and standard error write "alpha" where they cannot write α."""
+    codecs.register_error(_HANDLER, _spell)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors=_HANDLER)
+
+
+def _spell(error: UnicodeError) -> tuple[str, int]:
+    """Spell our own signs in words, and any other as its escape, so that none is lost."""
+    if not isinstance(error, UnicodeEncodeError):
+        raise error
+    signs = error.object[error.start : error.end]
+    return "".join(_SPELT.get(sign) or ascii(sign)[1:-1] for sign in signs), error.end
