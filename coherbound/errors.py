@@ -76,7 +76,7 @@ def check_choice(name: str, value: object, options: Iterable[str]) -> None:
         raise InputError(f"Unknown {name} {brief(value)}. {suggestion(value, options)}")
 
 
-def check_number(name: str, value: object, low: float = -inf, high: float = inf) -> float:
+def check_number(name: str, value: object, low: float, high: float = inf) -> float:
     """Return `value` as a float, if it is a finite real number from `low` to `high`."""
     if isinstance(value, numbers.Real):
         with suppress(OverflowError):

@@ -101,8 +101,8 @@ class Certificate:
         check_type("method", self.method, Argument)
         set_fields(
             self,
-            slope=check_number("slope", self.slope),
-            level=check_number("level", self.level),
+            slope=check_number("slope", self.slope, -np.inf),
+            level=check_number("level", self.level, -np.inf),
             multipliers=_matrix("multipliers", self.multipliers),
             weight=_matrix("weight", self.weight),
             centre=check_number("centre", self.centre, 0.01, 0.99),

@@ -3,6 +3,8 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 
+import numpy as np
+
 from coherbound.bounds.certificate import Certificate
 from coherbound.errors import check_choice, check_number
 from coherbound.plumbing.storage import storable
@@ -21,7 +23,7 @@ class Goal:
 
     def __post_init__(self) -> None:
         check_choice("quantity", self.quantity, ("strength", "fidelity", "slope"))
-        check_number("threshold", self.threshold)
+        check_number("threshold", self.threshold, -np.inf)
 
     def value(self, certificate: Certificate) -> float:
         """Return the bound that `certificate` gives on this goal; −inf means out of reach."""

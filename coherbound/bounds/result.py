@@ -47,8 +47,8 @@ class Optimizer:
         set_fields(
             self,
             factor=check_finite("factor", factor),
-            power=check_number("power", self.power),
-            strength=check_number("strength", self.strength),
+            power=check_number("power", self.power, -np.inf),
+            strength=check_number("strength", self.strength, -np.inf),
         )
 
 

@@ -57,13 +57,15 @@ def export(destination: str, solutions: bool, html: bool) -> None:
                 cell.source = SOLUTION.sub("", cell.source)
         if html:
             Folder(folder).write(f"{path.stem}.html", _page(notebook))
+        # A handout may replace a copy that nobody has touched, and nothing else is replaced.
         elif copy.exists() and (solutions or copy.read_bytes() != complete):
             print(f"Kept {copy}, which exists.")
             continue
         else:
             write_atomically(copy, notebook_bytes(notebook))
         written += 1
-    if not solutions and (left := _with_solutions(folder)):
+    left = [] if solutions else _with_solutions(folder)
+    if left:
         raise InputError(
             f"{folder} is no handout yet, since solutions remain in {', '.join(left)}; "
             "move these away, or choose an empty folder."

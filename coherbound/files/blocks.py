@@ -34,7 +34,8 @@ def network_from_variables(
         n_r, n_t = _per_frequency(given["h0"], side).shape[1:]
         roles = dict(zip(ROLES, np.split(np.arange(ports), [n_t, n_t + n_r]), strict=True))
     read = [f"{key if roles else key.upper()} = {name}" for key, name in taken.items()]
-    read += [f"frequencies = {sweep}"] if sweep else []
+    if sweep:
+        read.append(f"frequencies = {sweep}")
 
     # These matter only if the user gives none, so what is wrong with them waits until then.
     extras: dict[str, Array | InputError] = {}
@@ -43,7 +44,8 @@ def network_from_variables(
         try:
             if name := only(names, variables, key, path):
                 extras[key] = _spread(variables[name], name, count, size or None, side, path)
-                read += [f"z0 = {name}"] * (key == "z0")
+                if key == "z0":
+                    read.append(f"z0 = {name}")
         except InputError as error:
             extras[key] = error
     z0, doubts = _references(extras.pop("z0", None), variables, path)
@@ -130,21 +132,19 @@ def _stacked(given: dict[str, Array], side: str, count: int) -> Array | None:
         return None
     if len(parts) == 1:
         (whole,) = parts.values()
-        return (
-            whole.astype(complex)
-            if whole.shape[1:] == whole.shape[:0:-1] and len(whole) == count
-            else None
-        )
+        points, rows, columns = whole.shape
+        return whole.astype(complex) if rows == columns and points == count else None
     (n_r, n_t), n_s = parts["h0"].shape[1:], parts["gamma"].shape[1]
     t, r, e = slice(n_t), slice(n_t, n_t + n_r), slice(n_t + n_r, None)
     check_ports(n_t + n_r + n_s, "The file")
-    whole = np.zeros((count, *(n_t + n_r + n_s,) * 2), complex)
-    for name, (rows, columns) in zip(BLOCKS, ((r, t), (r, e), (e, e), (e, t)), strict=True):
-        part, shape = parts[name], whole[0, rows, columns].shape
+    whole = np.zeros((count, n_t + n_r + n_s, n_t + n_r + n_s), complex)
+    for name, (to, source) in zip(BLOCKS, ((r, t), (r, e), (e, e), (e, t)), strict=True):
+        part, shape = parts[name], whole[0, to, source].shape
         # A vector has one meaning, whether it was saved as a row or as a column.
-        if part.shape[1:] != shape and not (1 in shape and part.shape[:0:-1] == shape):
+        is_turned_vector = 1 in shape and part.shape[1:] == shape[::-1]
+        if part.shape[1:] != shape and not is_turned_vector:
             return None
-        whole[:, rows, columns] = part.reshape(-1, *shape)
+        whole[:, to, source] = part.reshape(-1, *shape)
     return whole
 
 

@@ -31,14 +31,16 @@ def read_card(path: Path) -> tuple[Path, dict[str, Any]]:
             f"{path} is not valid TOML: {error}; write one key = value a line, with text in "
             "quotes and titles after a #."
         ) from error
-    if len(entries) == 1 and isinstance(table := next(iter(entries.values())), dict):
-        entries = table  # everything under one heading, such as [model]
+    values = list(entries.values())
+    if len(values) == 1 and isinstance(values[0], dict):
+        entries = values[0]  # everything under one heading, such as [model]
     options = {key.lower().replace("-", "_"): value for key, value in entries.items()}
     if len(options) < len(entries):
         raise InputError(f"{path} gives a key twice, in different spellings; keep one.")
     for key in options:
         check_choice(f"key in {path}:", key, KEYS)
-    if not isinstance(file := options.pop("file", None), str):
+    file = options.pop("file", None)
+    if not isinstance(file, str):
         raise InputError(f'{path} names no network file; add a line such as file = "ris.s108p".')
     if not isinstance(options.get("simulated", False), bool):
         raise InputError(f"simulated in {path} must be true or false, without quotes.")

@@ -30,7 +30,8 @@ def read_hdf5(path: Path) -> Entries:
         for name, item in items.items():
             # MATLAB keeps the items of cells, and the parts of sparse matrices, as datasets too.
             is_part = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
-            if not is_part and (value := _value(item, path)) is not None:
+            value = None if is_part else _value(item, path)
+            if value is not None:
                 yield name.replace("/", "."), value
 
 

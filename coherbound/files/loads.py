@@ -4,7 +4,7 @@ import re
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -22,6 +22,24 @@ from coherbound.files.quantities import parse_value, split_list
 from coherbound.plumbing.arrays import Array
 
 
+class Part(NamedTuple):
+    """The load of one element, or of all.
+
+    Attributes
+    ----------
+    value_at : callable
+        Of the index and the hertz of a frequency.
+    in_ohms : bool
+        Whether the value is an impedance, and not a reflection coefficient.
+    is_frozen : bool
+        Whether it has a reactance or a phase that stays the same at all frequencies.
+    """
+
+    value_at: Callable[[int, float | None], Any]
+    in_ohms: bool
+    is_frozen: bool = False
+
+
 @dataclass(frozen=True)
 class Load:
     """One load, or one for each element.
@@ -30,36 +48,35 @@ class Load:
     ----------
     key : str
         The option or variable that gave it.
-    parts : list
-        Each is a function of the index and the hertz of a frequency, and whether it gives ohms.
-    is_frozen : bool
-        Whether it has a reactance or a phase that stays the same at all frequencies.
+    parts : list of Part
     is_final : bool
         Whether it is r of Eq. (2) already.
     """
 
     key: str
-    parts: list[tuple[Callable[[int, float | None], Any], bool]]
-    is_frozen: bool
+    parts: list[Part]
     is_final: bool = False
 
     @property
     def in_ohms(self) -> bool:
         """Whether it needs the ports' reference impedances."""
-        return any(ohms for _, ohms in self.parts)
+        return any(part.in_ohms for part in self.parts)
+
+    @property
+    def is_frozen(self) -> bool:
+        """Whether any of its parts is."""
+        return any(part.is_frozen for part in self.parts)
 
     def reflection(self, point: int, hertz: float | None, z0: Array, waves: str) -> Array:
         """Return r of Eq. (2) at the elements, whose references are `z0`."""
         found = []
-        for (value_at, ohms), references in zip(
-            self.parts, np.split(z0, len(self.parts)), strict=True
-        ):
-            value = np.array(value_at(point, hertz), complex).ravel()
+        for part, references in zip(self.parts, np.split(z0, len(self.parts)), strict=True):
+            value = np.array(part.value_at(point, hertz), complex).ravel()
             if len(value) not in (1, len(references)):
                 raise InputError(f"{self.key} must be one number or {len(z0)}; got {len(value)}.")
-            if np.isnan(value).any() or not (ohms or np.isfinite(value).all()):
+            if np.isnan(value).any() or not (part.in_ohms or np.isfinite(value).all()):
                 raise InputError(f"{self.key} holds NaN or infinity; an open circuit is 'open'.")
-            convert = reflection_of_impedance if ohms else reflection_of_coefficient
+            convert = reflection_of_impedance if part.in_ohms else reflection_of_coefficient
             r = value if self.is_final else convert(value, references, waves)
             found.append(np.broadcast_to(r, len(references)))
         return np.concatenate(found)
@@ -77,9 +94,9 @@ def load_from(
 ) -> Load:
     """Return the load `name`, "alpha" or "beta", from the options or else from the file."""
     spellings = (name, f"z_{name}")
-    keys = [key for key in spellings if key in options] or [
-        k for k in spellings if k in network.loads
-    ]
+    keys = [key for key in spellings if key in options]
+    if not keys:
+        keys = [key for key in spellings if key in network.loads]
     if len(keys) != 1:
         raise InputError(
             f"{path} needs the load {name} once: as a reflection coefficient ({name}) or in ohms "
@@ -87,52 +104,57 @@ def load_from(
         )
     (key,) = keys
     if key not in options:
-        if isinstance(stored := network.loads[key], InputError):
-            raise stored
-        frozen = bool(stored.imag.any() and (stored == stored[0]).all())
-        return Load(
-            key, [(lambda point, _: stored[point], key != name)], frozen, network.has_final_loads
-        )
+        return _from_file(key, network)
     given = options[key]
     if isinstance(given, str):
-        given = (
-            [given]
-            if is_file_name(given) and ";" not in given
-            else split_list(given, key, elements)
-        )
+        is_one_file = is_file_name(given) and ";" not in given
+        given = [given] if is_one_file else split_list(given, key, elements)
     items = list(given) if isinstance(given, list | tuple) else np.ravel(given).tolist()
     parts = [_part(item, key) for item in items]
     if len(items) not in (1, elements):
-        swept = len(items) == len(network.matrices)
-        raise InputError(
-            f"{key} must be one number or {elements}, one an element; got {len(items)}"
-            + ". For one a frequency, give a .s1p file or a circuit" * swept
-            + "."
-        )
-    return Load(key, [(value, ohms) for value, ohms, _ in parts], any(part[2] for part in parts))
+        message = f"{key} must be one number or {elements}, one an element; got {len(items)}."
+        if len(items) == len(network.matrices):
+            message += " For one a frequency, give a .s1p file or a circuit."
+        raise InputError(message)
+    return Load(key, parts)
 
 
-def _part(item: Any, key: str) -> tuple[Callable[[int, float | None], Any], bool, bool]:
-    """Return an entry of `Load.parts`, and whether it is frozen."""
+def _from_file(key: str, network: Network) -> Load:
+    stored = network.loads[key]
+    if isinstance(stored, InputError):
+        raise stored
+    part = Part(
+        value_at=lambda point, _: stored[point],
+        in_ohms=key.startswith("z"),
+        is_frozen=bool(stored.imag.any() and (stored == stored[0]).all()),
+    )
+    return Load(key, [part], network.has_final_loads)
+
+
+def _part(item: Any, key: str) -> Part:
+    """Read one item: a one-port file, "open" or "short", a circuit, or a number."""
     if is_file_name(item):
-        return _needs_frequency(_measured(Path(str(item).strip()).expanduser()), key), True, False
-    ohms = key.startswith("z")
+        measured = _measured(Path(str(item).strip()).expanduser())
+        return Part(_needs_frequency(measured, key), in_ohms=True)
+    in_ohms = key.startswith("z")
     if isinstance(item, str):
-        if item.strip().lower() in NAMED:
-            return lambda *_: NAMED[item.strip().lower()], True, False
-        if (number := parse_value(item, key)) is None:
+        word = item.strip().lower()
+        if word in NAMED:
+            return Part(lambda *_: NAMED[word], in_ohms=True)
+        number = parse_value(item, key)
+        if number is None:
             impedance, reactive = parse_circuit(item, key)
-            if not ohms:
+            if not in_ohms:
                 raise InputError(f"{key} is a reflection coefficient; give {item!r} as z_{key}.")
             if reactive:
-                return _needs_frequency(impedance, key), True, False
+                return Part(_needs_frequency(impedance, key), in_ohms=True)
             number = impedance(0)
         item = number
     try:
         value = complex(np.array(item, complex).item())
     except (TypeError, ValueError) as error:
         raise InputError(f"{key} must be a number or a list of numbers.") from error
-    return lambda *_: value, ohms, bool(value.imag)
+    return Part(lambda *_: value, in_ohms, is_frozen=bool(value.imag))
 
 
 def _needs_frequency(
@@ -169,7 +191,7 @@ def _measured(path: Path) -> Callable[[float], complex]:
 
 
 def _ohms(network: Network, point: int, value: complex) -> complex:
-    if value == {"s": 1, "y": 0}.get(network.kind):
+    if (network.kind == "s" and value == 1) or (network.kind == "y" and value == 0):
         return NAMED["open"]
     if network.kind != "s":
         return value if network.kind == "z" else 1 / value

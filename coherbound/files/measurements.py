@@ -102,7 +102,8 @@ def load_measurements(
     columns = _ports(inputs, "inputs", found.channels.shape[2])
     chosen = found.channels[:, rows][..., columns]
     # A workspace may be a simulation's, where a zero can be true; there the fit warns of it.
-    if not is_workspace and (cause := unmeasured_path(chosen, rows, columns)):
+    cause = unmeasured_path(chosen, rows, columns)
+    if cause and not is_workspace:
         raise InputError(f"{cause}, so it was never measured; name only ports whose paths were.")
     return Measurements(found.states, chosen, found.frequency, found.reading)
 
@@ -110,6 +111,7 @@ def load_measurements(
 def _ports(given: Any, role: str, count: int) -> Array:
     if not isinstance(given, str):
         return indices(given, role, count)
-    if max(ports := parse_ports(given, role), default=0) >= count:
+    ports = parse_ports(given, role)
+    if max(ports, default=0) >= count:
         raise InputError(f"{role}: there is no port {max(ports) + 1}; choose from 1 to {count}.")
     return indices(ports, role, count)

@@ -1,7 +1,6 @@
 """One name for a model: a bundled environment, a model card or a network file."""
 
 import os
-from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -89,10 +88,11 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
 def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, Any]] | None:
     """Return the saved fit that `source` leads to, if any, with the ports and elements chosen."""
     path, options = _resolve(source, {k: v for k, v in given.items() if v is not None})
-    with suppress(InputError):
-        if path.suffix.lower() == ".npz" and isinstance(fit := storage.load(path), Fit):
-            return fit, chosen_ports(options)
-    return None
+    try:
+        stored = storage.load(path)
+    except InputError:  # some other kind of file
+        return None
+    return (stored, chosen_ports(options)) if isinstance(stored, Fit) else None
 
 
 def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
@@ -108,7 +108,8 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
         points = [nearest_point(network.frequencies, options.get("frequency"), path)]
     models = terminate(network, points, defaults | options, path)
     # Blocks are proxy parameters, which need not be passive.
-    if not network.roles and (excess := max(model.excess_gain for model in models)) > 1e-6:
+    excess = 0 if network.roles else max(model.excess_gain for model in models)
+    if excess > 1e-6:
         warn(
             f"{path} with these loads is active, by up to {excess:.2g}; the "
             "SDR bounds hold, but Eqs. (5) and (31) need gain=passive_gain(model)."
@@ -151,7 +152,8 @@ def _read(
     arrays = variables.read_variables(path)
     if storage.MANIFEST not in arrays:
         return network_from_variables(arrays, path, axis, choice), defaults
-    if isinstance(model := storage.load(path), Fit):
+    model = storage.load(path)
+    if isinstance(model, Fit):
         model.warn_if_poor()
         model = model.model
     if not isinstance(model, Model):
@@ -167,10 +169,12 @@ def _read(
 def _as_network(model: Model) -> Network:
     """Return a stored model as blocks, so that the options apply to it as to any other file."""
     sizes = model.n_inputs, model.n_outputs, model.n_elements
-    t, r, e = parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:2])
+    parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:2])
+    t, r, e = parts
     s = np.zeros((1, sum(sizes), sum(sizes)), complex)
     s[0][np.ix_([*e, *r], [*e, *t])] = model.bordered()
-    origin, hertz = model.origin, None if model.frequency is None else np.array([model.frequency])
+    origin = model.origin
+    hertz = None if model.frequency is None else np.array([model.frequency])
     return Network(
         s,
         "s",

@@ -35,15 +35,17 @@ _SPELLINGS = {
 
 def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[str, str]:
     """Return the names of the four blocks, or that of one whole matrix, by their keys."""
-    names, (chosen, _, forced) = list(variables), (choice or "").partition(":")
+    names = list(variables)
+    chosen, _, forced = (choice or "").partition(":")
     if chosen:
         structs = [name.partition(".")[0] for name in names]
         check_choice(f"variable in {path}:", chosen, [*names, *structs, *variables.objects])
         names = [name for name in names if name == chosen or name.startswith(f"{chosen}.")]
     square = [name for name in names if is_square(variables[name])]
-    if found := _as_told(chosen, forced, square, variables, path) or _by_usual_names(
-        names, square, variables, path
-    ):
+    found = _as_told(chosen, forced, square, variables, path)
+    if not found:
+        found = _by_usual_names(names, square, variables, path)
+    if found:
         return found
     variables.refuse_objects(path, chosen or None)
     missing = ", ".join(key for key in BLOCKS if not called(key, names))
@@ -97,9 +99,11 @@ def called(key: str, names: Iterable[str]) -> list[str]:
 def nearest(names: Iterable[str], home: str) -> list[str]:
     """Return those in the struct `home`, or else in the nearest one around it; never another's."""
     names = list(names)
-    while not (found := [name for name in names if name.rpartition(".")[0] == home]) and home:
+    while True:
+        found = [name for name in names if name.rpartition(".")[0] == home]
+        if found or not home:
+            return found
         home = home.rpartition(".")[0]
-    return found
 
 
 def only(names: list[str], variables: Variables, key: str, path: Path) -> str | None:

@@ -41,7 +41,7 @@ def parse_frequency(value: object) -> float:
 def format_frequency(hertz: float) -> str:
     """Return `hertz` in the largest unit that keeps it above 1."""
     unit = next((unit for unit, size in FREQUENCY_UNITS.items() if hertz >= size), "hz")
-    name = {"khz": "kHz", "hz": "Hz"}.get(unit, unit[0].upper() + "Hz")
+    name = {"thz": "THz", "ghz": "GHz", "mhz": "MHz", "khz": "kHz", "hz": "Hz"}[unit]
     return f"{hertz / FREQUENCY_UNITS[unit]:.9g} {name}"
 
 

@@ -1,7 +1,9 @@
 """What a Touchstone file's comments say about its data. The parser never sees them."""
 
 import re
+from collections.abc import Iterator
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 
@@ -61,9 +63,8 @@ def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
             whole.append(np.array(numbers).view(complex))
         else:
             unusable.append(numbers)
-    complete = len(whole) == points or (
-        len(whole) > 0 and all((z == whole[0]).all() for z in whole)
-    )
+    is_constant = bool(whole) and all((z == whole[0]).all() for z in whole)
+    complete = len(whole) == points or is_constant
     impedances = np.resize(whole, (points, ports)) if complete else None
     text = "\n".join(comments)
     waves = re.search(r"s-parameter uses the (power|pseudo|traveling) definition", text)
@@ -78,21 +79,28 @@ def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
     )
 
 
-def _impedance_comments(comments: list[str]) -> list[tuple[list[float], bool]]:
-    """Return each such comment's numbers, with its continuation, and whether that is all of it."""
-    found: list[tuple[list[float], bool]] = []
-    continued = False
-    for comment in comments:
+def _impedance_comments(comments: list[str]) -> Iterator[tuple[list[float], bool]]:
+    """Yield each such comment's numbers, and whether they are a bare list that can be trusted."""
+    for line, comment in enumerate(comments):
         if match := _IMPEDANCE.search(comment):
-            bare = not match[1].strip() or bool(_ONLY_NUMBERS.fullmatch(match[1]))
-            found.append((_numbers(match[1]), continued := bare))
+            if match[1].strip() and not _ONLY_NUMBERS.fullmatch(match[1]):
+                yield _numbers(match[1]), False
+                continue
+            # A bare list may go on over the next lines, as plain numbers or as "port 2: 75".
+            following = (comments[later] for later in range(line + 1, len(comments)))
+            more = list(takewhile(_continues_a_list, following))
+            plain = list(takewhile(_ONLY_NUMBERS.fullmatch, more))
+            yield _numbers(" ".join([match[1], *plain])), True
+            for labelled in more[len(plain) :]:
+                yield _numbers(labelled), False
         elif match := _OTHER.search(comment):
-            found.append((_numbers(match[1]), continued := False))
-        elif continued and _PORT.match(comment.strip()):
-            found.append((_numbers(comment), False))
-        elif continued := continued and bool(_ONLY_NUMBERS.fullmatch(comment)):
-            found[-1][0].extend(_numbers(comment))
-    return found
+            yield _numbers(match[1]), False
+
+
+def _continues_a_list(comment: str) -> bool:
+    if _IMPEDANCE.search(comment) or _OTHER.search(comment):
+        return False
+    return bool(_ONLY_NUMBERS.fullmatch(comment) or _PORT.match(comment.strip()))
 
 
 def _numbers(text: str) -> list[float]:

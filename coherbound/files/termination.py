@@ -96,11 +96,13 @@ def _roles(network: Network, chosen: dict[str, Any], path: Path) -> dict[str, Ar
             f"{path} has {ports} ports; say which are the {' and the '.join(missing)}."
         )
     counts = {role: len(network.roles.get(role, range(ports))) for role in ROLES}
-    _check_ports(chosen, counts, overlap=bool(network.roles), path=path)
+    _check_ports(chosen, counts, counted_by_role=bool(network.roles), path=path)
     return network.roles or {role: indices(chosen[role], role, ports) for role in ROLES}
 
 
-def _check_ports(chosen: dict[str, Any], counts: dict[str, int], overlap: bool, path: Path) -> None:
+def _check_ports(
+    chosen: dict[str, Any], counts: dict[str, int], counted_by_role: bool, path: Path
+) -> None:
     """Name bad ports in both countings, since a card or the command line may have given them."""
     seen: dict[int, str] = {}
     for role, ports in chosen.items():
@@ -112,7 +114,7 @@ def _check_ports(chosen: dict[str, Any], counts: dict[str, int], overlap: bool, 
                 raise InputError(
                     f"{role}: {path} has no {name}; choose among the first {counts[role]}."
                 )
-            if port in seen and (seen[port] == role or not overlap):
+            if port in seen and (seen[port] == role or not counted_by_role):
                 raise InputError(
                     f"The ports overlap: {name} is in {seen[port]} and again in {role}; "
                     "give it one role."

@@ -106,9 +106,8 @@ def _parsed(text: str, ports: int, path: Path) -> Any:
     if file.s_flat.shape[1] != _entries(text, ports):
         raise _misshapen(text, ports, path)
     if file.frequency_nb not in (None, len(file.f)):
-        cut = "is truncated: it " * (
-            len(file.f) < file.frequency_nb and "[end]" not in text.lower()
-        )
+        ends_early = len(file.f) < file.frequency_nb and "[end]" not in text.lower()
+        cut = "is truncated: it " if ends_early else ""
         raise InputError(
             f"{path} {cut}declares {file.frequency_nb} frequencies and holds {len(file.f)}; "
             "export it again."
@@ -143,10 +142,9 @@ def _standardised(text: str, path: Path) -> tuple[str, str, bool]:
         raise InputError(f"{path} has no option line such as '# GHz S RI R 50'; export it again.")
     options = re.sub(r"(?<=\d),(?=\d)", ".", line[1].lower())
     words = re.sub("[;,]", " ", options).split()
-    unit, kind, layout = (
-        next((word for word in words if word in known), default)
-        for known, default in ((_UNITS, "ghz"), (_KINDS, "s"), (_FORMATS, "ma"))
-    )
+    unit = next((word for word in words if word in _UNITS), "ghz")
+    kind = next((word for word in words if word in _KINDS), "s")
+    layout = next((word for word in words if word in _FORMATS), "ma")
     references = [word for word in words if word not in (unit, kind, layout, "r")]
     if not all(re.fullmatch(r"\(?[\d.][\d.ej+-]*\)?", word) for word in references):
         raise InputError(
@@ -218,9 +216,8 @@ def _misshapen(text: str, ports: int, path: Path) -> InputError:
         return len(numbers) > 0 and len(numbers) % (1 + 2 * _entries(text, count)) == 0
 
     others = range(1, int(len(numbers) ** 0.5) + 2)
-    if fitting := [
-        count for count in others if count != ports and is_whole(count) and rises(count)
-    ]:
+    fitting = [count for count in others if count != ports and is_whole(count) and rises(count)]
+    if fitting:
         cause = f"holds data of {fitting[-1]} ports, not {ports}; correct its name or its header"
     elif is_whole(ports):
         cause = f"has a header that does not fit its {ports} ports; check its references"

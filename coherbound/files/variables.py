@@ -30,7 +30,8 @@ def frequency_variables(variables: dict[str, Array], path: Path) -> dict[str, Ar
     """Return, in hertz, the vectors that are named like frequencies."""
     found = {}
     for name, value in variables.items():
-        if (unit := _FREQUENCY.fullmatch(plain_name(name))) and value.squeeze().ndim < 2:
+        unit = _FREQUENCY.fullmatch(plain_name(name))
+        if unit and value.squeeze().ndim < 2:
             found[name] = value.ravel().real * FREQUENCY_UNITS[unit[1] or "hz"]
             if not np.isfinite(found[name]).all():
                 raise InputError(f"The frequencies in {path} hold NaN or infinity; correct them.")
@@ -90,7 +91,7 @@ def split_choice(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
 def read_variables(path: Path, text: bool = False) -> Variables:
     """Return the arrays as their author indexed them; a struct gives "struct.field"."""
     check_file(path)
-    found, kinds = Variables(), "biufc" + "SU" * text
+    found, kinds = Variables(), "biufcSU" if text else "biufc"
     try:
         for name, value in _entries(path):
             if isinstance(value, Opaque):

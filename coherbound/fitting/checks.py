@@ -36,7 +36,8 @@ def as_channels(channels: ArrayLike, count: int) -> Array:
             f"The counts differ: {count} configurations, and {len(array)} channels along the first "
             "axis; give one channel for each configuration."
         )
-    if (bad := ~np.isfinite(array).all(axis=(1, 2))).any():
+    bad = ~np.isfinite(array).all(axis=(1, 2))
+    if bad.any():
         raise InputError(
             f"Configuration {bad.argmax() + 1} (counted from 1) has NaN or infinity in its channel "
             f"({bad.sum()} in all); measure it again, or leave it out of both lists."
@@ -124,7 +125,8 @@ def unmeasured_path(
 
     `outputs` and `inputs` are the analyser's ports, from 0, if the message is to use those.
     """
-    if not len(zeros := np.argwhere(~channels.any(axis=0))):
+    zeros = np.argwhere(~channels.any(axis=0))
+    if not len(zeros):
         return ""
     row, column = zeros[0]
     path = f"input {column + 1} to output {row + 1}"

@@ -99,7 +99,8 @@ class Descent:
         """Yield after each step, until two in a row gain next to nothing."""
         slow = 0
         for _ in range(most):
-            if not EXACT < self.misfit < np.inf or not (gain := self._step(prior)):
+            gain = self._step(prior) if EXACT < self.misfit < np.inf else 0
+            if not gain:
                 return
             yield
             slow = slow + 1 if gain < _SLOW else 0

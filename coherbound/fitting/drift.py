@@ -213,7 +213,8 @@ class _Ratios:
         nearby = inner[np.abs(inner - inner[jumps[inner].argmax()]) <= _BESIDE_A_STEP]
 
         low, high = self.rows[[nearby[0] - 1, nearby[-1]]]
-        away = drift.knots[(drift.knots < low) | (drift.knots > high)]
+        needed = [0, self._last, *(self.rows[step - side] for step in steps for side in (0, 1))]
+        away = np.union1d(drift.knots[(drift.knots < low) | (drift.knots > high)], needed)
 
         def surprise(step: int) -> float:
             knots = np.union1d(away, self.rows[step - 1 : step + 1])

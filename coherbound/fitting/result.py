@@ -72,7 +72,7 @@ class Fit(Summarised):
         check_type("model", self.model, Model)
         check_choice("status", self.status, ("finished", "interrupted"))
         for name in ("training_accuracy", "uncoupled_accuracy"):
-            set_fields(self, **{name: check_number(name, getattr(self, name))})
+            set_fields(self, **{name: check_number(name, getattr(self, name), -np.inf)})
         states = check_array("states", self.states, "bool", (None, self.model.n_elements))
         rows, ports = (len(states),), self.model.h0.shape
         channels = check_array("channels", self.channels, "complex", (*rows, *ports))

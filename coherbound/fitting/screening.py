@@ -50,7 +50,8 @@ def screen(measured: Array, predicted: Array, fitted: States, drift: bool) -> De
     judged = fitted & ~unusable
 
     def bad_rows(found: Drift | None, locally: bool) -> States:
-        gains = np.abs(factors := Defects(judged, found).gains())
+        factors = Defects(judged, found).gains()
+        gains = np.abs(factors)
         bad = unusable.copy()
         errors = row_errors(measured[judged], (factors * predicted)[judged])
         usual = median_filter(errors, _NEIGHBOURS, mode="mirror") if locally else 0

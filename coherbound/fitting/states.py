@@ -79,7 +79,8 @@ def is_hex(word: str) -> bool:
 
 def hex_reading(cells: Array, states: States) -> list[str]:
     """Return the line that shows the order of the bits, if `states` came from `cells` in hex."""
-    if cells.dtype.kind not in "SU" or not is_hex(word := str(cells.astype(str).flat[0]).strip()):
+    word = str(cells.flat[0].astype(str)).strip() if cells.dtype.kind in "SU" else ""
+    if not is_hex(word):
         return []
     bits = "".join("01"[bit] for bit in states[0].tolist())
     return [f"hex: element 1 is the highest bit that is ever set, so {word} is {bits}"]
@@ -91,7 +92,8 @@ def _from_text(cells: Array) -> Array:
         return _from_hex(rows[:, 0].tolist())
     if rows.shape[1] == 1 and not any(word.strip().lower().isalpha() for word in rows[:, 0]):
         bits = [word.strip().strip("'").removeprefix("0b").replace(" ", "") for word in rows[:, 0]]
-        if len(lengths := sorted({len(word) for word in bits})) > 1 and "-1" not in bits:
+        lengths = sorted({len(word) for word in bits})
+        if len(lengths) > 1 and "-1" not in bits:
             raise InputError(
                 f"The strings of bits have {lengths[0]} to {lengths[-1]} digits, as when a "
                 "spreadsheet drops leading zeros; store them as text, as hex after 0x, or one "

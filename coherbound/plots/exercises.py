@@ -65,8 +65,10 @@ def _fault(answer: Any, right: Array, mistakes: Mapping[str, ArrayLike], toleran
         return f"Your result has shape {given.shape}, and the right one {right.shape}."
     if not np.isfinite(given).all():
         return "Your result holds NaN or infinity."
-    if right.size > 1 and equals((factor := np.vdot(right, given) / np.vdot(right, right)) * right):
-        return f"Your result is {_short(factor)} times the right one."
+    if right.size > 1:
+        factor = np.vdot(right, given) / np.vdot(right, right)
+        if equals(factor * right):
+            return f"Your result is {_short(factor)} times the right one."
     worst = np.unravel_index(np.abs(given - right).argmax(), right.shape)
     where = f"At index {list(map(int, worst))} you" if worst else "You"
     return f"{where} get {_short(given[worst])}, where {_short(right[worst])} is right."

@@ -82,7 +82,8 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
 
 
 def _committed(name: str) -> Path | None:
-    if (path := bundled("figures") / name).is_file():
+    path = bundled("figures") / name
+    if path.is_file():
         return path
     _display({"text/plain": f"figures/{name} is missing; `make figures` makes it."})
     return None

@@ -41,7 +41,7 @@ def complex_array(values: ArrayLike, name: str) -> Array:
     """Return a finite complex copy of `values`, or say what is wrong with the argument `name`."""
     try:
         array = np.array(values, dtype=complex, order="C")
-    except (TypeError, ValueError) as error:
+    except (TypeError, ValueError, OverflowError) as error:
         raise InputError(
             f"{name} must hold numbers, in rows of equal length; got {brief(values)}."
         ) from error

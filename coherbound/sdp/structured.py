@@ -192,7 +192,7 @@ def _advance(
     step = min(1, caution * _reach(factors, direction))
     for attempt in range(20):
         moved = [m + step * d for m, d in zip(point, direction, strict=True)]
-        found = [factor for m in moved if (factor := cone.cholesky(m)) is not None]
+        found = [factor for factor in map(cone.cholesky, moved) if factor is not None]
         if len(found) == len(moved):
             return moved, found, step
         step *= 0.8 if attempt < 2 else 0.5

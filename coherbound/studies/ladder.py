@@ -43,7 +43,8 @@ def climb(case: Case, run: Run) -> Findings:
         found.add_fidelity_cap("paper", [rank_cap(p)])
     for weight, solve in goals.items():
         for relaxation in RUNGS[:3]:
-            found.add_bound(relaxation, bound := solve(relaxation=relaxation))
+            bound = solve(relaxation=relaxation)
+            found.add_bound(relaxation, bound)
             if bound.optimizer:
                 design = randomized_rounding(bound, Objective(weight), seed=run.seed)
                 found.add_design("rounding", design, weight)

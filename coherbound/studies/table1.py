@@ -32,7 +32,9 @@ def fidelity_table(bounds: pd.DataFrame, tight: bool = False) -> pd.DataFrame:
     wide["transformation"] = wide["input"] + "→" + wide["target"]
     wide = wide.rename(columns={"rank": "F_rank", "SDR": "F_SDR", "tight": "F_tight"})
     wide = pd.concat(group for _, group in wide.groupby("transformation", sort=False))
-    columns = ["transformation", "model", "elements", "F_rank", "F_SDR", *["F_tight"] * tight]
+    columns = ["transformation", "model", "elements", "F_rank", "F_SDR"]
+    if tight:
+        columns.append("F_tight")
     return wide[columns].reset_index(drop=True)
 
 

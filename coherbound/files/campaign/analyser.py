@@ -9,7 +9,7 @@ from coherbound.errors import InputError
 from coherbound.files.campaign.exports import read_sweep
 from coherbound.files.campaign.pairing import pair, table_in
 from coherbound.files.campaign.states import read_states
-from coherbound.files.network import nearest_point, scattering
+from coherbound.files.network import Network, nearest_point, scattering
 from coherbound.files.quantities import format_frequency
 from coherbound.files.termination import references
 from coherbound.files.text import check_file
@@ -41,21 +41,26 @@ def _read_channels(
     files: list[Path], wanted: float | None, options: dict[str, Any]
 ) -> tuple[Array, float, Array]:
     """Return each file's S at one frequency, that frequency, and the references; all must agree."""
-    matrices: list[Array] = []
+    first = read_sweep(files[0])
+    assert first.frequencies is not None
+    point = nearest_point(first.frequencies, wanted, files[0])
+    frequency = float(first.frequencies[point])
+    z0 = references(first, [point], options, files[0])[point]
+    matrices = []
     for file in counted(files, "reading", "file"):
         network = read_sweep(file)
         assert network.frequencies is not None
-        if not matrices:
-            point = nearest_point(network.frequencies, wanted, file)
-            frequency = network.frequencies[point]
-            z0 = references(network, [point], options, file)[point]
-            stated = network.z0 is not None and network.z0[point].tolist()
-        same = np.flatnonzero(np.isclose(network.frequencies, frequency, rtol=1e-7, atol=0))
-        own = same.size and network.z0 is not None and network.z0[same[0]].tolist()
-        if not (same.size and len(network.matrices[0]) == len(z0) and own == stated):
+        (same,) = np.nonzero(np.isclose(network.frequencies, frequency, rtol=1e-7, atol=0))
+        if not same.size or _ports_at(network, same[0]) != _ports_at(first, point):
             raise InputError(
                 f"{file} differs from {files[0].name} in its ports, its references or its "
                 f"frequencies near {format_frequency(frequency)}; export all files alike."
             )
         matrices.append(scattering(network.matrices[same[0]], network.kind, z0, network.waves))
-    return np.array(matrices), float(frequency), z0
+    return np.array(matrices), frequency, z0
+
+
+def _ports_at(network: Network, point: int) -> tuple[int, list[complex] | None]:
+    """Return the number of ports, and the references that the file states for them."""
+    stated = None if network.z0 is None else network.z0[point].tolist()
+    return network.matrices.shape[-1], stated

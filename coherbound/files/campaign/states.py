@@ -119,7 +119,8 @@ def _not_states(columns: _Columns, headings: dict[int, str], mixed: bool, path: 
 def _check_cells(elements: _Columns, lines: list[int], path: Path) -> None:
     """Name the first cell that is no state, or else what there is too much of."""
     for k, cells in elements.items():
-        if not all(valid := list(map(_is_state, cells))):
+        valid = list(map(_is_state, cells))
+        if not all(valid):
             cell, line = cells[valid.index(False)], lines[valid.index(False)]
             found = f"holds {cell!r:.30}" if cell else "is empty"
             raise InputError(

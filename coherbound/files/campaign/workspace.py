@@ -82,15 +82,20 @@ def _variable(found: Variables, given: str | None, role: str, taken: str | None,
 
     def is_of_kind(name: str) -> bool:
         value = arrays[name]
-        if role == "channels" or np.iscomplexobj(value):
-            return role == "channels" and np.iscomplexobj(value)
-        return value.dtype.kind in "SU" or len(np.unique(value)) == 2
+        if role == "channels":
+            return np.iscomplexobj(value)
+        is_text = value.dtype.kind in "SU"
+        return is_text or (not np.iscomplexobj(value) and len(np.unique(value)) == 2)
 
     fitting = [name for name, value in arrays.items() if value.size > 1]
     named = [name for name in fitting if plain_name(name) in _USUAL_NAMES[role].split()]
     # States under a usual name may have a bad entry, which is better named than passed over.
-    choices = [list(filter(is_of_kind, named)), named if role == "states" else []]
-    names = next(filter(None, [*choices, list(filter(is_of_kind, fitting))]), [])
+    names = [name for name in named if is_of_kind(name)]
+    if not names and role == "states":
+        names = named
+    if not names:
+        names = [name for name in fitting if is_of_kind(name)]
+    # A plain array goes before cells.
     names = [name for name in names if name not in found.stacks] or names
     if len(names) == 1 and given is None:
         return names[0]
@@ -110,7 +115,8 @@ def _configurations(value: Array) -> tuple[States, list[str]]:
     notes = []
     if value.ndim > 2:
         value = np.moveaxis(value, int(np.argmax(value.shape)), 0)
-        if len(mask := [size for size in value.shape[1:] if size > 1]) > 1:
+        mask = [size for size in value.shape[1:] if size > 1]
+        if len(mask) > 1:
             sizes = " × ".join(map(str, mask))
             notes.append(f"each is a mask of {sizes}, and the elements are numbered row by row")
         value = value.reshape(len(value), -1)

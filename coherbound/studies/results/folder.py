@@ -67,7 +67,10 @@ class Folder:
             self._remember(known)
             for leftover in [*ledgers, *sorted(old.rglob("*/"), reverse=True), old]:
                 with suppress(OSError):  # a folder that holds anything else stays
-                    leftover.unlink() if leftover in ledgers else leftover.rmdir()
+                    if leftover in ledgers:
+                        leftover.unlink()
+                    else:
+                        leftover.rmdir()
         return known
 
     def _remember(self, known: dict[str, list[str]]) -> None:

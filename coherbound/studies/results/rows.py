@@ -72,9 +72,12 @@ class Findings:
     def add_bound(self, series: str, bound: Bound, kind: str | None = None) -> None:
         """Add a bound, as the point (F, U) of its value and its threshold."""
         kind = kind or _KINDS.get(bound.quantity, STRENGTH)
-        point = (bound.value, bound.threshold)[:: 1 if kind == FIDELITY else -1]
+        if kind == FIDELITY:
+            fidelity, strength = bound.value, bound.threshold
+        else:
+            fidelity, strength = bound.threshold, bound.value
         backing = [bound.certificate]
-        self.add(series, kind, backing, fidelity=point[0], strength=point[1], status=bound.status)
+        self.add(series, kind, backing, fidelity=fidelity, strength=strength, status=bound.status)
 
     def add_fidelity_cap(self, series: str, certificates: Sequence[Certificate]) -> None:
         """Add the bound that `certificates` put on F alone."""

@@ -51,7 +51,8 @@ def read_tidy(path: Path) -> pd.DataFrame:
     text = pd.read_csv(path, dtype=str, keep_default_na=False)
     for column in text.columns.intersection(["elements", *NUMBERS]):
         optional = (text[column] == "") & (column != "elements")
-        if (wrong := pd.to_numeric(text[column], errors="coerce").isna() & ~optional).any():
+        wrong = pd.to_numeric(text[column], errors="coerce").isna() & ~optional
+        if wrong.any():
             raise InputError(
                 f"Line {wrong.argmax() + 2} of {path} has no number under {column}; undo the edit, "
                 "or delete the file and rerun its notebook."

@@ -13,6 +13,7 @@ from coherbound.errors import InputError, check_choice
 from coherbound.model import Model
 from coherbound.plumbing import storage
 from coherbound.plumbing.cache import code_version
+from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.version import __version__
 from coherbound.studies import fig2, fig3, fits, ladder, table1
 from coherbound.studies.results.folder import Folder
@@ -56,7 +57,9 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     """
     check_choice("study", study, STUDIES)
     cases, task = STUDIES[study]
-    findings = scheduling.spread(study, task, cases(run), run)
+    with one_thread():  # fixing the unused elements is a solve too
+        listed = cases(run)
+    findings = scheduling.spread(study, task, listed, run)
     table = tidy(pd.DataFrame([row for found in findings for row in found.rows]))
     run.folder.write(f"certificates/{study}.npz", storage.to_bytes(_evidence(findings)))
     run.folder.write(f"{study}.csv", to_csv(table))

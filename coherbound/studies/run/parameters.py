@@ -18,6 +18,7 @@ from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.limits import one_thread
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.run import parsing
@@ -120,7 +121,9 @@ class Run(Summarised):
     def models(self) -> tuple[Model, ...]:
         """The models, with namesakes numbered."""
         models: list[Model] = []
-        for number, model in enumerate(map(load_model, self.sources), start=1):
+        with one_thread():  # converting a Z or a Y is a solve
+            loaded = [load_model(source) for source in self.sources]
+        for number, model in enumerate(loaded, start=1):
             taken = model.label in (other.label for other in models)
             models.append(replace(model, name=f"{model.name} [{number}]") if taken else model)
         return tuple(models)

@@ -31,7 +31,8 @@ def items(value: Any) -> list[Any]:
     text = re.sub(r"^[\[(](.*)[\])]$", r"\1", value.strip())
     separator = r",;\s" if re.fullmatch(r"[\d\s.,;]+", text) else ","
     found = re.findall(rf"""\s*(?:"([^"]*)"|'([^']*)'|([^{separator}]+))""", text)
-    return [item for parts in found if (item := "".join(parts).strip())]
+    texts = ["".join(parts).strip() for parts in found]  # one of the three groups has matched
+    return [text for text in texts if text]
 
 
 def number(value: Any) -> Any:
