@@ -196,3 +196,39 @@ def test_a_result_passed_by_mistake_is_named_in_one_line(place):
     with pytest.raises(cb.InputError, match="Bound …") as caught:
         cb.concentration_bound(*arguments)
     assert "\n" not in str(caught.value)
+
+
+@pytest.mark.parametrize("g", [1.9, 1.99, 2 - 1e-12, 2, 2.1])
+@pytest.mark.parametrize("relaxation", ["paper", "tight"])
+def test_a_resonance_between_the_loads_does_no_harm(g, relaxation):
+    model = cb.Model([[0.1]], [[0.5]], [[g]], [[0.4]], 0, 1)
+    best = max(0.1, abs(0.1 + 0.2 / (1 - g))) ** 2
+    for bound in (
+        cb.concentration_bound(model, [[1]], relaxation=relaxation),
+        cb.strength_bound(model, [[1]], [[1]], relaxation=relaxation),
+        cb.transmission_bound(model),
+    ):
+        assert best <= bound.value <= best * (1 + 1e-5) and bound.verify()
+        assert not bound.optimizer or cb.project_sdr(bound).value == pytest.approx(best)
+
+
+def test_a_resonance_between_the_loads_of_many_elements_does_no_harm():
+    model = random_model(0, elements=15, gain=0.3, alpha=0, beta=1)
+    # The first element alone would resonate at r = 1/2, and the others barely shift that.
+    gamma = model.gamma.copy()
+    gamma[0], gamma[:, 0] = 1e-3 * gamma[0], 1e-3 * gamma[:, 0]
+    gamma[0, 0] = 2
+    model = replace(model, gamma=gamma)
+    best, proof = best_concentration(model, np.eye(3)), cb.prove_concentration(model, np.eye(3))
+    assert best <= cb.concentration_bound(model, np.eye(3)).value <= 1.2 * best
+    assert (proof.value, proof.verify()) == (pytest.approx(best), True)
+
+
+@pytest.mark.filterwarnings("ignore:The solver stopped early")
+@pytest.mark.parametrize("seed", range(4))
+def test_a_certificate_means_the_same_about_any_centre(seed):
+    bound = cb.strength_bound(*random_case("plain", seed), relaxation="tightest", tolerance=1e-4)
+    for centre in (0.1, 0.75):
+        moved = replace(bound.certificate, centre=centre)
+        assert moved.holds(bound.problem)
+        assert not replace(moved, level=0.99 * moved.level).holds(bound.problem)

@@ -4,9 +4,11 @@ from dataclasses import replace
 import nbformat
 import numpy as np
 import papermill
+import psutil
 import pytest
 
 import coherbound as cb
+from coherbound.cli import reproduce
 from samples import best_concentration, brute_force, random_model, random_scattering
 
 SMALL = ("bound", "rich", "--elements", "1-8")
@@ -204,3 +206,29 @@ def test_verify_names_the_line_that_is_no_row(cli, tmp_path):
         file.write("# mine\n")
     status, out, _ = cli("verify", tmp_path)
     assert status == 1 and f"Line {rows + 2} of" in out
+
+
+def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
+    started = tmp_path / "started"
+    sources = [
+        f"import os, time\nwhile not os.path.exists({str(started)!r}): time.sleep(0.05)\n1 / 0",
+        f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(100)",
+    ]
+    kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
+    parameters = nbformat.v4.new_code_cell("output_dir = None", metadata={"tags": ["parameters"]})
+    for number, source in enumerate(sources, start=1):
+        notebook = nbformat.v4.new_notebook(
+            cells=[parameters, nbformat.v4.new_code_cell(source)], metadata=kernel
+        )
+        nbformat.write(notebook, tmp_path / f"0{number}_test.ipynb")
+    monkeypatch.setattr(reproduce, "notebook_paths", lambda: sorted(tmp_path.glob("*.ipynb")))
+    monkeypatch.setattr(reproduce.joblib, "cpu_count", lambda: 2)
+
+    def kernels():
+        alive = (p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE)
+        return {process.pid for process in alive if "ipykernel_launcher" in process.cmdline()}
+
+    before = kernels()
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert (status, kernels() - before) == (2, set())
+    assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test: done" not in said

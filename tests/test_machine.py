@@ -1,17 +1,25 @@
 """What the operating system and the libraries do to us: limits, writes and Ctrl-C."""
 
+import itertools
 import os
 import signal
+import subprocess
+import sys
 import threading
+from dataclasses import replace
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
+import psutil
 import pytest
 import scs
+from threadpoolctl import threadpool_limits
 
 import coherbound as cb
-from coherbound.plumbing import limits
-from samples import random_model, random_scattering
+from coherbound.plumbing import limits, progress
+from platforms import blas_threads, needs_blas_control, needs_signals
+from samples import ROOT, random_model, random_scattering
 
 
 @pytest.mark.parametrize(
@@ -24,13 +32,52 @@ from samples import random_model, random_scattering
         ("0::/user", {"user/memory.max": "max"}, None),
     ],
 )
-def test_the_memory_limit_of_any_control_group(tmp_path, groups, files, least):
+def test_the_memory_limit_of_any_control_group(tmp_path, monkeypatch, groups, files, least):
     for name, text in {"../../../proc/self/cgroup": groups, **files}.items():
         (path := (tmp_path / "sys/fs/cgroup" / name).resolve()).parent.mkdir(
             parents=True, exist_ok=True
         )
         path.write_text(f"{text}\n")
-    assert min(limits._group_limits(tmp_path), default=None) == least
+    monkeypatch.setattr(limits, "_ROOT", tmp_path)
+    monkeypatch.setattr(limits, "machine_memory", limits.machine_memory.__wrapped__)
+    assert limits.machine_memory() == (least or psutil.virtual_memory().total)
+    if least:
+        with pytest.raises(cb.TooLargeError, match="this machine has"):
+            cb.transmission_bound(random_model(0))
+
+
+@needs_blas_control
+def test_blas_is_held_to_one_thread_until_the_last_holder_leaves():
+    with threadpool_limits(3, "blas"):
+        before = blas_threads()
+        first, second = limits.one_thread(), limits.one_thread()
+        first.__enter__(), second.__enter__()
+        first.__exit__(None, None, None)  # as when two Python threads overlap
+        held = blas_threads()
+        second.__exit__(None, None, None)
+        assert (held, blas_threads()) == ({1}, before) and 3 in before
+
+
+def test_a_rename_that_windows_refuses_for_a_moment_is_tried_again(tmp_path, monkeypatch):
+    rename, refusals = Path.replace, [PermissionError(13, "Access is denied")] * 3
+
+    def as_on_windows(*paths):
+        if refusals:
+            raise refusals.pop()
+        return rename(*paths)
+
+    monkeypatch.setattr(Path, "replace", as_on_windows)
+    cb.save(2.5, tmp_path / "m.npz")
+    assert (cb.load(tmp_path / "m.npz"), len(list(tmp_path.iterdir()))) == (2.5, 1)
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_console_without_greek_still_tells_the_loads_apart(tmp_path, encoding):
+    cb.save(replace(cb.load_model(ROOT / "data/example/ris.toml"), name="天线"), tmp_path / "m.npz")
+    command = [sys.executable, "-m", "coherbound", "bound", tmp_path / "m.npz"]
+    printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": encoding})
+    assert all(words in printed for words in (b"load alpha", b"load beta", b"50 ohm", rb"\u5929"))
+    assert b"?" not in printed
 
 
 def test_data_reach_the_disk_before_the_rename(tmp_path, monkeypatch):
@@ -50,6 +97,16 @@ def test_a_file_that_is_held_open_is_not_blamed_on_space(tmp_path, monkeypatch):
     assert ("space" in str(caught.value), list(tmp_path.iterdir())) == (False, [])
 
 
+@pytest.mark.parametrize(("style", "lines"), [("lines", 3), ("none", 0)])
+def test_a_log_gets_a_line_now_and_then(monkeypatch, capsys, style, lines):
+    monkeypatch.setenv(progress.STYLE, style)
+    monkeypatch.setattr(progress, "_QUIET_FOR", 0)
+    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count().__next__))
+    assert list(progress.counted(range(30), "work", "step")) == list(range(30))  # a second each
+    assert len(capsys.readouterr().err.splitlines()) == lines
+
+
+@needs_signals
 def test_ctrl_c_inside_scs_stops_a_sweep(cli, tmp_path, monkeypatch):
     solve, answers = scs.SCS.solve, []
     timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))

@@ -9,9 +9,11 @@ import time
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from unittest.mock import Mock
 
 import pandas as pd
 import pytest
+from threadpoolctl import threadpool_limits
 
 import coherbound as cb
 from coherbound import plots, studies
@@ -19,6 +21,7 @@ from coherbound.bounds import solving
 from coherbound.plots.style import render
 from coherbound.studies import Run
 from coherbound.studies.results.folder import Folder
+from platforms import needs_blas_control, needs_signals
 from samples import ROOT, random_model
 
 
@@ -141,11 +144,27 @@ def undisturbed(tmp_path_factory):
     return (folder / "fig2.csv").read_bytes()
 
 
-def test_results_do_not_depend_on_the_workers(tmp_path, undisturbed):
-    studies.compute("fig2", Run.from_parameters(**GRID, output_dir=tmp_path, workers=2))
-    assert (tmp_path / "fig2.csv").read_bytes() == undisturbed
+@needs_blas_control
+def test_results_do_not_depend_on_the_workers(tmp_path):
+    """Workers get one BLAS thread each; at 100 elements, more threads would change the digits."""
+    options = {"models": "rich", "sizes": "[4, 100]", "inputs": "PC"}
+    for workers, threads in ((1, 2), (2, 1)):
+        run = Run.from_parameters(**options, output_dir=tmp_path / str(workers), workers=workers)
+        with threadpool_limits(threads, "blas"):
+            studies.compute("fig2", run)
+    assert (tmp_path / "1/fig2.csv").read_bytes() == (tmp_path / "2/fig2.csv").read_bytes()
 
 
+def test_ctrl_c_in_the_study_of_fits_stores_nothing(tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        "coherbound.fitting.descent.Descent._step", Mock(side_effect=KeyboardInterrupt)
+    )
+    with pytest.raises(KeyboardInterrupt):
+        studies.compute("fits", Run.from_parameters(models="rich", sizes=6, output_dir=tmp_path))
+    assert not list(tmp_path.glob("*.csv"))
+
+
+@needs_signals
 def test_a_killed_run_resumes(tmp_path, undisturbed):
     options = GRID | {"output_dir": str(tmp_path), "cache": str(tmp_path / "cache"), "workers": 2}
     script = f"from coherbound.studies import *; compute('fig2', Run.from_parameters(**{options}))"
@@ -172,6 +191,7 @@ def test_a_cluster_with_one_thread_does_the_work(tmp_path, monkeypatch):
     assert studies.verify(tmp_path).ok
 
 
+@needs_signals
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
     distributed = pytest.importorskip("distributed")
     options = {"n_workers": 2, "threads_per_worker": 1, "dashboard_address": None}

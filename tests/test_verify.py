@@ -1,3 +1,4 @@
+import json
 import shutil
 import zipfile
 from dataclasses import replace
@@ -135,6 +136,60 @@ def test_results_from_a_z_file_verify_where_it_reads_to_other_bits(tmp_path):
 def test_other_damage_fails(out, cli, file, edit):
     (out / file).write_bytes(edit((out / file).read_bytes()))
     assert cli("verify", out)[0] == 1
+
+
+def only_table(out, study):
+    """Return a study's table, with the summaries gone that would give an edit away."""
+    for path in [*out.glob("table1.*"), *out.glob("table1_tight.*"), *out.glob("*_ratios.csv")]:
+        path.unlink()
+    (out / "fig2_gaps.csv").unlink()
+    return read_tidy(out / f"{study}.csv")
+
+
+def rewrite(out, study, table):
+    (out / f"{study}.csv").write_text(to_csv(table), encoding="utf-8")
+    record = json.loads((path := out / f"records/{study}.json").read_text(encoding="utf-8"))
+    path.write_text(json.dumps(record | {"rows": len(table)}), encoding="utf-8")
+    return "\n".join(studies.verify(out).mismatches)
+
+
+@pytest.mark.parametrize(
+    ("study", "series", "column", "value", "message"),
+    [
+        ("fig2", "P-SDR", "series", "SDR", "cannot be of the kind 'achieved'"),
+        ("fig2", "SDR", "series", "GA", "cannot be of the kind 'strength bound'"),
+        ("fig2", "SDR", "status", "infeasible", "status cannot be"),
+        ("fig2", "SDR", "status", "proven", "status cannot be"),
+        ("fig2", "SDR", "fidelity", 0.9, "has a threshold"),
+        ("ladder", "tightest", "series", "paper", "another bound than the series names"),
+        ("proofs", "proven", "nodes", 1e6, "its tree has"),
+    ],
+)
+def test_a_changed_word_fails(out, study, series, column, value, message):
+    table = only_table(out, study)
+    table.loc[table.index[table["series"] == series][0], column] = value
+    assert message in rewrite(out, study, table)
+
+
+@pytest.mark.parametrize(
+    ("study", "series", "kept", "message"),
+    [
+        ("proofs", "B&B", slice(0), "called proven, but no design reaches it"),
+        ("fig3", "fidelity sweep", slice(1, None), "lacks the bound without a threshold"),
+        ("fig3", "frontier", slice(1), "lacks a corner"),
+    ],
+)
+def test_dropped_rows_cannot_make_a_false_claim(out, study, series, kept, message):
+    table = only_table(out, study)
+    rows = table.index[table["series"] == series]
+    assert message in rewrite(out, study, table.drop(rows.difference(rows[kept])))
+
+
+def test_a_folder_of_format_2_still_verifies(tmp_path):
+    """The archive was written by release 0.2.0, and is never regenerated."""
+    zipfile.ZipFile(ROOT / "tests/data/folder_format_2.zip").extractall(tmp_path)
+    report = studies.verify(tmp_path / "out")
+    assert (report.ok, report.checked) == (True, 236)
 
 
 def test_an_empty_folder_does_not_pass(tmp_path, cli):
