@@ -14,7 +14,8 @@ from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.polygon import outer_corners, widest_gap
 from coherbound.bounds.result import Bound, proves
-from coherbound.bounds.solving import Settings, Solved, no_certificate, relax
+from coherbound.bounds.solving import Settings, Solved, no_certificate
+from coherbound.bounds.sweep import Sweep
 from coherbound.bounds.synthesis import reciprocal_cap, relaxations, simple_caps
 from coherbound.errors import InputError, check_number, warn
 from coherbound.model import Model
@@ -215,13 +216,12 @@ def pareto_bound(
         raise InputError("known holds a result for another model, input or target; leave it out.")
     solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
     # The paper's frontier comes first even for ours, which then can only cut into it.
-    solved += simple_caps(problem, settings) + _ends(problem, paper, settings)
-    gap = _refine(problem, paper, settings, tolerance, solved)
+    solved += simple_caps(problem, settings)
+    gap = _trace(Sweep(problem, paper), settings, tolerance, solved)
     if relaxation != "paper":
         solved += reciprocal_cap(problem, settings)
     for method in ours:
-        solved += _ends(problem, method, settings)
-        gap = _refine(problem, method, settings, tolerance, solved)
+        gap = _trace(Sweep(problem, method), settings, tolerance, solved)
     if gap > tolerance:
         warn(f"The frontier is valid, but refined only to {gap:.2%}.")
     edges = outer_corners([s.certificate for s in solved if s.certificate])[0]
@@ -233,25 +233,19 @@ def pareto_bound(
     return Frontier(problem, tuple(edges), _undominated(designs), gap)
 
 
-def _ends(problem: Problem, method: Relaxation, settings: Settings) -> list[Solved]:
-    """Solve for the strongest and for the most faithful point of the relaxation."""
-    return [relax(problem, method, Goal(end), settings) for end in ("strength", "fidelity")]
-
-
-def _refine(
-    problem: Problem, method: Relaxation, settings: Settings, tolerance: float, solved: list[Solved]
-) -> float:
-    """Append solves of `method` to `solved` until its polygons meet; return the gap left."""
+def _trace(sweep: Sweep, settings: Settings, tolerance: float, solved: list[Solved]) -> float:
+    """Add the sweep's two ends to `solved`, then slopes until its polygons meet; return the gap."""
+    solved += [sweep.relax(Goal(end), settings) for end in ("strength", "fidelity")]
     slopes: set[float] = set()
     while True:
-        inner = [s.optimizer for s in solved if s.optimizer and s.optimizer.method == method]
+        inner = [s.optimizer for s in solved if s.optimizer and s.optimizer.method == sweep.method]
         points = np.array([(o.power, o.strength) for o in inner]).reshape(-1, 2)
         gap, slope = widest_gap([s.certificate for s in solved if s.certificate], points)
         if gap <= tolerance or slope is None or slope in slopes or len(slopes) == _MAX_SLOPES:
             return gap
         slopes.add(slope)
         rough = Settings(settings.solver, tolerance / 100)
-        solved.append(relax(problem, method, Goal("slope", slope), rough))
+        solved.append(sweep.relax(Goal("slope", slope), rough))
 
 
 def _search(

@@ -12,6 +12,7 @@ from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import ACCURATE, Bound, Optimizer
+from coherbound.bounds.waypoint import Waypoint
 from coherbound.errors import (
     SolverError,
     check_choice,
@@ -23,11 +24,12 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.fields import check_type
 from coherbound.plumbing.limits import one_thread
+from coherbound.plumbing.progress import count_solve
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 from coherbound.sdp import conic, structured
 from coherbound.sdp.cone import low_rank_factor
-from coherbound.sdp.program import Program, Solution, inner
+from coherbound.sdp.program import Program, Solution, Start, inner
 
 SOLVERS = {"structured": structured.solve, "scs": conic.solve}
 RELAXATIONS = ("paper", "tight", "tightest")
@@ -52,9 +54,11 @@ class Settings:
         if self.max_iterations is not None:
             check_count("max_iterations", self.max_iterations)
 
-    def run(self, program: Program, floor: float = 0.0) -> Solution:
+    def run(self, program: Program, floor: float = 0.0, start: Start | None = None) -> Solution:
         """Solve `program`, stopping early below `floor`."""
-        return SOLVERS[self.solver](program, self.tolerance, floor, self.max_iterations)
+        solution = SOLVERS[self.solver](program, self.tolerance, floor, self.max_iterations, start)
+        count_solve()
+        return solution
 
 
 @storable
@@ -66,21 +70,30 @@ class Solved:
     primal: float = np.inf
     optimizer: Optimizer | None = None
     iterations: int = 0
+    waypoint: Waypoint | None = None
 
     def __post_init__(self) -> None:
         check_type("certificate", self.certificate, Certificate, optional=True)
         check_type("primal", self.primal, Real)
         check_type("optimizer", self.optimizer, Optimizer, optional=True)
         check_count("iterations", self.iterations, 0)
+        check_type("waypoint", self.waypoint, Waypoint, optional=True)
 
 
 @cached
-def relax(problem: Problem, method: Relaxation, goal: Goal, settings: Settings) -> Solved:
-    """Pose, solve and certify one relaxation."""
+def relax(
+    problem: Problem,
+    method: Relaxation,
+    goal: Goal,
+    settings: Settings,
+    near: Waypoint | None = None,
+) -> Solved:
+    """Pose, solve and certify one relaxation, from `near` if that gives a start."""
     with one_thread():
         program = method.pose(problem, goal)
         # U − μS may vanish, so its accuracy is judged against the typical output power.
-        solution = settings.run(program, floor=-1.0 if goal.quantity == "slope" else 0.0)
+        floor = -1.0 if goal.quantity == "slope" else 0.0
+        solution = settings.run(program, floor, None if near is None else near.start(program, goal))
         checked = certify(problem, method, goal, program, solution)
         certificate = None if checked is None else checked[0]
         out_of_reach = certificate is not None and goal.value(certificate) == -np.inf
@@ -88,7 +101,10 @@ def relax(problem: Problem, method: Relaxation, goal: Goal, settings: Settings) 
         if method.has_design and not out_of_reach and solution.primal > -np.inf:
             optimizer = read_optimizer(method, program, solution)
     unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
-    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations)
+    waypoint = None
+    if solution.waypoint is not None and "overlap" in program.names:
+        waypoint = Waypoint.of(program, goal, solution.waypoint)
+    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations, waypoint)
 
 
 def certify(

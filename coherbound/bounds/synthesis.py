@@ -25,6 +25,7 @@ from coherbound.bounds.solving import (
     smallest,
 )
 from coherbound.bounds.spectral import rank_fidelity_bound
+from coherbound.bounds.sweep import Sweep
 from coherbound.bounds.transmission import scaled_brightness
 from coherbound.errors import check_choice, check_number
 from coherbound.model import Model
@@ -135,17 +136,18 @@ def fidelity_bound_by_bisection(
     goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
     check_number("resolution", resolution, 1e-12, 1)
     (method,) = relaxations(problem, repetition, "paper")
+    sweep = Sweep(problem, method)
+    # Only a solve without a threshold can show that `min_strength` is out of reach altogether.
+    unconstrained = sweep.relax(Goal(), settings)
     low, high, solved = 0.0, 1.0, [Solved(UNITY)]
     while high - low > resolution:
         trial = Goal("strength", (low + high) / 2)
-        step = relax(problem, method, trial, settings)
+        step = sweep.relax(trial, settings)
         if step.certificate is not None and trial.value(step.certificate) < goal.threshold:
             high = trial.threshold
         else:
             low = trial.threshold
         solved.append(Solved(step.certificate, iterations=step.iterations))
-    # Only a solve without a threshold can show that `min_strength` is out of reach altogether.
-    unconstrained = relax(problem, method, Goal(), settings)
     return smallest("fidelity", problem, goal, [*solved, replace(unconstrained, primal=high)])
 
 

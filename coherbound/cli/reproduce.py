@@ -36,27 +36,31 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
     fig3.panels(run)
 
     shared = {"cache": str(run.cache or run.folder.path / ".cache")} | parameters
-    # Full-size studies fill the cores themselves, and Fig. 3 reuses the solves of Table I.
-    together = 1 if run.preset == "paper" else joblib.cpu_count()
-    if together > 1 and "workers" in parameters:
-        together, shared["workers"] = run.workers, 1
+    together = run.workers if "workers" in parameters else joblib.cpu_count()
+    if run.preset != "paper" and "workers" in parameters:
+        shared["workers"] = 1
     # After Ctrl-C, asyncio would print the interrupted cell's whole traceback.
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     # A kernel's death is reported once, in our own words.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     start = time.monotonic()
     kernels = Kernels()
-    jobs: list[Callable[[], None]] = [
-        partial(_execute, path, {k: shared[k] for k in shared if k in names}, kernels, run)
-        for path, names in accepted.items()
-        if path in chosen
-    ]
+
+    def in_turn(paths: list[Path]) -> None:
+        for path in paths:
+            _execute(path, {k: shared[k] for k in shared if k in accepted[path]}, kernels, run)
+
+    lanes = [[path] for path in chosen]
+    if run.preset == "paper":
+        # Full-size studies fill the cores themselves, and Fig. 3 reuses the solves of Table I. The
+        # notebooks without a study fill the pauses.
+        with_study = [path for path in chosen if "workers" in accepted[path]]
+        lanes = [with_study, [path for path in chosen if path not in with_study]]
     with kernels.offered():
         if together == 1:
-            for job in jobs:
-                job()
+            in_turn(chosen)
         else:
-            _side_by_side(jobs, together, kernels)
+            _side_by_side([partial(in_turn, lane) for lane in lanes], together, kernels)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
 
 

@@ -2,28 +2,36 @@
 
 import os
 import sys
+import tempfile
+import threading
 import time
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
+from contextvars import ContextVar
+from pathlib import Path
 from typing import TypeVar
 
 STYLE = "COHERBOUND_PROGRESS"
 """The environment variable that overrides the choice: "bar", "text bar", "lines" or "none"."""
 
 _Item = TypeVar("_Item")
-_QUIET_FOR, _LINE_EVERY = 2.0, 10.0  # seconds
+_QUIET_FOR, _LINE_EVERY, _WATCH_EVERY = 2.0, 10.0, 1.0  # seconds
+_TALLY: ContextVar[Path | None] = ContextVar("tally", default=None)
 
 
 @contextmanager
 def progress_of(
     label: str, total: int | None = None, unit: str = "step", shown: bool = True
 ) -> Iterator[Callable[..., None]]:
-    """Yield a function to call, with an optional remark, each time that one `unit` is done."""
+    """Yield a function to call, with an optional remark, each time that one `unit` is done.
+
+    With `steps=0` it only shows the remark.
+    """
     watched = sys.stderr.isatty() or "ipykernel" in sys.modules
     style = os.environ.get(STYLE) or ("bar" if watched else "lines")
     if not shown or style == "none":
-        yield lambda remark="": None
+        yield lambda remark="", steps=1: None
     elif style == "lines":
         yield _lines(label, total, unit)
     else:
@@ -32,11 +40,19 @@ def progress_of(
             from tqdm import auto, std
 
         tqdm = std.tqdm if style == "text bar" else auto.tqdm
-        with tqdm(desc=label, total=total, unit=unit, delay=_QUIET_FOR, leave=False) as bar:
+        with tqdm(
+            desc=label,
+            total=total,
+            unit=unit,
+            delay=_QUIET_FOR,
+            leave=False,
+            miniters=0,
+            smoothing=0,
+        ) as bar:
 
-            def advance(remark: str = "") -> None:
+            def advance(remark: str = "", steps: int = 1) -> None:
                 bar.set_postfix_str(remark, refresh=False)
-                bar.update()
+                bar.update(steps)
 
             yield advance
 
@@ -49,13 +65,55 @@ def counted(items: Sequence[_Item], label: str, unit: str) -> Iterator[_Item]:
             advance()
 
 
+@contextmanager
+def watching_solves(advance: Callable[..., None]) -> Iterator[Path]:
+    """Yield a file for `tallying`, and show its count of solves through `advance` meanwhile.
+
+    A file, since the solves happen in other processes.
+    """
+    ended = threading.Event()
+
+    def watch(tally: Path) -> None:
+        while not ended.wait(_WATCH_EVERY):
+            advance(f"{tally.stat().st_size} solves", steps=0)
+
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        tally = Path(folder, "solves")
+        tally.touch()
+        watcher = threading.Thread(target=watch, args=[tally])
+        watcher.start()
+        try:
+            yield tally
+        finally:
+            ended.set()
+            watcher.join()
+
+
+@contextmanager
+def tallying(tally: Path) -> Iterator[None]:
+    """Count the solves of a `with` block in the file `tally`, a byte each."""
+    token = _TALLY.set(tally)
+    try:
+        yield
+    finally:
+        _TALLY.reset(token)
+
+
+def count_solve() -> None:
+    """Add one solve to the tally, if there is one."""
+    tally = _TALLY.get()
+    if tally is not None:
+        with suppress(OSError), tally.open("ab") as file:  # a cluster's worker may not see it
+            file.write(b".")
+
+
 def _lines(label: str, total: int | None, unit: str) -> Callable[..., None]:
     start = time.monotonic()
     done, due = 0, _QUIET_FOR
 
-    def advance(remark: str = "") -> None:
+    def advance(remark: str = "", steps: int = 1) -> None:
         nonlocal done, due
-        done += 1
+        done += steps
         if (seconds := time.monotonic() - start) >= due:
             due, count = seconds + _LINE_EVERY, f"{done} of {total}" if total else str(done)
             line = f"  {label}: {count} {unit}s after {seconds:.0f} s"

@@ -21,6 +21,7 @@ from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
+from coherbound.proofs.inheritance import Inheritance, bequeath, inherit
 from coherbound.proofs.tree import (
     FREE,
     METHOD,
@@ -41,6 +42,7 @@ from coherbound.search.rounding import draw_states, round_and_polish
 
 _ENUMERATE_UP_TO = 13  # free elements; below this, enumeration is faster than one relaxation
 _DRAWS = 8
+_INHERITED_BYTES = 4e8  # for all open nodes; further ones start from nothing
 # A node is solved only until it is clear on which side of the cutoff it lies. That saves
 # iterations, and multipliers from well inside the cone also settle more elements than optimal ones
 # do.
@@ -198,7 +200,8 @@ class _Tree:
     def __init__(self, base: Problem, gap: float, seed: int) -> None:
         self._base, self._gap, self._seed, self._rng = base, gap, seed, generator(seed)
         self._order = itertools.count()
-        self._open = [(-np.inf, -1, np.full(base.model.n_elements, FREE, np.int8))]
+        root = np.full(base.model.n_elements, FREE, np.int8)
+        self._open: list[tuple[float, int, Array, Inheritance | None]] = [(-np.inf, -1, root, None)]
         self.nodes: list[Node] = []
         self.states: States = np.zeros(base.model.n_elements, bool)
         self.value = float(base.evaluate(self.states)[1])
@@ -212,23 +215,27 @@ class _Tree:
         return -self._open[0][0] if self._open else 0.0
 
     def expand(self) -> None:
-        pattern = heapq.heappop(self._open)[2]
+        _, _, pattern, inherited = heapq.heappop(self._open)
+        bequest = None
         if np.count_nonzero(pattern == FREE) <= _ENUMERATE_UP_TO:
             states, value = enumerated(self._base, pattern)
             self._offer(states, value)
             node = Node(pattern, None, np.empty((0, len(pattern)), np.int8), np.array([value]))
         else:
-            node = self._relax(pattern)
+            node, bequest = self._relax(pattern, inherited)
+        if bequest is not None and bequest.moments.nbytes * len(self._open) > _INHERITED_BYTES:
+            bequest = None
         self.nodes.append(node)
         for child, bound in zip(node.children, node.bounds[1:], strict=True):
-            heapq.heappush(self._open, (-bound, next(self._order), child))
+            heapq.heappush(self._open, (-bound, next(self._order), child, bequest))
 
-    def _relax(self, pattern: Array) -> Node:
+    def _relax(self, pattern: Array, inherited: Inheritance | None) -> tuple[Node, Inheritance]:
         problem, free = restricted(self._base, pattern), np.flatnonzero(pattern == FREE)
         program = METHOD.pose(problem, Goal())
         lifting = program.lifting
         if self.nodes:
-            solution = _NODE.run(program, floor=self.cutoff / lifting.power_scale)
+            start = None if inherited is None else inherit(inherited, pattern, program)
+            solution = _NODE.run(program, self.cutoff / lifting.power_scale, start)
         else:
             solution = Settings().run(program)
         certificate, level, held = None, np.inf, np.full((2, len(free)), np.inf)
@@ -251,7 +258,8 @@ class _Tree:
                 merit = np.where(settled, -np.inf, _merit(lifting, solution.blocks[0]))
                 children = np.repeat(children, 2, axis=0)
                 children[:, free[merit.argmax()]] = 0, 1
-        return Node(pattern, certificate, children, region_bounds(pattern, children, level, held))
+        node = Node(pattern, certificate, children, region_bounds(pattern, children, level, held))
+        return node, bequeath(pattern, program, solution)
 
     def _round(self, pattern: Array, problem: Problem, optimizer: Optimizer) -> None:
         if not self.nodes:

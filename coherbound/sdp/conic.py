@@ -15,7 +15,7 @@ from scipy import sparse
 from coherbound.errors import SolverError
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.limits import require_memory
-from coherbound.sdp.program import Blocks, Program, Solution, inner
+from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.structured import interior_point
 
 _DUAL_WEIGHT = 100.0
@@ -25,8 +25,14 @@ _BYTES_PER_NONZERO = 1000  # in cvxpy's copies and SCS's factorisation
 _Attempt = tuple[Any, Blocks, Array | None]  # cvxpy's problem, the primal point, the multipliers
 
 
-def solve(program: Program, tolerance: float, floor: float, max_iterations: int | None) -> Solution:
-    """Solve `program` with SCS; the arguments are those of `structured.solve`."""
+def solve(
+    program: Program,
+    tolerance: float,
+    floor: float,
+    max_iterations: int | None,
+    start: Start | None = None,
+) -> Solution:
+    """Solve `program` with SCS, which ignores `start`; see `structured.solve`."""
     import cvxpy as cp  # A second to import, which users of the default back end need not pay.
 
     lifting = program.lifting
@@ -112,8 +118,7 @@ def _run(cp: Any, problem: Any, options: Any) -> bool:
 
 def _repaired_value(program: Program, y: Array) -> float:
     """Estimate the dual value once `y` has been moved into the cone."""
-    slacks = [a - cost for a, cost in zip(program.adjoint(y), program.cost, strict=True)]
-    shortfall = sum(len(z) * max(-np.linalg.eigvalsh(z)[0], 0) for z in slacks)
+    shortfall = sum(len(z) * max(-np.linalg.eigvalsh(z)[0], 0) for z in program.slack(y))
     return float(program.rhs @ y + shortfall)
 
 

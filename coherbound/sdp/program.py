@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -34,6 +35,8 @@ class Program:
         The objective's matrices, one for M and, if d > 0, one for Y.
     names : dict
         The positions, among all equalities, of each named group of extra ones.
+    blocks : dict
+        The rows of each named block of Y.
     """
 
     lifting: Lifting
@@ -42,6 +45,7 @@ class Program:
     levels: Array
     cost: Blocks
     names: dict[str, list[int]]
+    blocks: dict[str, slice]
 
     @cached_property
     def rhs(self) -> Array:
@@ -65,6 +69,10 @@ class Program:
         main = self.lifting.combination(multipliers)
         main += self.lifting.expand(_weighted(extra, self.forms))
         return [hermitian_part(main), _weighted(extra, self.sides)][: len(self.cost)]
+
+    def slack(self, multipliers: Array) -> Blocks:
+        """Return Z, which is positive definite where `multipliers` are strictly feasible."""
+        return [a - cost for a, cost in zip(self.adjoint(multipliers), self.cost, strict=True)]
 
 
 class Equalities:
@@ -105,7 +113,22 @@ class Equalities:
         """Return the program whose objective is `form` on M plus `side` on Y."""
         forms, sides, levels = (np.array(column) for column in zip(*self._rows, strict=True))
         cost = [self._lifting.expand(form), *([] if side is None else [side])]
-        return Program(self._lifting, forms, sides, levels, cost, self._names)
+        return Program(self._lifting, forms, sides, levels, cost, self._names, self._blocks)
+
+
+class Start(NamedTuple):
+    """A point to start from, well inside both cones.
+
+    Attributes
+    ----------
+    multipliers : array
+        Strictly feasible ones; a solve ignores any others.
+    blocks : list of arrays
+        Positive definite. They need not meet the equalities.
+    """
+
+    multipliers: Array
+    blocks: Blocks
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,6 +146,8 @@ class Solution:
     primal : float
         The solver's estimate of the optimum from below.
     iterations : int
+    waypoint : Start or None
+        A point on the way, from which a neighbouring program can start.
     """
 
     blocks: Blocks
@@ -130,6 +155,7 @@ class Solution:
     interior: Array | None
     primal: float
     iterations: int
+    waypoint: Start | None = None
 
     @classmethod
     def failed(cls, program: Program, iterations: int) -> Solution:

@@ -4,8 +4,10 @@ It takes Helmberg–Kojima–Monteiro steps with Mehrotra's corrector, in the li
 complex or real. Unlike Nesterov–Todd steps these need no eigenvalue problem.
 """
 
+from __future__ import annotations
+
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
@@ -14,10 +16,11 @@ import numpy as np
 from coherbound.plumbing.arrays import Array, hermitian_part
 from coherbound.plumbing.limits import keep_freed_memory
 from coherbound.sdp import cone
-from coherbound.sdp.program import Blocks, Program, Solution, inner
+from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.schur import fill_schur
 
 MAX_ITERATIONS = 100
+_WAYPOINT_GAP = 2e-3  # near enough to help a neighbour, and far enough from the boundary
 _PATIENCE = 5  # iterations without progress after which rounding has won
 
 
@@ -31,21 +34,45 @@ class _Iterate:
     """How far the optimum may lie below `dual`."""
 
 
-def solve(program: Program, tolerance: float, floor: float, max_iterations: int | None) -> Solution:
+def solve(
+    program: Program,
+    tolerance: float,
+    floor: float,
+    max_iterations: int | None,
+    start: Start | None = None,
+) -> Solution:
     """Solve `program` until the gap is `tolerance` of the dual value's height above `floor`.
 
     It also stops once the dual value is below `floor`, which shows that a threshold is out of
-    reach or that a branch holds nothing better.
+    reach or that a branch holds nothing better. If the way from `start` does not get there, the
+    program is solved from the usual start too, and the lower dual value wins.
     """
-    interior, best, stalled, count = None, None, 0, 0
-    for point in islice(_iterates(program), max_iterations or MAX_ITERATIONS):
+    most = max_iterations or MAX_ITERATIONS
+    path = None if start is None else _Path.from_start(program, start)
+    if path is None:
+        return _follow(_Path.from_nothing(program), tolerance, floor, most)[0]
+    warm, has_arrived = _follow(path, tolerance, floor, most)
+    if has_arrived:
+        return warm
+    cold = _follow(_Path.from_nothing(program), tolerance, floor, most)[0]
+    feasible = [solution for solution in (cold, warm) if solution.interior is not None]
+    lower = min(feasible, key=lambda solution: program.rhs @ solution.multipliers, default=cold)
+    return replace(lower, iterations=warm.iterations + cold.iterations)
+
+
+def _follow(path: _Path, tolerance: float, floor: float, most: int) -> tuple[Solution, bool]:
+    """Return the best point on the path, and whether it met the tolerance or the floor."""
+    interior, best, waypoint, stalled, count, has_arrived = None, None, None, 0, 0, False
+    for point in islice(_iterates(path), most):
         count += 1
         if best is None or interior is None:
             best, interior = point, point.y if point.dual_feasible else None
         if interior is None:
             continue
+        if waypoint is None and point.error <= _WAYPOINT_GAP * (point.dual - min(floor, 0)):
+            waypoint = Start(point.y, point.x)
         if point.dual < floor or point.error <= tolerance * (point.dual - floor):
-            best = point
+            best, has_arrived = point, True
             break
         if best is point or _improves(point, best):
             best, stalled = point, 0
@@ -55,13 +82,14 @@ def solve(program: Program, tolerance: float, floor: float, max_iterations: int 
             if stalled == _PATIENCE:
                 break
     if best is None:
-        return Solution.failed(program, 0)
-    return Solution(best.x, best.y, interior, best.dual - best.error, count)
+        return Solution.failed(path.program, 0), False
+    primal = best.dual - best.error
+    return Solution(best.x, best.y, interior, primal, count, waypoint), has_arrived
 
 
 def interior_point(program: Program) -> Array | None:
     """Return strictly feasible multipliers, which usually takes two or three iterations."""
-    points = islice(_iterates(program), MAX_ITERATIONS)
+    points = islice(_iterates(_Path.from_nothing(program)), MAX_ITERATIONS)
     return next((point.y for point in points if point.dual_feasible), None)
 
 
@@ -71,12 +99,14 @@ def _improves(point: _Iterate, best: _Iterate) -> bool:
     return point.error < 0.9 * best.error or point.dual < best.dual - fall
 
 
-def _iterates(program: Program) -> Iterator[_Iterate]:
+def _iterates(path: _Path) -> Iterator[_Iterate]:
     """Yield the point after each step, until no step can be taken."""
     keep_freed_memory()
-    path = _Path(program)
     while path.factor_schur():
-        longest = path.advance(*path.correct(path.predict()))
+        try:
+            longest = path.advance(*path.correct(path.predict()))
+        except np.linalg.LinAlgError:  # the direction has overflowed
+            return
         point = path.iterate()
         if not point.error < 1e30 or longest < 1e-8:
             return
@@ -96,24 +126,34 @@ class _Prediction(NamedTuple):
 class _Path:
     """The primal point X, the multipliers y and their slack Z, on the way to XZ = 0."""
 
-    def __init__(self, program: Program) -> None:
-        self._program, cost = program, program.cost
-        # The lifting's units put the solution near the identity.
-        self._x = [np.eye(len(c), dtype=c.dtype) for c in cost]
-        self._z = [0.3 * np.eye(len(c), dtype=c.dtype) for c in cost]
-        self._y = np.zeros(len(program.rhs))
-        self._x_factors, self._z_factors = (
-            [np.asfortranarray(np.sqrt(m)) for m in point] for point in (self._x, self._z)
-        )
+    def __init__(self, program: Program, x: Blocks, y: Array, z: Blocks) -> None:
+        self.program, self._x, self._y, self._z = program, x, y, z
+        self._x_factors, self._z_factors = _factors(x), _factors(z)
         # The dual residual only ever shrinks along itself; None once a full step has removed it.
-        self._residual: Blocks | None = [-c - m for c, m in zip(cost, self._z, strict=True)]
-        self._schur, self._shift = np.zeros((len(self._y), len(self._y))), 1e-15
+        self._residual: Blocks | None = None
+        self._schur, self._shift = np.zeros((len(y), len(y))), 1e-15
+
+    @classmethod
+    def from_nothing(cls, program: Program) -> _Path:
+        """Start near the identity, where the lifting's units put the solution."""
+        x = [np.eye(len(c), dtype=c.dtype) for c in program.cost]
+        z = [0.3 * m for m in x]
+        path = cls(program, x, np.zeros(len(program.rhs)), z)
+        path._residual = [-c - m for c, m in zip(program.cost, z, strict=True)]
+        return path
+
+    @classmethod
+    def from_start(cls, program: Program, start: Start) -> _Path | None:
+        """Start from a given point; None if it is not inside the cones."""
+        path = cls(program, start.blocks, start.multipliers, program.slack(start.multipliers))
+        is_inside = len(path._x_factors) == len(path._z_factors) == len(program.cost)
+        return path if is_inside else None
 
     def factor_schur(self) -> bool:
         """Form W = Z⁻¹ and factor the Schur complement; return whether that could be done."""
         self._w = [cone.inverse(factor) for factor in self._z_factors]
         while self._shift <= 1e-4:
-            fill_schur(self._schur, self._program, self._x, self._w)
+            fill_schur(self._schur, self.program, self._x, self._w)
             diagonal = self._schur.reshape(-1)[:: len(self._y) + 1]
             diagonal += self._shift * np.abs(diagonal) + self._shift**2 * diagonal.max()
             if (factor := cone.cholesky(self._schur, overwrite=True)) is not None:
@@ -126,9 +166,9 @@ class _Path:
     def predict(self) -> _Prediction:
         """Aim straight at the optimum, to learn how much centring is needed."""
         x, z, w, order = self._x, self._z, self._w, sum(map(len, self._x))
-        right = -self._program.rhs
+        right = -self.program.rhs
         if self._residual is not None:
-            right = right - self._program.apply(_products(x, _scaled(self._residual, w)))
+            right = right - self.program.apply(_products(x, _scaled(self._residual, w)))
         dz = self._dual_direction(cone.solve(self._factor, right))
         scaled = _scaled(dz, w)
         dx = [-m - d for m, d in zip(x, _products(x, scaled), strict=True)]
@@ -148,7 +188,7 @@ class _Path:
         """Add centring and the second-order term; return dX, dy, dZ and how far to trust them."""
         x, w = self._x, self._w
         pull = [prediction.target * m - d for m, d in zip(w, prediction.second_order, strict=True)]
-        dy = cone.solve(self._factor, prediction.right + self._program.apply(pull))
+        dy = cone.solve(self._factor, prediction.right + self.program.apply(pull))
         dz = self._dual_direction(dy)
         dx = [p - m - d for p, m, d in zip(pull, x, _products(x, _scaled(dz, w)), strict=True)]
         return dx, dy, dz, 0.85 + 0.13 * prediction.reach
@@ -164,13 +204,18 @@ class _Path:
 
     def iterate(self) -> _Iterate:
         """Return the present point, with its dual value and its gap."""
-        value = float(self._program.rhs @ self._y)
-        error = max(inner(self._x, self._z), abs(value - inner(self._program.cost, self._x)))
+        value = float(self.program.rhs @ self._y)
+        error = max(inner(self._x, self._z), abs(value - inner(self.program.cost, self._x)))
         return _Iterate(self._x, self._y, self._residual is None, value, error)
 
     def _dual_direction(self, dy: Array) -> Blocks:
-        dz, residual = self._program.adjoint(dy), self._residual
+        dz, residual = self.program.adjoint(dy), self._residual
         return dz if residual is None else [d + r for d, r in zip(dz, residual, strict=True)]
+
+
+def _factors(blocks: Blocks) -> Blocks:
+    """Return the Cholesky factors of those `blocks` that are positive definite."""
+    return [factor for factor in map(cone.cholesky, blocks) if factor is not None]
 
 
 def _scaled(dz: Blocks, w: Blocks) -> Blocks:
@@ -192,7 +237,7 @@ def _advance(
     step = min(1, caution * _reach(factors, direction))
     for attempt in range(20):
         moved = [m + step * d for m, d in zip(point, direction, strict=True)]
-        found = [factor for factor in map(cone.cholesky, moved) if factor is not None]
+        found = _factors(moved)
         if len(found) == len(moved):
             return moved, found, step
         step *= 0.8 if attempt < 2 else 0.5

@@ -67,11 +67,18 @@ def tight_point(case: Case, run: Run) -> Findings:
 
 
 def timed_point(case: Case, run: Run) -> Findings:
-    """Run branch and bound against the clock, which no cache can stand in for."""
-    found, start = Findings(case), time.perf_counter()
-    proof = prove_for_study(case.problem, run.proof_seconds, None, run.seed)
-    found.add_proof(proof, round(time.perf_counter() - start, 2))
+    """Run branch and bound alone, and time it."""
+    found = Findings(case)
+    add_timed_proof(found, run)
     return found
+
+
+def add_timed_proof(found: Findings, run: Run) -> None:
+    """Prove within `run.proof_seconds` or, without those, `run.max_nodes`, and never cached."""
+    seconds, nodes = (run.proof_seconds, None) if run.proof_seconds else (None, run.max_nodes)
+    start = time.perf_counter()
+    proof = prove_for_study(found.case.problem, seconds, nodes, run.seed)
+    found.add_proof(proof, round(time.perf_counter() - start, 2))
 
 
 def prove_for_study(problem: Problem, seconds: float | None, nodes: int | None, seed: int) -> Proof:

@@ -6,9 +6,13 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
+from coherbound.bounds.arguments import OneSided
+from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
+from coherbound.bounds.solving import TOLERANCE, Settings, Solved, smallest
+from coherbound.bounds.sweep import Sweep
 from coherbound.bounds.synthesis import (
-    fidelity_bound,
+    UNITY,
     rank_cap,
     strength_bound,
     total_power_bound,
@@ -86,11 +90,15 @@ def tight_panel(case: Case, run: Run) -> Findings:
 
 def _sweeps(problem: Problem, solver: str) -> tuple[list[Bound], list[Bound]]:
     """Solve Eqs. (48) and (52), first without a threshold and then where the frontier bends."""
-    arguments = problem.model, problem.c_in, problem.target
-    strongest = strength_bound(*arguments, solver=solver)
-    truest = fidelity_bound(*arguments, solver=solver)
-    strength_at = partial(strength_bound, *arguments, solver=solver, tolerance=_SWEEP_TOLERANCE)
-    fidelity_at = partial(fidelity_bound, *arguments, solver=solver, tolerance=_SWEEP_TOLERANCE)
+    sweep = Sweep(problem, OneSided())
+
+    def bound(quantity: str, threshold: float = 0.0) -> Bound:
+        goal = Goal(quantity, float(threshold))
+        settings = Settings(solver, _SWEEP_TOLERANCE if threshold else TOLERANCE)
+        return smallest(quantity, problem, goal, [Solved(UNITY), sweep.relax(goal, settings)])
+
+    strength_at, fidelity_at = partial(bound, "strength"), partial(bound, "fidelity")
+    strongest, truest = strength_at(), fidelity_at()
     start = strongest.optimizer.strength / strongest.optimizer.power if strongest.optimizer else 0
     fidelities = np.interp(_THRESHOLDS, (0, 1), (min(start, truest.value), truest.value))
     # A frontier that is one corner leaves no room, and a threshold on it no interior.

@@ -1,6 +1,5 @@
 """The paper's, the tight and the tightest bound and the proof, side by side (ours)."""
 
-import time
 from functools import partial
 from typing import Any
 
@@ -53,9 +52,7 @@ def climb(case: Case, run: Run) -> Findings:
         for design in scalarized_designs(p, scale, method, weights=5, seed=run.seed):
             found.add_design(method, design)
     if p.has_coherent_end:
-        start = time.perf_counter()
-        proof = fig2.prove_for_study(p, run.proof_seconds, None, run.seed)
-        found.add_proof(proof, round(time.perf_counter() - start, 2))
+        fig2.add_timed_proof(found, run)
     return found
 
 

@@ -44,8 +44,9 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     ----------
     study : str
         The paper's "fig2", "table1_bounds" or "fig3"; or ours: "fig2_tight", "fig3_tight",
-        "proofs", which gives branch and bound `run.proof_seconds` at each point of Fig. 2, and
-        "ladder", which sets every relaxation and such a proof side by side at the largest size.
+        "proofs", which times branch and bound at each point of Fig. 2, and "ladder", which sets
+        every relaxation and such a proof side by side at the largest size. Their proofs get
+        `run.proof_seconds` if that is positive, and otherwise `run.max_nodes`.
         "fits" fits each model to simulated measurements of itself, as in Sec. VI-A.
     run : Run
 

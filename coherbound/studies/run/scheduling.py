@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import joblib
@@ -10,7 +11,7 @@ import joblib
 from coherbound.errors import CacheWarning, CoherboundWarning, InputError
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of
+from coherbound.plumbing.progress import progress_of, tallying, watching_solves
 from coherbound.studies.results.rows import Case, Findings
 from coherbound.studies.run.parameters import Run
 
@@ -22,9 +23,12 @@ def spread(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]
     """Return `task(case, run)` for each case, in their order."""
     # The largest first, so that no core is left alone with one at the end.
     order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
-    jobs: list[_Job] = [partial(_one, task, index, cases[index], run) for index in order]
     done: dict[int, Findings] = {}
-    with progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance:
+    with (
+        progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance,
+        watching_solves(advance) as tally,
+    ):
+        jobs: list[_Job] = [partial(_one, task, index, cases[index], run, tally) for index in order]
         for index, found in _on_cluster(jobs, run.scheduler) if run.scheduler else _here(jobs, run):
             done[index] = found
             advance()
@@ -35,9 +39,9 @@ def _size(case: Case) -> int:
     return int(case.problem.model.n_elements * case.problem.modes.shape[1])
 
 
-def _one(task: Task, index: int, case: Case, run: Run) -> tuple[int, Findings]:
+def _one(task: Task, index: int, case: Case, run: Run, tally: Path) -> tuple[int, Findings]:
     # One BLAS thread everywhere, so that no digit depends on the number of workers.
-    with one_thread(), caching(run.cache), warnings.catch_warnings():
+    with one_thread(), caching(run.cache), tallying(tally), warnings.catch_warnings():
         warnings.simplefilter("ignore", CoherboundWarning)  # the status column has them
         warnings.simplefilter("default", CacheWarning)
         return index, task(case, run)

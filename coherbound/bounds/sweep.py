@@ -1,0 +1,51 @@
+"""Several solves along one relaxation's frontier, each started between its neighbours (ours)."""
+
+from coherbound.bounds.arguments import Relaxation
+from coherbound.bounds.goal import Goal
+from coherbound.bounds.solving import Settings, Solved, relax
+from coherbound.bounds.waypoint import Waypoint
+from coherbound.problem import Problem
+
+
+class Sweep:
+    """The solves so far of one problem by one relaxation.
+
+    A start follows from the earlier solves alone, and is part of the cache's key. So no result
+    depends on which of them came from the cache.
+    """
+
+    def __init__(self, problem: Problem, method: Relaxation) -> None:
+        self.problem, self.method = problem, method
+        self._solved: list[Solved] = []
+
+    def relax(self, goal: Goal, settings: Settings) -> Solved:
+        """Solve for `goal`. The two ends have no threshold, and start from nothing."""
+        near = self._near(goal) if goal.threshold else None
+        if near is None:  # under the key of a single bound, so that the two share it
+            solved = relax(self.problem, self.method, goal, settings)
+        else:
+            solved = relax(self.problem, self.method, goal, settings, near)
+        self._solved.append(solved)
+        return solved
+
+    def _near(self, goal: Goal) -> Waypoint | None:
+        """Interpolate between the waypoints on both sides of the goal's threshold."""
+        places = []
+        for solved in self._solved:
+            waypoint, point = solved.waypoint, solved.optimizer
+            if waypoint is not None and point is not None and point.power > 0:
+                place = {
+                    "slope": waypoint.slope,
+                    "strength": point.strength / point.power,
+                    "fidelity": point.strength,
+                }[goal.quantity]
+                places.append((place, waypoint))
+        places.sort(key=lambda pair: pair[0])
+        below = [pair for pair in places if pair[0] <= goal.threshold]
+        above = places[len(below) :]
+        if not (below and above):
+            return (below[-1:] + above)[0][1] if places else None
+        (low, first), (high, second) = below[-1], above[0]
+        share = (goal.threshold - low) / (high - low)
+        # The frontier turns steeply at its faithful end, so that end counts half.
+        return first.toward(second, share / 2 if goal.quantity == "strength" else share)

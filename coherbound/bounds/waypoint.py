@@ -1,0 +1,102 @@
+"""A solver's iterate in a form that Eqs. (48) and (52) and the frontier's slopes all share (ours).
+
+The three programs of `pose_overlap` trace one curve in the plane of S and U. Up to a scale, a
+primal point of any of them is a point below that curve, and a dual one is a line above it. So an
+iterate of one can be rescaled into a start for another.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coherbound.bounds.arguments.overlap import read_line
+from coherbound.bounds.goal import Goal
+from coherbound.errors import check_number
+from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.fields import check_array, set_fields
+from coherbound.plumbing.storage import storable
+from coherbound.sdp.program import Program, Start
+
+_LEAST_PRICE = 0.02  # a threshold's multiplier must not start at 0, on the boundary
+
+
+@storable
+@dataclass(frozen=True, eq=False)
+class Waypoint:
+    """A strictly feasible line U − slope·S ≤ level, and a relaxed point near it.
+
+    Attributes
+    ----------
+    multipliers : array
+        Of the equalities that the three programs have in common.
+    slope, level : float
+    moments, small : arrays
+        M with a corner of 1, and Y without the threshold's surplus.
+    """
+
+    multipliers: Array
+    slope: float
+    level: float
+    moments: Array
+    small: Array
+
+    def __post_init__(self) -> None:
+        set_fields(
+            self,
+            multipliers=check_array("multipliers", self.multipliers, "real", (None,)),
+            slope=check_number("slope", self.slope, -np.inf),
+            level=check_number("level", self.level, -np.inf),
+            moments=check_array("moments", self.moments, "complex", (None, None)),
+            small=check_array("small", self.small, "complex", (None, None)),
+        )
+
+    @classmethod
+    def of(cls, program: Program, goal: Goal, point: Start) -> Waypoint:
+        """Take out what depends on the `goal` of a program from `pose_overlap`."""
+        y, (moments, small) = point
+        # With a threshold, t has the price 1 + λ in place of 1.
+        last = program.names.get("threshold", program.names["unit"])[0]
+        price = 1 + y[last] if "threshold" in program.names else 1
+        slope, level = read_line(program, goal, y)
+        kept = np.delete(np.arange(len(small)), program.blocks["surplus"])
+        corner = moments[-1, -1].real
+        primal = moments / corner, small[np.ix_(kept, kept)] / corner
+        return cls(y[:last] / price, slope / price, level / price, *primal)
+
+    def toward(self, other: Waypoint, share: float) -> Waypoint:
+        """Go a `share` of the way to `other`; both cones are convex, so that stays inside."""
+        return Waypoint(
+            (1 - share) * self.multipliers + share * other.multipliers,
+            (1 - share) * self.slope + share * other.slope,
+            (1 - share) * self.level + share * other.level,
+            (1 - share) * self.moments + share * other.moments,
+            (1 - share) * self.small + share * other.small,
+        )
+
+    def start(self, program: Program, goal: Goal) -> Start | None:
+        """Return the start for `goal`; None if this line gives no bound at its threshold."""
+        scale = program.lifting.power_scale
+        slope, level = self.slope, self.level / scale
+        if goal.quantity == "slope":
+            return Start(np.append(self.multipliers, level), [self.moments, self.small])
+        total = program.lifting.read(self.moments)[:-1, :-1].trace().real
+        t = self.small[program.blocks["t"], program.blocks["t"]].real.item()
+        if goal.quantity == "strength":
+            threshold, priced, unit, size = goal.threshold, slope, level, 1.0
+        else:
+            threshold, priced, unit, size = goal.threshold / scale, level, slope, 1 / total
+        if not 0 < threshold > priced:
+            return None
+        # Raising the slope or the level keeps a line feasible.
+        priced = max(priced, _LEAST_PRICE * threshold)
+        price = priced / (threshold - priced)
+        y = np.concatenate([(1 + price) * self.multipliers, [price, (1 + price) * unit]])
+
+        # The surplus gets the same share of the gap as every other row.
+        gap = max(level + slope * total - t, 1e-9) / (len(self.moments) + len(self.small))
+        at = program.blocks["surplus"].start
+        small = np.insert(np.insert(self.small, at, 0, axis=0), at, 0, axis=1)
+        small[at, at] = gap * (1 + price) / price
+        return Start(y, [size * self.moments, size * small])
