@@ -11,10 +11,7 @@ READY = $(VENV)/.ready
 figures: $(READY)  ## Figs. 2-3, Table I and their companions; PRESET=quick for a first look
 	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" $(ARGS)
 
-proofs: $(READY)  ## branch and bound for a minute at each point of Fig. 2
-	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" --only 4 -p proof_seconds 60
-
-ladder fits untuned: $(READY)  ## the long studies of figures/README.md
+proofs ladder fits untuned: $(READY)  ## the long studies of figures/README.md
 	$(BIN)/python tests/long_studies.py $@
 
 verify: $(READY)

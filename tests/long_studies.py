@@ -1,4 +1,4 @@
-"""The long studies: `make ladder`, `make fits` and `make untuned`."""
+"""The long studies: `make proofs`, `make ladder`, `make fits` and `make untuned`."""
 
 import sys
 from dataclasses import replace
@@ -11,12 +11,19 @@ from coherbound import plots, studies
 from coherbound.studies.results.text import to_csv, to_markdown
 
 FIGURES = Path("figures")
+NODES = 1000  # for each proof; unlike a time, this gives the same proofs on every machine
 SYSTEMS = 'ten draws of "rich" and two cavities (simulated)'
 
 
+def proofs():
+    """Branch and bound at each point of Fig. 2, with its time."""
+    run = studies.Run.from_parameters("paper", output_dir=FIGURES, max_nodes=NODES)
+    studies.compute("proofs", run)
+
+
 def ladder():
-    """The four bundled environments, with time enough for each proof on a slow machine."""
-    run = studies.Run.from_parameters("paper", output_dir=FIGURES, inputs="PC", proof_seconds=300)
+    """The four bundled environments."""
+    run = studies.Run.from_parameters("paper", output_dir=FIGURES, inputs="PC", max_nodes=NODES)
     ratios = studies.ladder_ratios(studies.compute("ladder", run))
     title = "Beyond the paper: the four tuned environments (simulated) at 100 elements"
     plots.save(plots.ladder_figure(ratios, title), "ladder", run)
@@ -34,7 +41,7 @@ def untuned():
     paths = [Path("build/untuned/systems", f"{name}.npz") for name in systems]
     for path, (name, model) in zip(paths, systems.items(), strict=True):
         cb.save(replace(model, name=name), path, overwrite=True)
-    options = {"output_dir": "build/untuned", "inputs": "PC", "proof_seconds": 45}
+    options = {"output_dir": "build/untuned", "inputs": "PC", "max_nodes": NODES}
     run = studies.Run.from_parameters("paper", paths, **options)
     ratios = studies.ladder_ratios(studies.compute("ladder", run))
     print(report := studies.verify(run.folder.path))
@@ -61,10 +68,12 @@ def summary(ratios):
     for question, group in ratios.groupby("question", sort=False):
         row = {name: spread(group[name]) for name in ("paper", "tight", "tightest")}
         row["branch and bound"], tried = spread(group["proven"]), group["status"].dropna()
-        row["proven in 45 s"] = f"{(tried == 'proven').sum()} of {len(tried)}" if len(tried) else ""
+        proven = f"{(tried == 'proven').sum()} of {len(tried)}"
+        row[f"proven in {NODES:,} nodes"] = proven if len(tried) else ""
+        row["longest run"] = f"{group['seconds'].max():.0f} s" if len(tried) else ""
         rows.append({"question": question} | row)
     return pd.DataFrame(rows)
 
 
 if __name__ == "__main__":
-    {"ladder": ladder, "fits": fits, "untuned": untuned}[sys.argv[1]]()
+    {"proofs": proofs, "ladder": ladder, "fits": fits, "untuned": untuned}[sys.argv[1]]()

@@ -3,6 +3,7 @@
 import io
 import os
 import pickle
+import pkgutil
 import statistics
 import subprocess
 import sys
@@ -37,9 +38,18 @@ def now(call, repeats=1):
     return _timed_in(ROOT, call, repeats)
 
 
+class _Pickler(pickle.Pickler):
+    def reducer_override(self, value):
+        # By its public name, since its module differs between the releases.
+        return (
+            (pkgutil.resolve_name, ("coherbound:Model",)) if value is cb.Model else NotImplemented
+        )
+
+
 def _timed_in(tree, call, repeats):
     with tempfile.TemporaryDirectory() as scratch:
-        Path(scratch, "call").write_bytes(pickle.dumps((call, repeats)))
+        with Path(scratch, "call").open("wb") as file:
+            _Pickler(file).dump((call, repeats))
         environment = os.environ | {"PYTHONPATH": str(tree)}
         subprocess.run(
             [sys.executable, __file__, str(tree)], cwd=scratch, env=environment, check=True

@@ -22,6 +22,7 @@ from coherbound.sdp import cone
 from samples import DEFECTS, best_concentration, measured, spoiled, traced
 
 ACCURACY = 1e-6
+NODES = 1000
 LONGEST = 20  # seconds that one attempt may take
 PC, IC, FC = cb.concentration_scenario("PC"), np.eye(4) / 4, cb.synthesis_scenario("FC")
 
@@ -81,31 +82,31 @@ def fastest(variants, tolerances, exact):
 def against_peers():
     import peers
 
-    print(f"\nEq. (23), 100 elements, PC input, to {ACCURACY:g}")
-    row("simulated model", "ours", "QICS", "ratio", "dolphindes", "ratio", "cvxpy + SCS", "ratio")
-    for name in cb.ENVIRONMENTS:
-        ours = partial(cb.concentration_bound, cb.load_model(name), PC)
+    print(f"\nEq. (23), 100 elements, PC input, to {ACCURACY:g}, on unselected draws")
+    row("simulated model", "ours", "peer", "its time", "ratio")
+    draws = [("rich", 1), ("rich", 2), ("rich", 3), ("attenuated", 1), ("light", 1), ("free", 1)]
+    for name, seed in draws:
+        ours = partial(cb.concentration_bound, cb.simulate_environment(name, seed), PC)
         exact = ours(tolerance=1e-9)
         seconds, bound = timed(partial(ours, tolerance=ACCURACY), repeats=15)
         assert abs(bound.value / exact.value - 1) <= ACCURACY
         problem = exact.problem
-        dolphindes = {m: partial(peers.dolphindes, problem, method=m) for m in ("newton", "bfgs")}
-        scalings = {"as is": (0, 0), "objective scaled": (0, 1), "normalised": (1, 1)}
-        scs = {label: partial(peers.scs, problem, scaling=s) for label, s in scalings.items()}
         qics = {
-            f"{form}{', refined' * refine}": peers.qics_solver(problem, form, refine)
+            f"{form}, refined" if refine else form: peers.qics_solver(problem, form, refine)
             for form in ("primal", "dual")
             for refine in (False, True)
         }
-        cells = []
-        for variants, tolerances in (
-            (qics, (4, 5, 6, 7, 8)),
-            (dolphindes, (2, 3, 4, 5, 6, 8)),
-            (scs, (4, 5, 6, 7, 8, 9, 10)),
-        ):
+        tried = {"QICS": (qics, (4, 5, 6, 7, 8))}
+        if (name, seed) == draws[0]:  # these two take minutes
+            newton = {m: partial(peers.dolphindes, problem, method=m) for m in ("newton", "bfgs")}
+            scalings = {"as is": (0, 0), "objective scaled": (0, 1), "normalised": (1, 1)}
+            scs = {label: partial(peers.scs, problem, scaling=s) for label, s in scalings.items()}
+            tried["dolphindes"] = newton, (2, 3, 4, 5, 6, 8)
+            tried["cvxpy with SCS"] = scs, (4, 5, 6, 7, 8, 9, 10)
+        for peer, (variants, tolerances) in tried.items():
             best, how = fastest(variants, [10.0**-digits for digits in tolerances], exact.value)
-            cells += [f"{best:.2f} s ({how})", f"{best / seconds:.0f}×"]
-        row(name, f"{1e3 * seconds:.0f} ms", *cells)
+            theirs = f"{peer} ({how})", f"{best:.2f} s", f"{best / seconds:.0f}×"
+            row(f"{name}, seed {seed}", f"{1e3 * seconds:.0f} ms", *theirs)
 
 
 def schur():
@@ -267,10 +268,11 @@ def proofs():
     def unconditional(certificate, lifting, _):
         return np.full((2, lifting.model.n_elements), certificate.level)
 
-    in_full = mock.Mock(run=lambda program, floor: Settings().run(program))
+    in_full = mock.Mock(run=lambda program, floor, start: Settings().run(program))
     for label, change in {
         "as it is": nullcontext(),
-        "nodes solved in full": mock.patch.object(branching, "_NODE", in_full),
+        "each node from nothing": mock.patch.object(branching, "inherit", lambda *_: None),
+        "from nothing, and solved in full": mock.patch.object(branching, "_NODE", in_full),
         "no elements settled from the multipliers": mock.patch.object(
             branching, "conditional_bounds", unconditional
         ),
@@ -281,23 +283,54 @@ def proofs():
         row(label, *(f"{len(proof.nodes)}, {seconds:.1f} s" for seconds, proof in results))
 
 
+def proofs_then():
+    print(f"\nProofs against commit {baseline.COMMIT}, within {NODES:,} nodes: nodes, gap and time")
+    row("simulated model", "question", "then", "now", "ratio")
+    systems = {f"rich, seed {k}": cb.simulate_environment("rich", k) for k in (1, 2, 3)}
+    systems["cavity of 40"] = cb.simulate_cavity(40)
+    limits, ratios = {"time_limit": None, "max_nodes": NODES}, []
+    for name, model in systems.items():
+        for question, call in {
+            "PC → port 1": partial(cb.prove_concentration, model, PC, **limits),
+            "FC → IC": partial(cb.prove_strength, model, FC, IC, **limits),
+            "IC → FC": partial(cb.prove_strength, model, IC, FC, **limits),
+        }.items():
+            runs = baseline.then(call), baseline.now(call)
+            ratios.append(runs[1][0] / runs[0][0])
+            cells = (f"{len(p.nodes)}, {p.gap:.2%}, {seconds:.1f} s" for seconds, p in runs)
+            row(name, question, *cells, f"{ratios[-1]:.2f}")
+    print(f"geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
+
+
+def bound_then():
+    print(f"\nEq. (23) against commit {baseline.COMMIT}: the best of three medians of 15, in turn")
+    row("simulated model", "then", "ratio")
+    for name in cb.ENVIRONMENTS:
+        call = partial(cb.concentration_bound, cb.load_model(name), PC)
+        turns = [[run(call, 15)[0] for run in (baseline.then, baseline.now)] for _ in range(3)]
+        then, now = np.min(turns, axis=0)
+        row(name, f"{1e3 * then:.0f} ms", f"{now / then:.2f}")
+
+
+PARTS = (
+    proofs_then,
+    bound_then,
+    against_peers,
+    schur,
+    tightest,
+    growth,
+    fitting,
+    defects,
+    estimates,
+    clean_fits,
+    searches,
+    proofs,
+)
+
 if __name__ == "__main__":
-    parts = {
-        f.__name__: f
-        for f in (
-            growth,
-            schur,
-            tightest,
-            fitting,
-            defects,
-            estimates,
-            clean_fits,
-            searches,
-            proofs,
-            against_peers,
-        )
-    }
+    parts, start = {part.__name__: part for part in PARTS}, time.perf_counter()
     print(f"{platform.machine()}, Python {platform.python_version()}, one BLAS thread")
     with one_thread():
-        for part in sys.argv[1:] or parts:
-            parts[part]()
+        for name in sys.argv[1:] or parts:
+            parts[name]()
+    print(f"\n{(time.perf_counter() - start) / 60:.0f} minutes in all")
