@@ -186,12 +186,20 @@ def test_the_code_version_follows_what_computes_and_not_what_shows(tmp_path, mon
 
 
 def test_the_key_holds_the_function_its_keywords_and_the_libraries(tmp_path, monkeypatch):
+    @cache.cached
+    def total(a, b=2):
+        return a + b
+
+    @cache.cached
+    def difference(a, b=2):
+        return a - b
+
     with cb.caching(tmp_path):
-        assert (cache.cached(min)(1, -2), cache.cached(max)(1, -2)) == (-2, 1)
-        assert [cache.cached(round)(0.26, ndigits=n) for n in (1, 2)] == [0.3, 0.26]
+        assert (total(1), total(1, 2), total(b=2, a=1), difference(1)) == (3, 3, 3, -1)
+        assert [total(1, b=b) for b in (3, 4)] == [4, 5]
         for library in (np, scipy):
             monkeypatch.setattr(library, "__version__", "later")
-            cache.cached(min)(1, -2)
+            total(1)
     assert len(list(tmp_path.iterdir())) == 6
 
 

@@ -21,10 +21,7 @@ class Sweep:
     def relax(self, goal: Goal, settings: Settings) -> Solved:
         """Solve for `goal`. The two ends have no threshold, and start from nothing."""
         near = self._near(goal) if goal.threshold else None
-        if near is None:  # under the key of a single bound, so that the two share it
-            solved = relax(self.problem, self.method, goal, settings)
-        else:
-            solved = relax(self.problem, self.method, goal, settings, near)
+        solved = relax(self.problem, self.method, goal, settings, near)
         self._solved.append(solved)
         return solved
 

@@ -9,7 +9,7 @@ import numpy as np
 from scipy.sparse.linalg import LinearOperator, cg
 
 from coherbound.fitting.proxy import Jacobian, aligned, respond
-from coherbound.plumbing.arrays import Array, power
+from coherbound.plumbing.arrays import Array, is_symmetric, power
 
 EXACT = 1e-22
 """A misfit this small, for channels of unit variance, is rounding."""
@@ -58,6 +58,13 @@ class Descent:
         self._signs, self._channels, self._n = signs, channels, signs.shape[1]
         self._damping, self.asymmetry, self._robust = 0.1, 1.0, robust
         self._move_to(theta)
+
+    @classmethod
+    def resumed(cls, theta: Array, signs: Array, channels: Array) -> Descent:
+        """Carry on from a fitted `theta`, with a symmetric Γ if it has one."""
+        descent, n = cls(theta, signs, channels), signs.shape[1]
+        descent.asymmetry = 0.0 if is_symmetric(theta[:n, :n]) else 1.0
+        return descent
 
     def restarted(self, theta: Array) -> Descent:
         """Return a descent on the same data, from `theta`."""

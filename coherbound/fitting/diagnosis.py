@@ -4,7 +4,7 @@ import numpy as np
 
 from coherbound.fitting.proxy import regress
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States, power
+from coherbound.plumbing.arrays import Array, States, is_symmetric, power
 
 _BEST = 300.0  # dB; double precision ends here
 _SAMPLE = 24  # rows, which are enough to see an element's usual effect
@@ -35,7 +35,7 @@ def dead_elements(model: Model, states: States, residuals: Array) -> Array:
         waves = power(model.a @ inverse, axis=0) * power(inverse @ model.b, axis=1)
         halves.append(waves / np.abs(1 - 2 * s * inverse.diagonal()) ** 2)
     effects = np.median(halves, axis=0)
-    unknowns = n_r + n_t + (n if np.array_equal(model.gamma, model.gamma.T) else 2 * n)
+    unknowns = n_r + n_t + (n if is_symmetric(model.gamma) else 2 * n)
     noise = _noise(residuals, n) * unknowns / count
     return np.flatnonzero(effects < max(_ALIVE * noise, _ROUNDING * effects.max()))
 

@@ -60,8 +60,8 @@ def refitted(
         for _ in range(count):
             noise = level * rng.standard_normal((*clean.shape, 2)) @ [1, 1j]
             with one_thread(), np.errstate(all="ignore"):
-                descent = Descent(as_theta(model, unit), np.where(states, 1, -1), clean + noise)
-                descent.asymmetry = float(not np.array_equal(model.gamma, model.gamma.T))
+                signs = np.where(states, 1, -1)
+                descent = Descent.resumed(as_theta(model, unit), signs, clean + noise)
                 for _ in descent.steps(_REFIT_STEPS):
                     pass
             again = as_model(descent.theta, model.n_elements, unit)

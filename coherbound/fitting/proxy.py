@@ -13,7 +13,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, dagger, power
+from coherbound.plumbing.arrays import Array, dagger, is_symmetric, power
 
 _BATCH_ENTRIES = 2**17
 
@@ -42,7 +42,7 @@ def respond(theta: Array, signs: Array) -> Response:
     left = np.tile(np.eye(len(a), len(theta), n, np.complex64), (count, 1, 1))
     right = np.tile(np.eye(theta.shape[1], b.shape[1], -n, np.complex64), (count, 1, 1))
     h, gamma = np.empty((count, *h0.shape), complex), theta[:n, :n]
-    step, symmetric = max(1, _BATCH_ENTRIES // gamma.size), np.array_equal(gamma, gamma.T)
+    step, symmetric = max(1, _BATCH_ENTRIES // gamma.size), is_symmetric(gamma)
     for part in (slice(start, start + step) for start in range(0, count, step)):
         system = np.tile(-gamma, (len(signs[part]), 1, 1))
         system.reshape(len(system), -1)[:, :: n + 1] += signs[part]

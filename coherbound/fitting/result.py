@@ -16,7 +16,7 @@ from coherbound.fitting.noise import NoiseEstimate, refitted
 from coherbound.fitting.proxy import affine
 from coherbound.fitting.screening import Defects
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, is_symmetric
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
 from coherbound.plumbing.limits import one_thread
@@ -111,7 +111,7 @@ class Fit(Summarised):
     @property
     def is_symmetric(self) -> bool:
         """Whether the reciprocal form predicted better."""
-        return bool(np.array_equal(self.model.gamma, self.model.gamma.T))
+        return is_symmetric(self.model.gamma)
 
     @property
     def kept(self) -> States:

@@ -135,7 +135,7 @@ class Rounds:
         """
         rows = suspects | (~self._held & ~candidate.defects.set_aside)
         channels = (self._measured / candidate.defects.gains())[rows] / candidate.unit
-        descent = self._descent(candidate, self._signs[rows], channels)
+        descent = Descent.resumed(candidate.theta, self._signs[rows], channels)
         before = power(descent.residual)
         for _ in descent.steps(_STEPS_TO_LEARN, prior=False):
             pass
@@ -144,14 +144,6 @@ class Rounds:
         bad = suspects.copy()
         bad[suspects] = after[is_suspect] / before[is_suspect] + harm > _LEARNT
         return bad
-
-    @staticmethod
-    def _descent(candidate: Candidate, signs: Array, channels: Array) -> Descent:
-        """Carry on from `candidate`, with a symmetric Γ if it has one."""
-        gamma = candidate.theta[: signs.shape[1], : signs.shape[1]]
-        descent = Descent(candidate.theta, signs, channels)
-        descent.asymmetry = float(not np.array_equal(gamma, gamma.T))
-        return descent
 
     def _cleaned(self, defects: Defects) -> tuple[Array, Array]:
         """Return the signs and the channels to fit."""
@@ -173,7 +165,7 @@ class Rounds:
         for _ in range(_SETTLING_ROUNDS):
             before, defects = candidate, self._screen(candidate)
             signs, channels = self._cleaned(defects)
-            descent = self._descent(candidate, signs, channels / candidate.unit)
+            descent = Descent.resumed(candidate.theta, signs, channels / candidate.unit)
             for _ in descent.steps(_STEPS_A_ROUND):
                 pass
             candidate = replace(before, theta=descent.theta, misfit=descent.misfit, defects=defects)

@@ -26,6 +26,11 @@ def hermitian_part(matrix: Array) -> Array:
     return result
 
 
+def is_symmetric(matrix: Array) -> bool:
+    """Whether `matrix` is exactly its own transpose."""
+    return bool(np.array_equal(matrix, matrix.T))
+
+
 def power(field: Array, axis: int | tuple[int, ...] = (-2, -1)) -> Array:
     """Return the sum of squared magnitudes over `axis`."""
     result: Array = (field.real**2 + field.imag**2).sum(axis=axis)

@@ -6,6 +6,7 @@ does not notice a flipped bit.
 
 import functools
 import hashlib
+import inspect
 import os
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -61,6 +62,7 @@ def code_version() -> str:
 
 def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Result]:
     """Cache a pure function of storable arguments whenever `caching` is on."""
+    signature = inspect.signature(function)
 
     @functools.wraps(function)
     def wrapper(*args: _Arguments.args, **kwargs: _Arguments.kwargs) -> _Result:
@@ -68,7 +70,9 @@ def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         if folder is None:
             return function(*args, **kwargs)
         versions = code_version(), np.__version__, scipy.__version__
-        key = storage.digest([versions, function.__module__, function.__name__, args, kwargs])
+        call = signature.bind(*args, **kwargs)
+        call.apply_defaults()  # so that naming a default changes no key
+        key = storage.digest([versions, function.__module__, function.__name__, call.arguments])
         path = folder / f"{key[:40]}.npz"
         result: _Result
         with suppress(InputError, KeyError, TypeError):
