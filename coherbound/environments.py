@@ -2,7 +2,8 @@
 
 Every antenna, element and scatterer is a short vertical dipole in front of a conducting wall at
 x = 0. Lengths are in wavelengths, impedances in units of the reference impedance. The parameters
-were tuned so that the environments behave like the paper's; data/README.md says how.
+were tuned so that the environments behave like the paper's; data/README.md says how. A fifth
+scene, "blocked", is ours: "free" without the path from the transmitters to the receivers.
 """
 
 from dataclasses import dataclass, replace
@@ -15,6 +16,7 @@ from coherbound.plumbing.arrays import Array, generator
 
 FREQUENCY = 2.45e9
 ENVIRONMENTS = ("rich", "attenuated", "light", "free")
+SCENES = (*ENVIRONMENTS, "blocked")
 
 _SIDE, _TUNABLE, _ANTENNAS, _OBJECTS = 15, 100, 4, 3
 _STANDOFF, _DISTANCE = 0.2, 20.0
@@ -47,14 +49,14 @@ class Scene:
 
 
 def scene(name: str, seed: int = 0) -> Scene:
-    """Lay out the environment "rich", "attenuated", "light" or "free".
+    """Lay out the environment "rich", "attenuated", "light", "free" or "blocked".
 
     Examples
     --------
     >>> len(scene("free").elements), len(scene("free").scatterers)
     (225, 0)
     """
-    check_choice("environment", name, ENVIRONMENTS)
+    check_choice("environment", name, SCENES)
     rng = np.random.default_rng([check_count("seed", seed, 0), 0])
     y, z = (np.mgrid[:_SIDE, :_SIDE].reshape(2, -1) - (_SIDE - 1) / 2) / 2
     elements = np.column_stack([np.full_like(y, _STANDOFF), y, z])[rng.permutation(_SIDE**2)]
@@ -87,6 +89,9 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
     if place.chamber_loss is not None:
         z = _enclosed(z, place.chamber_loss, np.random.default_rng([seed, 1]))
     z += np.diag(1 - efficiency)
+    if name == "blocked":
+        transmitters, receivers = slice(_ANTENNAS), slice(_ANTENNAS, 2 * _ANTENNAS)
+        z[transmitters, receivers] = z[receivers, transmitters] = 0
     # The scatterers are short-circuited.
     z = z[:n, :n] - z[:n, n:] @ np.linalg.solve(z[n:, n:], z[n:, :n])
     s = np.linalg.solve(z + np.eye(n), z - np.eye(n))
@@ -96,6 +101,8 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
 
 def simulate_environment(name: str, seed: int = 0) -> Model:
     """Simulate a 4×4 environment with 100 elements; seed 0 gives the one that `load_model` reads.
+
+    The `name` is one of `ENVIRONMENTS`, or "blocked".
 
     Examples
     --------

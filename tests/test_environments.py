@@ -2,18 +2,18 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound.environments import simulate_scattering
+from coherbound.environments import SCENES, simulate_scattering
 
 
 @pytest.mark.parametrize("seed", [0, 1])
-@pytest.mark.parametrize("name", cb.ENVIRONMENTS)
+@pytest.mark.parametrize("name", SCENES)
 def test_environments_are_passive_and_reciprocal(name, seed):
     s = simulate_scattering(name, seed)
     assert np.linalg.norm(s, 2) < 1
     np.testing.assert_allclose(s, s.T, atol=1e-12)
 
 
-@pytest.mark.parametrize("name", cb.ENVIRONMENTS)
+@pytest.mark.parametrize("name", SCENES)
 def test_stored_environments_are_the_seeded_ones(name):
     stored, made = cb.load_model(name), cb.simulate_environment(name)
     np.testing.assert_allclose(stored.bordered(), made.bordered(), atol=1e-7)
@@ -33,3 +33,21 @@ def test_gaps_are_tuned_to_the_papers(name):
     for scenario in ("FC", "PC", "IC"):
         bound = cb.concentration_bound(cb.load_model(name), cb.concentration_scenario(scenario))
         assert low < 1 - cb.coordinate_descent(bound.problem).value / bound.value < high
+
+
+def test_blocked_is_free_without_the_impedances_between_the_arrays():
+    one = np.eye(233)
+    free, blocked = (
+        np.linalg.solve(one - s, one + s) for s in map(simulate_scattering, ("free", "blocked"))
+    )
+    assert abs(free[:4, 4:8]).min() > 1e-4
+    free[:4, 4:8] = free[4:8, :4] = 0
+    np.testing.assert_allclose(blocked, free, atol=1e-10)
+    assert cb.ENVIRONMENTS == ("rich", "attenuated", "light", "free")
+
+
+def test_blocked_is_a_name_like_any_other(cli, tmp_path):
+    assert "blocked (simulated)" in cli("bound", "blocked", "--elements", "1-6", "--c-in", "PC")[1]
+    run = cb.studies.Run.from_parameters(models="blocked", sizes=4, output_dir=tmp_path)
+    cb.studies.compute("fig2", run)
+    assert cb.studies.verify(tmp_path).ok

@@ -137,7 +137,7 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
     add(
         "model",
         metavar="MODEL",
-        help="rich, attenuated, light, free, a card, a fit or a network file",
+        help="rich, attenuated, light, free, blocked, a card, a fit or a network file",
     )
     for role in ("inputs", "outputs", "elements"):
         add(f"--{role}", metavar="PORTS", help="such as 1-4,7")

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.environments import ENVIRONMENTS
+from coherbound.environments import SCENES
 from coherbound.errors import InputError, check_choice, suggestion, warn
 from coherbound.files import touchstone, variables
 from coherbound.files.blocks import network_from_variables
@@ -41,10 +41,12 @@ def load_model(
     Parameters
     ----------
     source : str or path
-        "rich", "attenuated", "light", "free", or a path; "file.mat:NAME" picks a variable.
+        "rich", "attenuated", "light", "free", "blocked", or a path; "file.mat:NAME" picks a
+        variable.
     inputs, outputs, elements : sequence of int
         Ports, counted from 0; text such as "1-4" counts from 1, as in a card. Ports without a role
-        are matched. Where the source holds blocks, these select as `Model.select` does.
+        are matched, and an input may be an output too. Where the source holds blocks, these select
+        as `Model.select` does.
     frequency : float or str
         In hertz, or as "2.45 GHz". The nearest point is used and kept as `Model.frequency`.
     alpha, beta : complex or (N_S,) array
@@ -121,12 +123,12 @@ def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any
     """Return the network file behind `source`, and its card's options overridden by `given`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(f"A model is named by a string or a path, not by {type(source).__name__}.")
-    if isinstance(source, str) and source in ENVIRONMENTS:
+    if isinstance(source, str) and source in SCENES:
         return bundled("data") / f"{source}.npz", given
     path = Path(source).expanduser()
     if not path.suffix and not path.exists():
         raise InputError(
-            f"No model or file is called {str(source)!r}. {suggestion(source, ENVIRONMENTS)}"
+            f"No model or file is called {str(source)!r}. {suggestion(source, SCENES)}"
         )
     if path.suffix.lower() != ".toml":
         return path, given
