@@ -9,7 +9,7 @@ import pytest
 
 import coherbound as cb
 from coherbound.cli import reproduce
-from samples import best_concentration, brute_force, random_model, random_scattering
+from samples import ROOT, best_concentration, brute_force, random_model, random_scattering
 
 SMALL = ("bound", "rich", "--elements", "1-8")
 
@@ -232,3 +232,29 @@ def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
     status, _, said = cli("reproduce", "--out", tmp_path / "out")
     assert (status, kernels() - before) == (2, set())
     assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test: done" not in said
+
+
+def test_a_feeds_reflection_can_be_bounded_from_flags_and_cards(cli, tmp_path):
+    network = ROOT / "data/example/ris.s24p"
+    (card := tmp_path / "feed.toml").write_text(
+        f"file = {json.dumps(str(network))}\n"
+        'inputs = "1"\noutputs = "1-2"\nelements = "9-12"\nalpha = -0.9\nbeta = 0.9\n'
+    )
+    flags = [
+        "--inputs",
+        "1",
+        "--outputs",
+        "1-2",
+        "--elements",
+        "9-12",
+        "--alpha=-0.9",
+        "--beta",
+        "0.9",
+    ]
+    best = best_concentration(cb.load_model(card), np.eye(1))
+    for source in ([card], [network, *flags]):
+        answer = json.loads(cli("bound", *source, "--c-in", "IC", "--json")[1])
+        assert answer["achieved"] == pytest.approx(best)
+        assert best <= answer["bound"] < 1.2 * best
+    with pytest.raises(cb.InputError, match="is in outputs and again in elements"):
+        cb.load_model(card, elements="2-4")

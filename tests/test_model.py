@@ -2,7 +2,14 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from samples import FAMILIES, all_states, gaussian, random_model
+from samples import (
+    FAMILIES,
+    all_states,
+    best_concentration,
+    gaussian,
+    random_model,
+    random_scattering,
+)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
@@ -71,7 +78,8 @@ def test_bad_blocks_are_named(change, message):
 @pytest.mark.parametrize(
     ("ports", "message"),
     [
-        (([0], [0], [2]), "two roles"),
+        (([0], [1], [0, 2]), "two roles"),
+        (([0], [1], [1, 2]), "two roles"),
         (([0], [1], [4]), "no index 4"),
         (([0], [1], [-1]), "no index -1"),
         (([0], [1], []), "is empty"),
@@ -110,3 +118,16 @@ def test_a_model_owns_its_arrays_and_shows_its_name_as_text():
     h0[0, 0] = 9
     assert model.h0[0, 0] == 0.1
     assert "&lt;b&gt;" in model._repr_html_()
+
+
+def test_a_port_may_be_an_input_and_an_output():
+    s = random_scattering(np.random.default_rng(0), 5)
+    model = cb.Model.from_scattering(s, [0, 1], [1, 0], [2, 3, 4], -0.9, 0.8j)
+    for states in all_states(model):
+        # The whole network: b = S a, with a = r b at the elements.
+        loads = np.diag([0, 0, *model.loads(states)])
+        expected = np.linalg.solve(np.eye(5) - s @ loads, s)[[1, 0], :2]
+        np.testing.assert_allclose(model.transmission(states), expected, atol=1e-14)
+    assert model.is_passive
+    bound = cb.concentration_bound(model, np.diag([0, 1]))
+    assert best_concentration(model, np.diag([0, 1])) <= bound.value < 1

@@ -104,7 +104,7 @@ def _check_ports(
     chosen: dict[str, Any], counts: dict[str, int], counted_by_role: bool, path: Path
 ) -> None:
     """Name bad ports in both countings, since a card or the command line may have given them."""
-    seen: dict[int, str] = {}
+    seen: dict[int, list[str]] = {}
     for role, ports in chosen.items():
         for port in np.atleast_1d(ports).tolist():
             if not isinstance(port, int) or port < 0:
@@ -114,12 +114,13 @@ def _check_ports(
                 raise InputError(
                     f"{role}: {path} has no {name}; choose among the first {counts[role]}."
                 )
-            if port in seen and (seen[port] == role or not counted_by_role):
-                raise InputError(
-                    f"The ports overlap: {name} is in {seen[port]} and again in {role}; "
-                    "give it one role."
-                )
-            seen[port] = role
+            for earlier in seen.setdefault(port, []):
+                if earlier == role or ("elements" in (earlier, role) and not counted_by_role):
+                    raise InputError(
+                        f"The ports overlap: {name} is in {earlier} and again in {role}; name it "
+                        "once, unless it is an input and an output."
+                    )
+            seen[port].append(role)
 
 
 def references(

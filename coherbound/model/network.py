@@ -113,7 +113,7 @@ class Model(Summarised):
         ----------
         s : (N, N) array
         inputs, outputs, elements : sequence of int
-            Three disjoint sets of ports, counted from 0.
+            Ports, counted from 0. An input may also be an output, and H then holds its reflection.
         alpha, beta : complex or (N_S,) array
 
         Examples
@@ -126,11 +126,11 @@ class Model(Summarised):
             raise InputError(f"s must be one square matrix, at one frequency; got shape {s.shape}.")
         given = {"inputs": inputs, "outputs": outputs, "elements": elements}
         t, r, e = (indices(ports, role, len(s)) for role, ports in given.items())
-        ports, uses = np.unique(np.concatenate([t, r, e]), return_counts=True)
+        ports, uses = np.unique(np.concatenate([np.union1d(t, r), e]), return_counts=True)
         if uses.max() > 1:
             raise InputError(
                 f"Port {ports[uses.argmax()]} (counted from 0) has two roles; "
-                "inputs, outputs and elements must not overlap."
+                "an element cannot also be an input or an output."
             )
         return cls(s[np.ix_(r, t)], s[np.ix_(r, e)], s[np.ix_(e, e)], s[np.ix_(e, t)], alpha, beta)
 
