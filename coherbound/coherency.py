@@ -4,6 +4,7 @@ import os
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.linalg.lapack import zpstrf
 
 from coherbound.errors import InputError, warn
 from coherbound.plumbing.arrays import Array, complex_array, dagger, hermitian_part, power
@@ -13,6 +14,8 @@ _NOISE = 1e-13  # floating-point rounding, also relative to the ports that a mod
 _SILENT = 1e-10  # a repair that is not worth a warning
 _TYPED = 1e-2  # what typing a unit-trace matrix to two decimals can do
 _DEGENERATE = 1e-6  # eigenvalues so close that LAPACK's choice of eigenvectors is not portable
+
+_MANY_PORTS = 64  # above this, it pays to look for a low rank before solving for all eigenvalues
 
 
 def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in") -> Array:
@@ -64,7 +67,7 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
             "check the order of the entries and the signs of their imaginary parts."
         )
     c = hermitian_part(c)
-    values, vectors = np.linalg.eigh(c)
+    values, vectors = _eigenpairs(c)
     if values[0] < -_TYPED * total or c.diagonal().real.min() < -_SILENT * total:
         raise InputError(
             f"{name} is not positive semidefinite (eigenvalue {values[0]:.3g}); powers on the "
@@ -124,12 +127,12 @@ def _modes(c: Array) -> tuple[Array, Array]:
     An entry's rounding is relative to its own two ports, so a mode far below the strongest is still
     real if it lives on weak ports. The matrix of correlations shows it.
     """
-    values, vectors = np.linalg.eigh(c)
+    values, vectors = _eigenpairs(c)
     keep = np.flatnonzero(values > _NOISE * values.sum())[::-1]
     if len(keep) < len(c):
         size = np.sqrt(np.maximum(c.diagonal().real, 0))
         inverse = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
-        shares, patterns = np.linalg.eigh(inverse[:, None] * c * inverse)
+        shares, patterns = _eigenpairs(inverse[:, None] * c * inverse)
         real = shares > _NOISE * shares.sum()
         if real.sum() > len(keep) and shares[0] > -_NOISE * shares.sum():
             factor = size[:, None] * patterns[:, real] * np.sqrt(shares[real])
@@ -137,6 +140,19 @@ def _modes(c: Array) -> tuple[Array, Array]:
             modes = factor @ dagger(np.linalg.svd(factor, full_matrices=False)[2])
             return power(modes, axis=0), modes / np.sqrt(power(modes, axis=0))
     return values[keep], vectors[:, keep]
+
+
+def _eigenpairs(c: Array) -> tuple[Array, Array]:
+    """Return what `eigh` does; a large matrix of low rank gets no pairs that are only rounding."""
+    if len(c) > _MANY_PORTS:
+        triangle, pivots, rank, _ = zpstrf(c, lower=True)
+        if 0 < rank <= len(c) // 4:
+            factor = np.tril(triangle[:, :rank])[np.argsort(pivots)]
+            if np.linalg.norm(c - factor @ dagger(factor)) <= _NOISE / 10 * c.trace().real:
+                vectors, sizes, _ = np.linalg.svd(factor, full_matrices=False)
+                return sizes[::-1] ** 2, vectors[:, ::-1]
+    values, vectors = np.linalg.eigh(c)
+    return values, vectors
 
 
 def _port_rotation(vectors: Array) -> Array:

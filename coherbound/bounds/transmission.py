@@ -88,4 +88,5 @@ def scaled_brightness(problem: Problem, settings: Settings) -> list[Solved]:
 
 def _any_input(model: Model) -> Problem:
     check_model(model)
-    return Problem.synthesis(model, np.eye(model.n_inputs), np.eye(model.n_outputs))
+    # The target plays no part, so any will do.
+    return Problem.concentration(model, np.eye(model.n_inputs))

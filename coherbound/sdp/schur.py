@@ -31,16 +31,18 @@ def fill_schur(out: Array, program: Program, x: Blocks, w: Blocks) -> None:
     copies, ports, size = lifting.readout.shape
     readout = lifting.readout.reshape(-1, size)
     x_read, w_read = x[0] @ dagger(readout), w[0] @ dagger(readout)
-    forms = program.forms.reshape(len(program.forms), -1)
-    cross = _cross(lifting, x_read, w_read) @ forms.T
+    cross = _cross(lifting, program.forms, x_read, w_read)
     if lifting.is_real:
         out[:m, m:] = cross
     else:
         out[0:m:2, m:], out[1:m:2, m:] = cross.real, -cross.imag
 
-    x_moments, w_moments = ((readout @ v).reshape((copies, ports) * 2) for v in (x_read, w_read))
-    kernel = np.tensordot(x_moments, w_moments, axes=([0, 2], [2, 0])).transpose(3, 0, 1, 2)
-    out[m:, m:] = (forms @ kernel.reshape(ports**2, -1) @ forms.T).real
+    # What each form sees of X·(another form)·W, summed over the excitations.
+    x_moments = (readout @ x_read).reshape(copies, ports, copies, ports).swapaxes(0, 1)
+    w_moments = (readout @ w_read).reshape(copies, ports, copies, ports).transpose(2, 0, 1, 3)
+    seen = (x_moments.reshape(-1, ports) @ program.forms).reshape(len(program.forms), ports, -1)
+    seen = seen @ w_moments.reshape(-1, ports)
+    out[m:, m:] = flat(program.forms) @ flat(seen).T
     if len(x) > 1:
         out[m:, m:] += flat(program.sides) @ flat(x[1] @ program.sides @ w[1]).T
 
@@ -79,11 +81,14 @@ def _fill_lifted(out: Array, lifting: Lifting, x: _Gram, w: _Gram) -> None:
                 np.multiply(straight, 1j, out=block[1::2].view(complex))
 
 
-def _cross(lifting: Lifting, x_read: Array, w_read: Array) -> Array:
-    """Return the entries between the lifted constraints and each entry of a readout form."""
+def _cross(lifting: Lifting, forms: Array, x_read: Array, w_read: Array) -> Array:
+    """Return the entries between the lifted constraints and the `forms` on the readout."""
     shape = (*lifting.wave_scale.shape, *lifting.readout.shape[:2])
     px, qx, pw, qw = (f.reshape(shape) for v in (x_read, w_read) for f in lifting.factors(v))
-    k, j = lifting.pairs.T
-    q, p = np.concatenate([qx, qw], axis=2)[j], np.concatenate([pw, px], axis=2).conj()[k]
-    cross: Array = (q.swapaxes(-1, -2) @ p).reshape(-1, shape[-1] ** 2) / 2
-    return cross
+    q, p = np.concatenate([qx, qw], axis=2), np.concatenate([pw, px], axis=2).conj() / 2
+    channels, elements, _, ports = q.shape
+    # Indexed [channel, element, excitation and port, form], by one large product.
+    weighted = q.reshape(-1, ports) @ forms.transpose(1, 2, 0).reshape(ports, -1)
+    weighted = weighted.reshape(channels, elements, -1, len(forms))
+    p = p.reshape(channels, elements, 1, -1)
+    return np.concatenate([(p[k] @ weighted[j])[:, 0] for k, j in lifting.pairs])

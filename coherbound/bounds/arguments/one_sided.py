@@ -38,7 +38,7 @@ class OneSided(Relaxation):
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count a row of Eq. (47) for each mode of the target."""
-        return problem.modes.shape[1], problem.model.n_outputs, problem.target_modes.shape[1]
+        return problem.modes.shape[1], *self.target_modes(problem).shape
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Ask for Ω = t·I or, if rank-aware, for Ω ⪯ t·I with tr Ω = K·t."""
@@ -46,7 +46,7 @@ class OneSided(Relaxation):
         caps = [Cap("target", hermitian_basis(j), j, exact=not self.rank_aware)]
         if self.rank_aware:
             caps.append(Cap("rank", np.eye(j)[None], 1, exact=True, height=k))
-        return pose_overlap(lifting, goal, problem.target_modes, caps)
+        return pose_overlap(lifting, goal, self.target_modes(problem), caps)
 
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
         """Rescale so that κ = 1, which repairs what the solver left undone in the small blocks."""
@@ -59,7 +59,7 @@ class OneSided(Relaxation):
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
         """Return R Q Rᴴ − slope·I, if κ is at most 1."""
-        r, q = problem.target_modes, certificate.weight
+        r, q = self.target_modes(problem), certificate.weight
         if q is None or not self._excess(q, problem) <= 1:
             return None
         return hermitian_part(r @ q @ dagger(r)) - certificate.slope * np.eye(len(r))

@@ -9,6 +9,7 @@ from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.spectral import brightness_bound
 from coherbound.model import Model
+from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -63,6 +64,10 @@ class TotalPower(_Power):
     route, quantity = "power", "total power"
     repetition: str = "single"
 
+    def system(self, problem: Problem) -> Model:
+        """Return the forward model; the target plays no part."""
+        return condensed(problem.forward)[0]
+
 
 @storable
 @dataclass(frozen=True)
@@ -72,16 +77,17 @@ class Transmission(_Power):
     route, quantity, has_design = "transmission", "transmission", False
 
     def system(self, problem: Problem) -> Model:
-        """Return the model itself."""
-        return problem.model
+        """Return the model with its own inputs."""
+        return condensed(problem.model)[0]
 
     def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Lift the input together with the elements' waves."""
-        return lift(problem.model, free_input=True, centre=centre)
+        return lift(self.system(problem), free_input=True, centre=centre)
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count one excitation, whose input is read like an output."""
-        return 1, problem.model.n_inputs + problem.model.n_outputs, 0
+        system = self.system(problem)
+        return 1, system.n_inputs + system.n_outputs, 0
 
 
 @storable

@@ -8,6 +8,7 @@ from coherbound.bounds.certificate import Argument, Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.errors import DegenerateError
 from coherbound.model import Model
+from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.limits import one_thread, require_memory
 from coherbound.problem import Problem
@@ -28,7 +29,11 @@ class Relaxation(Argument):
 
     def system(self, problem: Problem) -> Model:
         """Return the model, with one input an excitation, whose waves are lifted."""
-        return problem.forward
+        return condensed(problem.forward, problem.target_modes)[0]
+
+    def target_modes(self, problem: Problem) -> Array:
+        """Return R in the outputs of the forward `system`."""
+        return condensed(problem.forward, problem.target_modes)[1]
 
     def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Return the lifting that the multipliers belong to."""
@@ -58,10 +63,14 @@ class Relaxation(Argument):
         entry, ports = 16 // parts, parts * outputs + 1
         lifted = len(channel_pairs(modes, self.repetition, self.real)) * n * entry // 8
         dense = 32 * entry * (parts * modes * n) ** 2 + 8 * (lifted + 2 * rows**2) ** 2
+        # Each further equality has a matrix on the small block and one on the outputs.
+        further = 2 * rows**2 + 3
+        each = 64 * (3 * rows) ** 2 + 4 * entry * modes * ports * (ports + parts * modes * n)
         require_memory(
-            dense + 64 * 2 * rows**2 * (3 * rows) ** 2 + 48 * ports**2 * (ports**2 + lifted),
+            dense + further * each,
             f"The semidefinite program for {n} elements",
-            "keep fewer elements or ports with Model.select, or use an input of lower rank",
+            "keep fewer elements or ports with Model.select, or use an input and a target of"
+            " lower rank",
         )
         return self.program(problem, self.lift(problem), goal)
 

@@ -26,7 +26,7 @@ from coherbound.problem import Problem
 from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Program, hermitian_basis
 
-# The program has (J·K)² more equalities, and its Schur complement (N_R·K)⁴ terms behind them.
+# The program has (J·K)² more equalities, each with a matrix of (N_R·K)² entries.
 _MOST_ROWS, _MOST_OUTPUTS = 25, 32
 
 
@@ -50,12 +50,12 @@ class TwoSided(Relaxation):
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count the outputs of all modes, and a row for each entry of M."""
-        k = problem.modes.shape[1]
-        return k, k * problem.model.n_outputs, k * problem.target_modes.shape[1]
+        k, (outputs, j) = problem.modes.shape[1], self.target_modes(problem).shape
+        return k, k * outputs, k * j
 
     def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Read all modes' outputs together."""
-        return lift(problem.forward, self.repetition, self.real, joint=True, centre=centre)
+        return lift(self.system(problem), self.repetition, self.real, joint=True, centre=centre)
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Ask that both partial traces of Ω, the moments of vec W, be at most t·I."""
@@ -64,7 +64,7 @@ class TwoSided(Relaxation):
             Cap("P", np.kron(np.eye(k), hermitian_basis(j)), j),
             Cap("Q", np.kron(hermitian_basis(k).conj(), np.eye(j)), k),
         ]
-        return pose_overlap(lifting, goal, _onto(problem), caps)
+        return pose_overlap(lifting, goal, self._onto(problem), caps)
 
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
         """Rescale until the solver's own weight on m covers the one that P and Q prove."""
@@ -82,13 +82,12 @@ class TwoSided(Relaxation):
         """Return the weight on m, carried to the outputs of all modes, less slope·I."""
         if (spectrum := _weight_spectrum(certificate.sides, problem)) is None:
             return None
-        root = _onto(problem) @ (spectrum[1] * np.sqrt(spectrum[0]))
+        root = self._onto(problem) @ (spectrum[1] * np.sqrt(spectrum[0]))
         return hermitian_part(root @ dagger(root)) - certificate.slope * np.eye(len(root))
 
-
-def _onto(problem: Problem) -> Array:
-    """Return the matrix whose conjugate transpose takes the stacked outputs to m."""
-    return np.kron(np.eye(problem.modes.shape[1]), problem.target_modes)
+    def _onto(self, problem: Problem) -> Array:
+        """Return the matrix whose conjugate transpose takes the stacked outputs to m."""
+        return np.kron(np.eye(problem.modes.shape[1]), self.target_modes(problem))
 
 
 def _weight_spectrum(
