@@ -54,6 +54,7 @@ from coherbound.fitting.noise import NoiseEstimate
 from coherbound.fitting.result import Fit
 from coherbound.gauges import diagonal_gauge, mobius_gauge, scaling_gauge
 from coherbound.hardware.fit_error import FitErrorEstimate, bound_with_fit_error
+from coherbound.hardware.four_state import FourStateCells, four_state_model
 from coherbound.model import Model
 from coherbound.pareto import Frontier, Verdict, pareto_bound
 from coherbound.plumbing.cache import caching
@@ -106,6 +107,7 @@ __all__ = [
     "Drift",
     "Fit",
     "FitErrorEstimate",
+    "FourStateCells",
     "Frontier",
     "InputError",
     "Measurements",
@@ -138,6 +140,7 @@ __all__ = [
     "fidelity_bound",
     "fidelity_bound_by_bisection",
     "fit_model",
+    "four_state_model",
     "genetic_search",
     "load",
     "load_coherency",
