@@ -8,6 +8,7 @@ import sys
 import time
 import warnings
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 from unittest import mock
 
@@ -19,7 +20,15 @@ from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
 from coherbound.proofs import branching
 from coherbound.sdp import cone
-from samples import DEFECTS, best_concentration, measured, spoiled, traced
+from samples import (
+    DEFECTS,
+    best_concentration,
+    gaussian,
+    measured,
+    random_coherency,
+    spoiled,
+    traced,
+)
 
 ACCURACY = 1e-6
 NODES = 1000
@@ -117,6 +126,63 @@ def schur():
         threshold = 0.99 * cb.fidelity_bound(*case, tolerance=1e-4).value
         seconds, spent, bound = with_schur_time(partial(cb.strength_bound, *case, threshold))
         row(name, bound.iterations, f"{seconds:.2f} s", f"{spent:.2f} s", f"{seconds / spent:.1f}")
+
+
+def tight():
+    print('\nThe time of relaxation="tight" over that of the paper\'s bound, on rich with seed 1')
+    row("question", "the paper's", "ratio")
+    model, partial_input = cb.simulate_environment("rich", 1), cb.synthesis_scenario("PC")
+    for name, bound in {
+        "PC → port 1": partial(cb.concentration_bound, model, PC),
+        "FC → IC, U": partial(cb.strength_bound, model, FC, IC),
+        "PC → IC, U": partial(cb.strength_bound, model, partial_input, IC),
+        "IC → FC, U": partial(cb.strength_bound, model, IC, FC),
+    }.items():
+        paper, ours = (timed(partial(bound, relaxation=r), 3)[0] for r in ("paper", "tight"))
+        row(name, f"{paper:.2f} s", f"{ours / paper:.1f}")
+
+
+def many_outputs():
+    print("\n100 elements, a coherent input and target; each bound with its check")
+    row("bound", "4 outputs", "1,000 outputs", "ratio", "peak memory")
+    for bound in (cb.strength_bound, cb.fidelity_bound):
+        for relaxation in ("paper", "tight"):
+            few, (many, gigabytes) = (apart(_outputs, bound, relaxation, n) for n in (4, 1000))
+            times = f"{few[0]:.2f} s", f"{many:.2f} s", f"{many / few[0]:.1f}"
+            row(f"{bound.__name__}, {relaxation}", *times, f"{gigabytes:.2f} GB")
+
+
+def _outputs(bound, relaxation, count):
+    """Time a bound on "rich" with `count` outputs that see all elements with random weights."""
+    rng, rich = np.random.default_rng(0), cb.load_model("rich")
+    size = np.linalg.norm(rich.a) / np.sqrt(200 * count)
+    model = replace(rich, h0=size * gaussian(rng, count, 4), a=size * gaussian(rng, count, 100))
+    question = model, FC, random_coherency(rng, count, 1)
+    with one_thread():
+        seconds, holds = timed(lambda: bound(*question, relaxation=relaxation).verify(), 5)
+    assert holds
+    return seconds, peak_memory()
+
+
+def four_states():
+    print("\nThe tight bound on concentration over the best design, PC input")
+    sets = {
+        "ideal phases": np.array([1, 1j, -1, -1j]),
+        "lossy, uneven": np.array([0.9, 0.7, 0.8, 0.6])
+        * np.exp(1j * np.radians([5, 80, 200, 260])),
+        "half a turn": 0.85 * np.exp(1j * np.radians([0, 50, 110, 170])),
+        "on a line": np.array([-0.9, -0.3, 0.3, 0.9]),
+        "three phases": 0.9 * np.exp(2j * np.pi * np.arange(3) / 3),
+    }
+    row("simulated model", *sets, "longest choice of a coding")
+    for model in (cb.simulate_cavity(15), cb.load_model("rich", elements=range(40))):
+        ratios, longest = [], 0
+        for loads in sets.values():
+            seconds, cells = timed(partial(cb.four_state_model, model, loads))
+            bound = cb.concentration_bound(cells.model, PC, relaxation="tight")
+            ratios.append(f"{bound.value / cb.randomized_rounding(bound).value:.3f}")
+            longest = max(longest, seconds)
+        row(model.caption, *ratios, f"{longest:.1f} s")
 
 
 def tightest():
@@ -317,7 +383,10 @@ PARTS = (
     bound_then,
     against_peers,
     schur,
+    tight,
     tightest,
+    many_outputs,
+    four_states,
     growth,
     fitting,
     defects,
