@@ -12,7 +12,8 @@ from coherbound.studies.results.text import to_csv, to_markdown
 
 FIGURES = Path("figures")
 NODES = 1000  # for each proof; unlike a time, this gives the same proofs on every machine
-SYSTEMS = 'ten draws of "rich" and two cavities (simulated)'
+OPEN = 'ten draws of "rich" and two cavities (simulated)'
+BLOCKED = 'four draws of "blocked" (simulated)'
 
 
 def proofs():
@@ -35,28 +36,45 @@ def fits():
 
 
 def untuned():
-    """Systems that nobody chose. The certificates are too large to commit, and stay in build/."""
+    """Systems that nobody selected. The certificates, too large to commit, stay in build/."""
     systems = {f"rich, seed {k}": cb.simulate_environment("rich", k) for k in range(1, 11)}
     systems |= {f"cavity of {n}": cb.simulate_cavity(n) for n in (40, 60)}
+    systems |= {f"blocked, seed {k}": cb.simulate_environment("blocked", k) for k in range(1, 5)}
     paths = [Path("build/untuned/systems", f"{name}.npz") for name in systems]
     for path, (name, model) in zip(paths, systems.items(), strict=True):
         cb.save(replace(model, name=name), path, overwrite=True)
     options = {"output_dir": "build/untuned", "inputs": "PC", "max_nodes": NODES}
     run = studies.Run.from_parameters("paper", paths, **options)
-    ratios = studies.ladder_ratios(studies.compute("ladder", run))
+    ladder = studies.compute("ladder", run)
     print(report := studies.verify(run.folder.path))
     if not report.ok:
         sys.exit(1)
-    publish(ratios)
+    publish(ladder)
 
 
-def publish(ratios):
+def publish(ladder):
+    ratios = studies.ladder_ratios(ladder)
     run = studies.Run.from_parameters("paper", output_dir=FIGURES)
-    caption = f"Bound above the best design in per cent, median / worst, for {SYSTEMS}."
+    is_blocked = ratios["model"].str.startswith("blocked")
+    ratios = ratios.assign(family=is_blocked.map({False: OPEN, True: BLOCKED}))
+    tables = [
+        to_markdown(summary(rows), f"Per cent above the best design, median / worst: {family}.")
+        for family, rows in ratios.groupby("family", sort=False)
+    ]
+    tables.append(to_markdown(failures(ratios), "Every proof that ran out of nodes."))
+    stalled = ladder[ladder["status"] == "inaccurate"].groupby(["model", "input", "target", "kind"])
+    caption = "Every solve that stopped early. Its bound is certified, but may be loose."
+    tables.append(to_markdown(stalled["series"].agg(", ".join).reset_index(), caption))
     run.folder.write("untuned.csv", to_csv(ratios, digits=6))
-    run.folder.write("untuned.md", to_markdown(summary(ratios), caption))
-    title = f"Beyond the paper: {SYSTEMS}, none of them tuned or selected"
+    run.folder.write("untuned.md", "\n".join(tables))
+    title = "Beyond the paper: systems that nobody selected"
     plots.save(plots.ladder_figure(ratios, title), "untuned", run)
+
+
+def failures(ratios):
+    rows = ratios[ratios["status"].notna() & (ratios["status"] != "proven")]
+    left = [f"{100 * (ratio - 1):.2f}" for ratio in rows["proven"]]
+    return rows[["model", "question"]].assign(**{"per cent left": left})
 
 
 def summary(ratios):
@@ -66,7 +84,7 @@ def summary(ratios):
 
     rows = []
     for question, group in ratios.groupby("question", sort=False):
-        row = {name: spread(group[name]) for name in ("paper", "tight", "tightest")}
+        row = {name: spread(group[name]) for name in ("paper", "combined", "tight", "tightest")}
         row["branch and bound"], tried = spread(group["proven"]), group["status"].dropna()
         proven = f"{(tried == 'proven').sum()} of {len(tried)}"
         row[f"proven in {NODES:,} nodes"] = proven if len(tried) else ""

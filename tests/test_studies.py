@@ -11,6 +11,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from unittest.mock import Mock
 
+import numpy as np
 import pandas as pd
 import pytest
 from threadpoolctl import threadpool_limits
@@ -212,3 +213,26 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
         killer.join()
     assert killed_at[0] < entries()
     assert (tmp_path / "fig2.csv").read_bytes() == undisturbed
+
+
+def test_the_ladder_gives_the_paper_all_that_is_its_own(tmp_path):
+    cb.save(model := cb.simulate_cavity(8), tmp_path / "cavity.npz")
+    run = studies.Run.from_parameters(
+        models=tmp_path / "cavity.npz", inputs="PC", output_dir=tmp_path
+    )
+    ratios = studies.ladder_ratios(studies.compute("ladder", run)).set_index("question")
+    bounds = ratios[["paper", "combined", "tight", "tightest"]].mul(ratios["best"], axis=0)
+    assert (bounds.diff(axis=1).iloc[:, 1:].div(bounds["paper"], axis=0) < 2e-4).all(axis=None)
+    coherent, incoherent = cb.synthesis_scenario("FC"), cb.synthesis_scenario("IC")
+    single, pairs = (
+        cb.fidelity_bound(model, incoherent, coherent, repetition=repetition).value
+        for repetition in ("single", "all-pairs")
+    )
+    assert bounds.loc["IC → FC, F", "paper"] == pytest.approx(pairs, rel=2e-4)
+    assert pairs < 0.999 * single
+    product = cb.total_power_bound(model, coherent).value / 4
+    assert bounds.loc["FC → IC, U", "combined"] == pytest.approx(product, rel=2e-4)
+    as_port = model.between(np.eye(4), cb.coherent_modes(coherent).conj().T)
+    eq_23 = cb.concentration_bound(as_port, incoherent).value
+    assert bounds.loc["IC → FC, U", "combined"] == pytest.approx(eq_23, rel=2e-4)
+    assert studies.verify(tmp_path).ok

@@ -9,10 +9,12 @@ from matplotlib.ticker import MaxNLocator
 
 from coherbound.plots.grid import grid, markers
 from coherbound.plots.style import BLUE, GREEN, styled
+from coherbound.studies.results.lookup import product_bound
 from coherbound.studies.results.rows import ACHIEVED
 
 # The colours of the paper's caption.
-_PINK, _BROWN, _LIGHT_RED, _LIGHT_GREEN = "#f0569f", "#8b4513", "#fde3e1", "#def3dc"
+_PINK, _BROWN, _LIGHT_RED, _LIGHT_GREEN = "#d81b7a", "#8b4513", "#fde3e1", "#def3dc"
+_AMBER = "#ffc966"
 
 
 @styled
@@ -43,8 +45,10 @@ def pareto_figure(fig3: pd.DataFrame, close_up: bool = False) -> Figure:
         ax.plot(f, u, ".-", color=BLUE, markersize=3.5, label="sweep of Eq. (48)")
         f, u = _points(panel, "strength sweep")
         ax.plot(f, u, "+--", color=GREEN, markersize=3.5, label="sweep of Eq. (52)")
-        ax.axvline(rank, color=_PINK, linestyle="-.", label=r"$F_\mathrm{rank}$, Eq. (29)")
-        ax.axhline(brightness, color=_BROWN, linestyle=":", label=r"$U_\mathrm{SMB}$, Eq. (33)")
+        if rank <= ax.get_xlim()[1]:  # or the legend would list a line that is out of view
+            ax.axvline(rank, color=_PINK, linestyle="-.", label=r"$F_\mathrm{rank}$, Eq. (29)")
+        if brightness <= ax.get_ylim()[1]:
+            ax.axhline(brightness, color=_BROWN, ls=":", label=r"$U_\mathrm{SMB}$, Eq. (33)")
         for series in ("CD", "GA"):
             markers(ax, *_points(panel, series), series)
         markers(ax, *_points(panel, "P-SDR, fidelity sweep", "P-SDR, strength sweep"), "P-SDR")
@@ -73,13 +77,17 @@ def tight_pareto_figure(fig3: pd.DataFrame, tight: pd.DataFrame) -> Figure:
         ax.xaxis.set_major_locator(MaxNLocator(4))
         ours = _points(panel, "tight frontier")
         shade(ax, *ours)
+        # Between the hatching and the green, so that only the strip between the frontiers shows.
+        ax.fill_between(f, 0, u, facecolor=_AMBER, lw=0, label="newly ruled out", zorder=0.7)
         ax.plot(f, u, "--", color=BLUE, label="the paper's bounds, intersected", zorder=3)
+        product = r"$F_\mathrm{rank}\bar S$, Eqs. (29) and (49)"
+        ax.axhline(product_bound(panel).item(), color=_BROWN, linestyle=":", label=product)
         ax.plot(*ours, "-", color="black", linewidth=0.8, label="tight bound (ours)")
         for series in ("CD", "GA", "rounding"):
             markers(ax, *_points(panel, series), series)
 
     both = pd.concat([fig3, tight], ignore_index=True)
-    return _panels(both, draw, "Beyond the paper: both frontiers close up{}")
+    return _panels(both, draw, "Beyond the paper: both frontiers close up{}, each with Eq. (39)")
 
 
 def shade(ax: Axes, fidelity: Any, strength: Any) -> None:
@@ -93,7 +101,9 @@ def shade(ax: Axes, fidelity: Any, strength: Any) -> None:
     ['ruled out', 'not excluded']
     """
     hatched: dict[str, Any] = {"facecolor": _LIGHT_RED, "edgecolor": "#eeb4b0", "hatch": "////"}
-    ax.fill_between([0, 1], 0, 1, transform=ax.transAxes, lw=0, label="ruled out", **hatched)
+    ax.fill_between(
+        [0, 1], 0, 1, transform=ax.transAxes, lw=0, label="ruled out", zorder=0.5, **hatched
+    )
     ax.fill_between(fidelity, 0, strength, facecolor=_LIGHT_GREEN, lw=0, label="not excluded")
 
 

@@ -23,7 +23,7 @@ from coherbound.pareto import pareto_bound
 from coherbound.problem import Problem
 from coherbound.search.rounding import project_sdr
 from coherbound.search.scalarization import scalarized_designs
-from coherbound.studies.results.lookup import best_achieved, by_series
+from coherbound.studies.results.lookup import best_achieved, by_series, product_bound
 from coherbound.studies.results.rows import Case, Findings
 from coherbound.studies.run.parameters import Run, matrix_label
 
@@ -112,6 +112,9 @@ def _sweeps(problem: Problem, solver: str) -> tuple[list[Bound], list[Bound]]:
 def synthesis_ratios(fig3: pd.DataFrame, tight: pd.DataFrame) -> pd.DataFrame:
     """Return each panel's bounds on U alone and on F alone, over the best design's.
 
+    "SDR" is Eq. (48) or (52) alone. "paper" adds Eqs. (29) and (33), as "tight" does, and "product"
+    is F_rank·S̄. All have the single reference of Eq. (39), like Fig. 3.
+
     Examples
     --------
     >>> options = {"models": "free", "sizes": 4, "transformations": "FC->IC"}
@@ -126,4 +129,8 @@ def synthesis_ratios(fig3: pd.DataFrame, tight: pd.DataFrame) -> pd.DataFrame:
         columns[f"{symbol} best"] = best
         columns[f"{symbol} SDR/best"] = by_series(fig3, column)[f"{sweep} sweep"] / best
         columns[f"{symbol} tight/best"] = by_series(tight, column)["tight frontier"] / best
+    for symbol, column in (("U", "strength"), ("F", "fidelity")):
+        paper = by_series(fig3, column)["frontier"]
+        columns[f"{symbol} paper/best"] = paper / columns[f"{symbol} best"]
+    columns["U product/best"] = product_bound(fig3) / columns["U best"]
     return pd.DataFrame(columns).reset_index()

@@ -5,15 +5,18 @@ from typing import Any
 
 import pandas as pd
 
+from coherbound.bounds.arguments import Reciprocal
 from coherbound.bounds.concentration import concentration_bound
+from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
-from coherbound.bounds.synthesis import fidelity_bound, rank_cap, strength_bound
+from coherbound.bounds.solving import RELAXATIONS, Settings, relax, smallest
+from coherbound.bounds.synthesis import fidelity_bound, rank_cap, strength_bound, total_power_bound
 from coherbound.bounds.transmission import scaled_brightness_bound
 from coherbound.search.design import Objective
 from coherbound.search.rounding import randomized_rounding
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies import fig2, fig3
-from coherbound.studies.results.lookup import best_achieved
+from coherbound.studies.results.lookup import best_achieved, product_bound
 from coherbound.studies.results.rows import CASE, FIDELITY, PROOF, STRENGTH, Case, Findings
 from coherbound.studies.run.parameters import Run
 
@@ -32,16 +35,19 @@ def climb(case: Case, run: Run) -> Findings:
     p, found = case.problem, Findings(case)
     whole = p.model, p.c_in, p.target
     options: dict[str, Any] = {"solver": run.solver, "tolerance": _TOLERANCE}
+    # Every rung has Eq. (40), so that none of ours takes the credit for it.
+    strength = partial(strength_bound, *whole, repetition="all-pairs", **options)
     goals: dict[float, partial[Bound]]  # by the weight of F
     if case.target.startswith("port "):
         goals = {0: partial(concentration_bound, p.model, p.c_in, run.output_port - 1, **options)}
+        found.add_bound("paper", strength())
     else:
-        goals = {0: partial(strength_bound, *whole, **options)}
-        goals[1] = partial(fidelity_bound, *whole, **options)
+        goals = {0: strength, 1: partial(fidelity_bound, *whole, repetition="all-pairs", **options)}
         found.add_bound("paper", scaled_brightness_bound(*whole, run.solver))
         found.add_fidelity_cap("paper", [rank_cap(p)])
+        _add_parts(found, run)
     for weight, solve in goals.items():
-        for relaxation in RUNGS[:3]:
+        for relaxation in RELAXATIONS:
             bound = solve(relaxation=relaxation)
             found.add_bound(relaxation, bound)
             if bound.optimizer:
@@ -56,10 +62,22 @@ def climb(case: Case, run: Run) -> Findings:
     return found
 
 
+def _add_parts(found: Findings, run: Run) -> None:
+    """Add those bounds of the paper that limit U too, though the paper does not use them so."""
+    p = found.case.problem
+    found.add_fidelity_cap("rank", [rank_cap(p)])
+    found.add_bound("total power", total_power_bound(p.model, p.c_in, "all-pairs", run.solver))
+    if Reciprocal().applies(p):
+        solved = relax(p, Reciprocal(), Goal(), Settings(run.solver, _TOLERANCE))
+        found.add_bound("reciprocal", smallest("strength", p, Goal(), [solved]))
+
+
 def ladder_ratios(ladder: pd.DataFrame) -> pd.DataFrame:
     """Return each bound of the study "ladder" over the best design, one row a case and quantity.
 
-    "paper" is the lowest of the paper's bounds, Eqs. (29) and (33) included.
+    "paper" is the lowest of the paper's bounds, with Eqs. (29), (33) and (40). "combined" also
+    has two that follow from them at once: U ≤ F_rank·S̄, from Eqs. (29) and (49), and Eq. (23) with
+    a coherent target as the port.
 
     Examples
     --------
@@ -76,9 +94,14 @@ def ladder_ratios(ladder: pd.DataFrame) -> pd.DataFrame:
         rows = ladder[ladder["kind"].isin(kinds)]
         least = rows.pivot_table(column, CASE, "series", aggfunc="min", sort=False)
         best = best_achieved(ladder, column=column).reindex(least.index)
-        ratios = least.reindex(columns=RUNGS).div(best, axis=0).assign(best=best).reset_index()
+        bounds = least.reindex(columns=RUNGS)
+        bounds["combined"] = bounds["paper"]
+        if symbol == "U":
+            others = least.reindex(columns=["paper", "reciprocal"])
+            bounds["combined"] = others.assign(product=product_bound(ladder)).min(axis=1)
+        ratios = bounds.div(best, axis=0).assign(best=best).reset_index()
         proofs = rows[rows["kind"] == PROOF][[*CASE, "status", "nodes", "seconds"]]
         question = ratios["input"] + " → " + ratios["target"] + f", {symbol}"
         parts.append(ratios.assign(question=question).merge(proofs, "left", CASE))
     columns = ["model", "elements", "question", "best", *RUNGS, "status", "nodes", "seconds"]
-    return pd.concat(parts, ignore_index=True)[columns].rename_axis(columns=None)
+    return pd.concat(parts, ignore_index=True)[[*columns, "combined"]].rename_axis(columns=None)

@@ -55,3 +55,9 @@ def best_achieved(*tables: pd.DataFrame, column: str = "strength") -> "pd.Series
     """Return each case's largest `column` over all configurations in `tables`."""
     rows = pd.concat(tables)
     return rows[rows["kind"] == ACHIEVED].groupby(CASE, sort=False)[column].max()
+
+
+def product_bound(table: pd.DataFrame) -> "pd.Series[float]":
+    """Return each case's F_rank·S̄, which bounds U by Eqs. (29) and (49); NaN without those."""
+    rank = by_series(table, "fidelity").reindex(columns=["rank"])["rank"]
+    return rank * by_series(table).reindex(columns=["total power"])["total power"]

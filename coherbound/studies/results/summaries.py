@@ -24,22 +24,36 @@ SOURCES = {
 OPTIONAL = {"comparison": ("fits",)}
 """Those that add to it, if they are there."""
 
+RECORD_VERSION = 3
+_NEW_IN_FORMAT_3 = ["combined", "U paper/best", "F paper/best", "U product/best"]
 
-def summary_files(name: str, studies: dict[str, pd.DataFrame]) -> dict[str, str]:
-    """Return the summary's files by name; none if its studies are missing or do not match."""
+
+def summary_files(
+    name: str, studies: dict[str, pd.DataFrame], version: int = RECORD_VERSION
+) -> dict[str, str]:
+    """Return the summary's files by name; none if its studies are missing or do not match.
+
+    `version` is the record format whose layout they have.
+    """
     if not set(SOURCES[name]) <= set(studies):
         return {}
     parts = [studies[study] for study in SOURCES[name]]
     if name == "comparison":
         return _comparison(parts, studies.get("fits")) if is_comparable(*parts) else {}
     if name == "ladder_ratios":
-        return {f"{name}.csv": to_csv(ladder_ratios(*parts), digits=6)}
+        return _ratios(name, ladder_ratios(*parts), version)
     if name.startswith("table1"):
         return table1.files(name, table1.fidelity_table(parts[0], tight=name == "table1_tight"))
     if not np.array_equal(parts[0][CASE].drop_duplicates(), parts[1][CASE].drop_duplicates()):
         return {}
     summarise = concentration_gaps if name == "fig2_gaps" else synthesis_ratios
-    return {f"{name}.csv": to_csv(summarise(*parts), digits=6)}
+    return _ratios(name, summarise(*parts), version)
+
+
+def _ratios(name: str, table: pd.DataFrame, version: int) -> dict[str, str]:
+    if version < 3:
+        table = table.drop(columns=_NEW_IN_FORMAT_3, errors="ignore")
+    return {f"{name}.csv": to_csv(table, digits=6)}
 
 
 def _comparison(parts: list[pd.DataFrame], fits: pd.DataFrame | None) -> dict[str, str]:

@@ -18,12 +18,10 @@ from coherbound.plumbing.version import __version__
 from coherbound.studies import fig2, fig3, fits, ladder, table1
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.results.rows import Findings
-from coherbound.studies.results.summaries import OPTIONAL, SOURCES, summary_files
+from coherbound.studies.results.summaries import OPTIONAL, RECORD_VERSION, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy, tidy, to_csv
 from coherbound.studies.run import scheduling
 from coherbound.studies.run.parameters import Run
-
-RECORD_VERSION = 2
 
 STUDIES = {
     "fig2": (fig2.points, fig2.paper_point),

@@ -5,14 +5,14 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from coherbound.environments import ENVIRONMENTS
+from coherbound.environments import SCENES
 from coherbound.errors import InputError
 from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.plumbing import storage
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.results.rows import CASE
-from coherbound.studies.results.summaries import SOURCES, summary_files
+from coherbound.studies.results.summaries import RECORD_VERSION, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy
 from coherbound.studies.results.verification.cases import (
     CaseChecker,
@@ -21,7 +21,7 @@ from coherbound.studies.results.verification.cases import (
     rebuilt_problem,
 )
 from coherbound.studies.results.verification.report import Report
-from coherbound.studies.run.computing import RECORD_VERSION, STUDIES, matrices_key, model_hash
+from coherbound.studies.run.computing import STUDIES, matrices_key, model_hash
 
 # What a table, a record or an archive can raise once someone has edited it.
 _MALFORMED = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError)
@@ -54,7 +54,7 @@ def verify_folder(path: Path) -> Report:
     for study in studies:
         _check_study(study, evidence, report)
     tables = {study.name: study.table for study in studies}
-    compared = _check_summaries(path, tables, report)
+    compared = _check_summaries(path, tables, records, report)
     _list_other_files(path, compared | {f"{name}.csv" for name in records}, report)
     return report
 
@@ -82,11 +82,11 @@ def _stored_model(study: str, label: str, entry: Any, path: Path, report: Report
     is_on_record = (
         isinstance(model, Model) and model.label == label and model_hash(model) == entry["sha256"]
     )
-    if is_on_record and source in ENVIRONMENTS:
+    if is_on_record and source in SCENES:
         # A second model of one name is numbered, as in "rich [2]".
         is_named_so = model.simulated and model.name.partition(" [")[0] == source
         is_on_record = is_named_so and model_hash(load_model(source)) == model_hash(model)
-    elif is_on_record and model.name in ENVIRONMENTS:
+    elif is_on_record and model.name in SCENES:
         report.unchecked.append(f"{study}: the name {label}, which is not from the bundled model")
     if not is_on_record:
         report.mismatches.append(f"{study}: the model {label} is not the one on record")
@@ -96,7 +96,7 @@ def _stored_model(study: str, label: str, entry: Any, path: Path, report: Report
 def _named_model(study: str, label: str, entry: Any, path: Path, report: Report) -> Model | None:
     """Return the model that a record of format 1 only names."""
     source = entry.get("source", "")
-    model = load_model(source if source in ENVIRONMENTS else path.resolve() / source)
+    model = load_model(source if source in SCENES else path.resolve() / source)
     if model_hash(model) != entry.get("sha256"):
         # Its hash is of computed bits, which differ between machines; the rows will tell.
         report.unchecked.append(f"{study}: the hash of {label}; checked against {source} as it is")
@@ -151,12 +151,16 @@ def _check_case(study: _Study, case: pd.DataFrame, evidence: Evidence, report: R
             report.checked += 1
 
 
-def _check_summaries(path: Path, tables: dict[str, pd.DataFrame], report: Report) -> set[str]:
+def _check_summaries(
+    path: Path, tables: dict[str, pd.DataFrame], records: dict[str, Any], report: Report
+) -> set[str]:
     """Compare the summaries with what the tidy tables give; return the names of those compared."""
     compared = set()
     for name, sources in SOURCES.items():
         try:
-            files = summary_files(name, tables)
+            # A summary is written anew with each of its studies, so the latest one set its layout.
+            version = max(records.get(study, {}).get("format", 1) for study in sources)
+            files = summary_files(name, tables, version)
         except _MALFORMED as error:
             report.mismatches.append(f"{name}: cannot be made from the tables ({error!r:.80})")
             continue
