@@ -80,3 +80,14 @@ def test_the_shortcut_hides_no_negative_eigenvalue():
     c = np.outer(first, first.conj()) - 1e-6 * np.outer(second, second.conj())
     with pytest.warns(cb.CoherboundWarning, match="only up to rounding"):
         assert cb.coherent_modes(c).shape == (100, 1)
+
+
+@pytest.mark.parametrize("seed", [0, 3])
+def test_outputs_that_the_relaxation_can_null_leave_the_fidelity_at_one(seed):
+    """Eq. (52) then has no dual interior, and the solver runs until only rounding is left."""
+    rng, rich = np.random.default_rng(seed), cb.load_model("rich")
+    size = np.linalg.norm(rich.a) / np.sqrt(800)
+    model = replace(rich, h0=size * gaussian(rng, 4, 4), a=size * gaussian(rng, 4, 100))
+    bound = cb.fidelity_bound(model, cb.synthesis_scenario("FC"), random_coherency(rng, 4, 1))
+    assert bound.verify()
+    assert bound.value == pytest.approx(1)

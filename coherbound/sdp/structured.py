@@ -105,7 +105,7 @@ def _iterates(path: _Path) -> Iterator[_Iterate]:
     while path.factor_schur():
         try:
             longest = path.advance(*path.correct(path.predict()))
-        except np.linalg.LinAlgError:  # the direction has overflowed
+        except np.linalg.LinAlgError:  # the direction has overflowed, or is only rounding
             return
         point = path.iterate()
         if not point.error < 1e30 or longest < 1e-8:
@@ -175,6 +175,8 @@ class _Path:
         primal, dual = min(1, _reach(self._x_factors, dx)), min(1, _reach(self._z_factors, dz))
 
         mu, reach = inner(x, z) / order, min(primal, dual)
+        if not mu > 0:  # without a dual interior X grows without limit, and rounding takes over
+            raise np.linalg.LinAlgError("The gap between X and Z is lost in rounding.")
         predicted = (
             mu * order + primal * inner(dx, z) + dual * inner(x, dz) + primal * dual * inner(dx, dz)
         )

@@ -154,7 +154,8 @@ def many_outputs():
 
 def _outputs(bound, relaxation, count):
     """Time a bound on "rich" with `count` outputs that see all elements with random weights."""
-    rng, rich = np.random.default_rng(0), cb.load_model("rich")
+    # With seed 0, four outputs can be nulled, and that slow solve would flatter the ratio.
+    rng, rich = np.random.default_rng(1), cb.load_model("rich")
     size = np.linalg.norm(rich.a) / np.sqrt(200 * count)
     model = replace(rich, h0=size * gaussian(rng, count, 4), a=size * gaussian(rng, count, 100))
     question = model, FC, random_coherency(rng, count, 1)
