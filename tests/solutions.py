@@ -16,10 +16,11 @@ def solutions(notebook):
     return [CODE_AND_ANSWER.search(text).groups() for text in texts]
 
 
-def run_with_solutions(notebook, folder):
-    """Execute `notebook` in place, then its solutions; return what each solution printed."""
+def run_with_solutions(notebook, folder, *more):
+    """Execute `notebook` in place, then its solutions and `more` code; return what each printed."""
     own = len(notebook.cells)
-    notebook.cells += [nbformat.v4.new_code_cell(code) for code, _ in solutions(notebook)]
+    sources = [*(code for code, _ in solutions(notebook)), *more]
+    notebook.cells += map(nbformat.v4.new_code_cell, sources)
     NotebookClient(notebook, coalesce_streams=True).execute(cwd=folder)
     extra, notebook.cells = notebook.cells[own:], notebook.cells[:own]
     return ["".join(output.get("text", "") for output in cell.outputs) for cell in extra]

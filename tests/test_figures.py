@@ -1,5 +1,6 @@
 """Every line and marker of the published figures holds its table's numbers."""
 
+import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -81,10 +82,13 @@ def test_fig3(close_up):
         expected = {
             "sweep of Eq. (48)": points(rows, "fidelity", "fidelity sweep"),
             "sweep of Eq. (52)": points(rows, "fidelity", "strength sweep"),
-            r"$F_\mathrm{rank}$, Eq. (29)": [[rank, 0], [rank, 1]],
-            r"$U_\mathrm{SMB}$, Eq. (33)": [[0, brightness], [1, brightness]],
             "P-SDR": points(rows, "fidelity", *projected),
         }
+        # A close-up draws, and lists, only the lines that are in view.
+        if not close_up or rank <= ax.get_xlim()[1]:
+            expected[r"$F_\mathrm{rank}$, Eq. (29)"] = [[rank, 0], [rank, 1]]
+        if not close_up or brightness <= ax.get_ylim()[1]:
+            expected[r"$U_\mathrm{SMB}$, Eq. (33)"] = [[0, brightness], [1, brightness]]
         assert_lines(ax, expected | {name: points(rows, "fidelity", name) for name in ("CD", "GA")})
         assert_shading(ax, points(rows, "fidelity", "frontier"))
 
@@ -95,6 +99,14 @@ def test_fig3_companion():
         expected = {name: points(rows, "fidelity", name) for name in ("CD", "GA", "rounding")}
         expected["the paper's bounds, intersected"] = points(rows, "fidelity", "frontier")
         expected["tight bound (ours)"] = points(rows, "fidelity", "tight frontier")
+        (rank,), (total,) = (
+            points(rows, "fidelity", "rank")[:, 0],
+            points(rows, "fidelity", "total power")[:, 1],
+        )
+        expected[r"$F_\mathrm{rank}\bar S$, Eqs. (29) and (49)"] = [
+            [0, rank * total],
+            [1, rank * total],
+        ]
         assert_lines(ax, expected)
         assert_shading(ax, expected["tight bound (ours)"])
 
@@ -102,16 +114,25 @@ def test_fig3_companion():
 @pytest.mark.parametrize("name", ["ladder_ratios", "untuned"])
 def test_ladders(name):
     ratios = pd.read_csv(ROOT / f"figures/{name}.csv")
-    ax = plots.ladder_figure(ratios).axes[0]
-    questions = [label.get_text().replace("\n", ", ") for label in ax.get_xticklabels()]
-    columns = "paper", "tight", "tightest", "proven"
-    for column, dots, bars in zip(columns, ax.lines[::2], ax.lines[1::2], strict=True):
-        rows = ratios.dropna(subset=column)
-        percent = (100 * (rows[column] - 1)).clip(0.01)
-        assert [questions[round(x)] for x in dots.get_xdata()] == rows["question"].tolist()
-        np.testing.assert_allclose(dots.get_ydata(), percent)
-        medians = percent.groupby(rows["question"], sort=False).median()
-        np.testing.assert_allclose(bars.get_ydata(), medians)
+    families = (
+        [rows for _, rows in ratios.groupby("family", sort=False)]
+        if name == "untuned"
+        else [ratios]
+    )
+    axes = plots.ladder_figure(ratios).axes
+    questions = [label.get_text().replace("\n", ", ") for label in axes[-1].get_xticklabels()]
+    columns = "paper", "combined", "tight", "tightest", "proven"
+    for ax, family in zip(axes, families, strict=True):
+        lines = {line.get_label(): line for line in ax.lines}
+        for column in columns:
+            rows = family.dropna(subset=column)
+            percent = (100 * (rows[column] - 1)).clip(0.01)
+            for model, own in rows.groupby("model"):
+                x, y = lines[f"{column}, {model}"].get_data()
+                assert [questions[round(place)] for place in x] == own["question"].tolist()
+                np.testing.assert_allclose(y, percent[own.index])
+            medians = percent.groupby(rows["question"], sort=False).median()
+            np.testing.assert_allclose(lines[f"{column}, median"].get_ydata(), medians)
 
 
 def test_fit():
@@ -175,4 +196,31 @@ def test_a_notebook_figure_changes_its_text_with_its_numbers_but_not_with_roundi
 )
 def test_an_exercise_check_says_what_is_wrong(capsys, answer, says):
     plots.check(answer, [[1, 2j], [3, 4]], {"You dropped the coupling.": np.diag([1, 4])})
+    assert says in capsys.readouterr().out
+
+
+def raising(error):
+    def function(x):
+        raise error
+
+    return function
+
+
+@pytest.mark.parametrize(
+    ("function", "says"),
+    [
+        (lambda x: x**2, "Correct."),
+        (lambda x: None, "Not started"),
+        (lambda x: x, "Not yet. Square it."),
+        (lambda x: 9, "not for another"),
+        (lambda x: 9 if x == 3 else None, "returns nothing"),
+        (lambda x: np.inf, "infeasible"),
+        (lambda x: -np.inf, "unbounded"),
+        (raising(cp.SolverError("The program is infeasible.")), "is infeasible: its constraints"),
+        (raising(cp.SolverError("The program is unbounded.")), "is unbounded: nothing limits"),
+        (lambda x: cp.Problem(cp.Maximize(cp.Variable() ** 2)).solve(), "cannot tell that your"),
+    ],
+)
+def test_a_students_function_is_tried_on_a_second_system(capsys, function, says):
+    plots.check_function(function, lambda x: (x**2, {"Square it.": x}), [(3,), (4,)])
     assert says in capsys.readouterr().out

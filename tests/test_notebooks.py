@@ -1,6 +1,7 @@
 """The course's form. nbval runs the notebooks themselves and compares their outputs."""
 
 import ast
+import builtins
 import re
 from itertools import pairwise
 
@@ -9,11 +10,21 @@ import pytest
 
 import coherbound as cb
 from coherbound import studies
-from coherbound.cli.course import FOLDED, notebook_paths, read_notebook
+from coherbound.cli.course import FOLDED, SOLUTION, notebook_paths, read_notebook
 from samples import ROOT, random_model
-from solutions import run_with_solutions, solutions
+from solutions import CODE_AND_ANSWER, run_with_solutions, solutions
 
 each_notebook = pytest.mark.parametrize("path", notebook_paths(), ids=lambda path: path.stem)
+
+# Each solution, made to use the notebook's own system whatever it is given.
+IGNORING_ARGUMENTS = {
+    "01": "check_power(lambda model, b, c: my_power(toy, b, c))",
+    "02": "check_floor(lambda model, c: my_floor(toy, c))",
+    "03": "check_flips(lambda theta, deltas: my_flip_powers(absorbed, deltas))",
+    "04": "check_verdict(lambda model, need: my_verdict(rich.select(elements=range(70)), need))",
+    "05": "check_strength(lambda model, c, wanted: my_strength_bound(box, c, wanted))",
+    "06": "check_share(lambda model, c: my_share_bound(box, c))",
+}
 
 
 def test_there_are_exactly_six():
@@ -47,6 +58,7 @@ def test_form(path):
     assert sum(cell.source.count("plots.explore(") for cell in code) == 1
     assert max(cell.source.count("\n") for cell in code if FOLDED not in tags(cell)) < 22
     assert any(cell.source.startswith("assert") for cell in code)
+    assert len(prose(path).split()) < 4100
     assert "## Further reading" in cells[-1].source
     for target in re.findall(r"\]\((?!http)(.*?\.ipynb)\)", prose(path)):
         assert (path.parent / target).exists()
@@ -71,6 +83,34 @@ def test_the_functions_that_a_reader_sees_are_documented(path):
         if cell.cell_type == "code" and FOLDED not in tags(cell):
             for node in ast.walk(ast.parse(cell.source)):
                 assert not isinstance(node, ast.FunctionDef) or ast.get_docstring(node), node.name
+
+
+def required_code(path):
+    """Yield the code, solutions included, that stands under no heading "Optional"."""
+    is_required = True
+    for cell in read_notebook(path).cells:
+        if cell.cell_type == "code":
+            yield cell.source if is_required else ""
+            continue
+        for part in re.split("^(?=## )", cell.source, flags=re.MULTILINE):
+            if part.startswith("## "):
+                is_required = not part.startswith("## Optional")
+                assert "beyond the paper" not in part.splitlines()[0].lower() or not is_required
+            for solution in SOLUTION.findall(part) if is_required else ():
+                yield CODE_AND_ANSWER.search(solution)[1]
+
+
+@each_notebook
+def test_nothing_required_needs_an_optional_section(path):
+    known = set(dir(builtins))
+    for source in required_code(path):
+        nodes = list(ast.walk(ast.parse(source)))
+        names = [node for node in nodes if isinstance(node, ast.Name)]
+        known |= {node.id for node in names if isinstance(node.ctx, ast.Store)}
+        known |= {node.name for node in nodes if isinstance(node, ast.FunctionDef)}
+        known |= {node.arg for node in nodes if isinstance(node, ast.arg)}
+        known |= {node.asname or node.name for node in nodes if isinstance(node, ast.alias)}
+        assert {node.id for node in names} <= known
 
 
 @each_notebook
@@ -103,7 +143,9 @@ def test_solutions_print_what_they_show(path, tmp_path):
     assert len(shown) >= 3
     assert all(shown)
     assert any(answer.startswith("Correct.") for answer in shown)
-    assert run_with_solutions(notebook, tmp_path) == shown
+    *answers, verdict = run_with_solutions(notebook, tmp_path, IGNORING_ARGUMENTS[path.name[:2]])
+    assert answers == shown
+    assert verdict.startswith("Not yet. It is right for the notebook's system, but not for another")
     printed = [out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", [])]
     assert any(text.startswith("Not started") for text in printed)
     assert not any(tmp_path.glob("*/quick")) or studies.verify(*tmp_path.glob("*/quick")).ok

@@ -1,7 +1,7 @@
 """The figures, drawn from the studies' tables alone, and the notebooks' display helpers."""
 
 from coherbound.plots.concentration import concentration_figure, gap_figure
-from coherbound.plots.exercises import check
+from coherbound.plots.exercises import check, check_function
 from coherbound.plots.fitting import fit_figure
 from coherbound.plots.jupyter import explore, show, show_committed, show_comparison, show_table
 from coherbound.plots.ladder import ladder_figure
@@ -12,6 +12,7 @@ from coherbound.plots.synthesis import pareto_figure, shade, tight_pareto_figure
 
 __all__ = [
     "check",
+    "check_function",
     "concentration_figure",
     "explore",
     "figure",

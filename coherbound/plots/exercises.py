@@ -1,12 +1,21 @@
 """Telling a student what is wrong with an answer."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.plumbing.arrays import Array
+
+_NOT_STARTED = "Not started: replace `return None` by your code, and run the cell again."
+_INFEASIBLE = "infeasible: its constraints contradict each other, so look for one too many"
+_UNBOUNDED = "unbounded: nothing limits its objective, so look for a missing constraint"
+_NOT_CONVEX = (
+    "cvxpy raised a DCPError, which says that it cannot tell that your program is convex. Keep the "
+    "objective and the constraints linear in the unknowns; square or divide only the number that "
+    "the solve returns."
+)
 
 
 def check(
@@ -35,13 +44,67 @@ def check(
     Not yet. Your result is 2 times the right one.
     """
     if answer is None:
-        print("Not started: replace `return None` by your code, and run the cell again.")
+        print(_NOT_STARTED)
         return
     fault = _fault(answer, np.asarray(expected, complex), mistakes or {}, tolerance)
     print(f"Not yet. {fault}" if fault else "Correct.")
 
 
+def check_function(
+    function: Callable[..., Any],
+    answers: Callable[..., tuple[ArrayLike, Mapping[str, ArrayLike]]],
+    questions: Iterable[tuple[Any, ...]],
+    tolerance: float = 1e-6,
+) -> None:
+    """Try a student's `function` on several systems, and print a verdict as `check` does.
+
+    Parameters
+    ----------
+    function : callable
+    answers : callable
+        For the same arguments, it returns the `expected` and the `mistakes` of `check`.
+    questions : iterable of tuple
+        The arguments: first those of the notebook's own system, and then others. The first argument
+        stands for the system.
+    tolerance : float
+
+    Examples
+    --------
+    >>> check_function(lambda x: 9, lambda x: (x**2, {}), [(3,), (4,)])  # doctest: +ELLIPSIS
+    Not yet. It is right for the notebook's system, but not for another. ...
+    """
+    import cvxpy as cp
+
+    questions = list(questions)
+    for arguments in questions:
+        is_own_system = arguments[0] is questions[0][0]
+        try:
+            answer = function(*arguments)
+        except cp.DCPError:
+            fault = _NOT_CONVEX
+        except cp.SolverError as error:
+            meanings = [m for m in (_INFEASIBLE, _UNBOUNDED) if m.partition(":")[0] in str(error)]
+            fault = f"Your program is {meanings[0]}." if meanings else str(error)
+        else:
+            if answer is None and is_own_system:
+                print(_NOT_STARTED)
+                return
+            expected, mistakes = answers(*arguments)
+            fault = _fault(answer, np.asarray(expected, complex), mistakes, tolerance)
+        if fault and not is_own_system:
+            fault = (
+                "It is right for the notebook's system, but not for another. Does it use a "
+                f"variable of the notebook in place of an argument? {fault}"
+            )
+        if fault:
+            print(f"Not yet. {fault}")
+            return
+    print("Correct.")
+
+
 def _fault(answer: Any, right: Array, mistakes: Mapping[str, ArrayLike], tolerance: float) -> str:
+    if answer is None:
+        return "Your function returns nothing."
     try:
         given = np.asarray(answer, complex)
     except (TypeError, ValueError, NotImplementedError):
@@ -63,8 +126,13 @@ def _fault(answer: Any, right: Array, mistakes: Mapping[str, ArrayLike], toleran
             return hint
     if given.shape != right.shape:
         return f"Your result has shape {given.shape}, and the right one {right.shape}."
-    if not np.isfinite(given).all():
-        return "Your result holds NaN or infinity."
+    if np.isinf(given).any():
+        return (
+            "Your result is infinite. cvxpy answers so if the program is "
+            f"{_INFEASIBLE}; or if it is {_UNBOUNDED}."
+        )
+    if np.isnan(given).any():
+        return "Your result holds NaN; look for 0/0, or the root of a negative number."
     if right.size > 1:
         factor = np.vdot(right, given) / np.vdot(right, right)
         if equals(factor * right):
