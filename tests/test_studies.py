@@ -111,13 +111,14 @@ def test_any_ports_and_any_name(tmp_path):
     )
     names = ("fig2", "fig2_tight", "table1_bounds", "fig3", "fig3_tight")
     fig2, tight2, _, fig3, tight3 = (studies.compute(study, run) for study in names)
-    for fig in (
-        plots.concentration_figure(fig2),
-        plots.gap_figure(studies.concentration_gaps(fig2, tight2)),
-        plots.pareto_figure(fig3),
-        plots.tight_pareto_figure(fig3, tight3),
+    for draw, *tables in (
+        (plots.concentration_figure, fig2),
+        (plots.gap_figure, studies.concentration_gaps(fig2, tight2)),
+        (plots.pareto_figure, fig3),
+        (plots.tight_pareto_figure, fig3, tight3),
     ):
-        assert render(fig, "pdf") == render(fig, "pdf")
+        # Drawn anew, as in a rerun: a second layout of one figure can move it by a rounding error.
+        assert render(draw(*tables), "pdf") == render(draw(*tables), "pdf")
     assert set(pd.read_csv(tmp_path / "table1.csv")["model"]) == {"'" + name}
     assert r"=50\% \$\textbackslash{}oops\_ \& " in (tmp_path / "table1.tex").read_text()
     assert r"\<b\>\|" in (tmp_path / "table1.md").read_text(encoding="utf-8")
