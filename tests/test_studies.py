@@ -7,7 +7,7 @@ import sys
 import threading
 import time
 import zipfile
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from unittest.mock import Mock
 
@@ -22,6 +22,7 @@ from coherbound.bounds import solving
 from coherbound.plots.style import render
 from coherbound.studies import Run
 from coherbound.studies.results.folder import Folder
+from coherbound.studies.run import computing
 from platforms import needs_blas_control, needs_signals
 from samples import ROOT, random_model
 
@@ -101,6 +102,31 @@ def test_writers_at_the_same_time_lose_no_hash(tmp_path):
             names = [f"{k}.csv" for k in range(24)]
             written = pool.map(Folder(tmp_path).write, names, [text] * 24)
             assert [path.name for path in written] == names
+
+
+def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch):
+    def compute(study, model):
+        studies.compute(study, Run.from_parameters(models=model, sizes=4, output_dir=tmp_path))
+
+    cb.save(replace(random_model(0), name="mine"), old := tmp_path / "old.npz")
+    cb.save(replace(random_model(1), name="mine"), new := tmp_path / "new.npz")
+    compute("fig2_tight", old)
+    summarise, others = computing.summary_files, []
+
+    def overtaken(*arguments):
+        # The other study starts and ends after this one has read the folder's tables.
+        monkeypatch.setattr(computing, "summary_files", summarise)
+        others.append(pool.submit(compute, "fig2_tight", new))
+        wait(others, timeout=3)
+        return summarise(*arguments)
+
+    monkeypatch.setattr(computing, "summary_files", overtaken)
+    with ThreadPoolExecutor(1) as pool:
+        compute("fig2", new)
+    others[0].result()
+    together = (tmp_path / "fig2_gaps.csv").read_bytes()
+    compute("fig2", new)
+    assert (tmp_path / "fig2_gaps.csv").read_bytes() == together
 
 
 def test_any_ports_and_any_name(tmp_path):

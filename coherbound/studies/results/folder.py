@@ -14,7 +14,7 @@ from coherbound.errors import InputError, warn
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import bundled
 
-_MANIFEST, _LOCK = ".written.json", ".written.lock"
+_MANIFEST = ".written.json"
 
 
 def _hash(content: bytes) -> str:
@@ -44,14 +44,20 @@ class Folder:
         return beside
 
     @contextmanager
-    def _manifest(self) -> Iterator[dict[str, list[str]]]:
-        """Yield the known hashes, under a lock, since notebooks write to one folder at once."""
+    def locked(self, name: str) -> Iterator[None]:
+        """Hold the lock `name`, since notebooks write to one folder at once."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self.path / _LOCK).acquire()
+            lock = FileLock(self.path / f".{name}.lock").acquire()
         except OSError as error:
             raise InputError(f"Cannot write in {self.path} ({error}); choose another.") from error
         with lock:
+            yield
+
+    @contextmanager
+    def _manifest(self) -> Iterator[dict[str, list[str]]]:
+        """Yield the known hashes, under a lock."""
+        with self.locked("written"):
             known = {}
             with suppress(OSError, ValueError, TypeError):  # without it, nothing is overwritten
                 known = dict(json.loads((self.path / _MANIFEST).read_bytes()))

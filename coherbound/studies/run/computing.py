@@ -64,7 +64,9 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     run.folder.write(f"{study}.csv", to_csv(table))
     record = json.dumps(_record(run, len(table)), indent=1, ensure_ascii=False)
     run.folder.write(f"records/{study}.json", record + "\n")
-    _refresh_summaries(run.folder, study, table)
+    # If two studies end together, the summaries written last must have seen both new tables.
+    with run.folder.locked("summaries"):
+        _refresh_summaries(run.folder, study, table)
     return table
 
 
