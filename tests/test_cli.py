@@ -1,4 +1,5 @@
 import json
+import threading
 from dataclasses import replace
 
 import nbformat
@@ -232,6 +233,31 @@ def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
     status, _, said = cli("reproduce", "--out", tmp_path / "out")
     assert (status, kernels() - before) == (2, set())
     assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test: done" not in said
+
+
+@pytest.mark.parametrize(
+    ("workers", "only", "expected"),
+    [
+        (8, "123456", {"04": 2, "05": 8, "06": 8}),
+        (2, "46", {"04": 1, "06": 2}),
+        (8, "14", {"04": 8}),
+        (1, "456", {"04": 1, "05": 1, "06": 1}),
+    ],
+)
+def test_a_full_size_run_shares_the_workers(cli, tmp_path, monkeypatch, workers, only, expected):
+    calls = []
+
+    def record(path, parameters, *_):
+        calls.append((path.name[:2], parameters.get("workers"), threading.get_ident()))
+
+    monkeypatch.setattr(reproduce, "_execute", record)
+    options = "--preset", "paper", "--out", tmp_path, "-p", "workers", workers, "--only", *only
+    assert cli("reproduce", *options)[0] == 0
+    assert sorted(name[1] for name, *_ in calls) == list(only)
+    assert {name: int(given) for name, given, _ in calls if given} == expected
+    # Fig. 3 must find the solves of Table I in the cache.
+    synthesis = [(thread, name) for name, _, thread in calls if name in ("05", "06")]
+    assert synthesis == sorted(synthesis) and len(dict(synthesis)) <= 1
 
 
 def test_a_feeds_reflection_can_be_bounded_from_flags_and_cards(cli, tmp_path):

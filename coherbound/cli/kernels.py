@@ -26,12 +26,14 @@ class Kernels:
         self._mark = f"-Xcoherbound={uuid.uuid4().hex}"
 
     @contextmanager
-    def offered(self) -> Iterator[None]:
+    def offered(self, one_at_a_time: bool) -> Iterator[None]:
         """Let Jupyter find the kernel under `name`, for the length of a `with` block."""
         launch = ["-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
         spec: dict[str, Any] = {"argv": [sys.executable, self._mark, *launch], "language": "python"}
         # A widget would never reach the terminal, so the kernel reports as this process would.
-        style = os.environ.get(STYLE) or ("text bar" if sys.stderr.isatty() else "lines")
+        # The bars of several kernels would overwrite each other.
+        with_bar = one_at_a_time and sys.stderr.isatty()
+        style = os.environ.get(STYLE) or ("text bar" if with_bar else "lines")
         spec |= {"display_name": self.name, "env": {STYLE: style}}
         before = os.environ.get("JUPYTER_PATH", "")
         with tempfile.TemporaryDirectory() as root:

@@ -46,21 +46,23 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
     start = time.monotonic()
     kernels = Kernels()
 
-    def in_turn(paths: list[Path]) -> None:
+    def in_turn(paths: list[Path], given: dict[str, Any]) -> None:
         for path in paths:
-            _execute(path, {k: shared[k] for k in shared if k in accepted[path]}, kernels, run)
+            _execute(path, {k: given[k] for k in given if k in accepted[path]}, kernels, run)
 
-    lanes = [[path] for path in chosen]
+    lanes = [([path], shared) for path in chosen]
     if run.preset == "paper":
-        # Full-size studies fill the cores themselves, and Fig. 3 reuses the solves of Table I. The
-        # notebooks without a study fill the pauses.
-        with_study = [path for path in chosen if "workers" in accepted[path]]
-        lanes = [with_study, [path for path in chosen if path not in with_study]]
-    with kernels.offered():
+        # Fig. 3 reuses the solves of Table I, so their notebooks run in turn, on all the workers.
+        # The others fill the pauses, Fig. 2's with the few workers that its share of work needs.
+        synthesis = [path for path in chosen if "transformations" in accepted[path]]
+        beside = shared | {"workers": max(1, run.workers // 4)} if synthesis else shared
+        lanes = [(synthesis, shared)] if synthesis else []
+        lanes += [([path], beside) for path in reversed(chosen) if path not in synthesis]
+    with kernels.offered(one_at_a_time=together == 1 or len(lanes) == 1):
         if together == 1:
-            in_turn(chosen)
+            in_turn(chosen, shared)
         else:
-            _side_by_side([partial(in_turn, lane) for lane in lanes], together, kernels)
+            _side_by_side([partial(in_turn, *lane) for lane in lanes], together, kernels)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
 
 
