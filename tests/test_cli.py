@@ -209,12 +209,8 @@ def test_verify_names_the_line_that_is_no_row(cli, tmp_path):
     assert status == 1 and f"Line {rows + 2} of" in out
 
 
-def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
-    started = tmp_path / "started"
-    sources = [
-        f"import os, time\nwhile not os.path.exists({str(started)!r}): time.sleep(0.05)\n1 / 0",
-        f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(100)",
-    ]
+def use_notebooks(sources, tmp_path, monkeypatch):
+    """Have `reproduce` run one notebook for each of `sources`, on two cores."""
     kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
     parameters = nbformat.v4.new_code_cell("output_dir = None", metadata={"tags": ["parameters"]})
     for number, source in enumerate(sources, start=1):
@@ -224,6 +220,27 @@ def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
         nbformat.write(notebook, tmp_path / f"0{number}_test.ipynb")
     monkeypatch.setattr(reproduce, "notebook_paths", lambda: sorted(tmp_path.glob("*.ipynb")))
     monkeypatch.setattr(reproduce.joblib, "cpu_count", lambda: 2)
+
+
+def test_a_notebook_in_a_batch_run_gets_one_blas_thread(cli, tmp_path, monkeypatch):
+    for library in ("OMP", "OPENBLAS"):
+        monkeypatch.setenv(f"{library}_NUM_THREADS", "2")
+    source = (
+        "import numpy, scipy.linalg, threadpoolctl\n"
+        "assert all(pool['num_threads'] == 1 for pool in threadpoolctl.threadpool_info())"
+    )
+    use_notebooks([source], tmp_path, monkeypatch)
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert status == 0, said
+
+
+def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
+    started = tmp_path / "started"
+    sources = [
+        f"import os, time\nwhile not os.path.exists({str(started)!r}): time.sleep(0.05)\n1 / 0",
+        f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(100)",
+    ]
+    use_notebooks(sources, tmp_path, monkeypatch)
 
     def kernels():
         alive = (p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE)

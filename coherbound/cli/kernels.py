@@ -14,6 +14,10 @@ import psutil
 
 from coherbound.plumbing.progress import STYLE
 
+# As in the studies. BLAS threads wait by spinning, so beside busy workers a lesson's cell took
+# nine times as long with two threads as with one.
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
+
 
 class Kernels:
     """Kernels of the running interpreter, since the user's "python3" may be another one."""
@@ -34,7 +38,7 @@ class Kernels:
         # The bars of several kernels would overwrite each other.
         with_bar = one_at_a_time and sys.stderr.isatty()
         style = os.environ.get(STYLE) or ("text bar" if with_bar else "lines")
-        spec |= {"display_name": self.name, "env": {STYLE: style}}
+        spec |= {"display_name": self.name, "env": {STYLE: style, **_ONE_THREAD}}
         before = os.environ.get("JUPYTER_PATH", "")
         with tempfile.TemporaryDirectory() as root:
             folder = Path(root, "kernels", self.name)
