@@ -11,7 +11,7 @@ from coherbound import plots, studies
 from coherbound.studies.results.text import to_csv, to_markdown
 
 FIGURES = Path("figures")
-NODES = 1000  # for each proof; unlike a time, this gives the same proofs on every machine
+NODES = 1000  # for each proof; unlike a time, this does not depend on the machine's speed
 OPEN = 'ten draws of "rich" and two cavities (simulated)'
 BLOCKED = 'four draws of "blocked" (simulated)'
 
