@@ -116,7 +116,7 @@ def draw_states(
 ) -> States:
     """Return the distinct projections of the optimizer's mean and of `draws` random waves."""
     factor, real = optimizer.factor, optimizer.method.real
-    # The symmetric square root is unique, so a seed gives the same draws on every machine.
+    # The symmetric square root is unique, so the draws do not depend on a choice of eigenvectors.
     basis, values, _ = np.linalg.svd(
         np.vstack([factor.real, factor.imag]) if real else factor, False
     )
