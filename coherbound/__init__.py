@@ -43,6 +43,7 @@ from coherbound.errors import (
     CoherboundWarning,
     InputError,
     SolverError,
+    ThresholdError,
     TooLargeError,
 )
 from coherbound.files.matrices import load_coherency, load_matrix
@@ -61,12 +62,18 @@ from coherbound.plumbing.cache import caching
 from coherbound.plumbing.storage import load, save
 from coherbound.plumbing.version import __version__
 from coherbound.problem import Problem
-from coherbound.proofs.branching import Progress, prove_concentration, prove_strength
+from coherbound.proofs.branching import (
+    Progress,
+    prove_concentration,
+    prove_fidelity,
+    prove_strength,
+)
 from coherbound.proofs.tree import Proof
 from coherbound.scenarios import concentration_scenario, synthesis_scenario
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.design import Design, Objective
 from coherbound.search.exhaustive import enumerate_states, exhaustive_search
+from coherbound.search.find import find_design
 from coherbound.search.genetic import genetic_search
 from coherbound.search.rounding import (
     dominant_eigenvector_sdr,
@@ -118,6 +125,7 @@ __all__ = [
     "Progress",
     "Proof",
     "SolverError",
+    "ThresholdError",
     "TooLargeError",
     "Verdict",
     "__version__",
@@ -139,6 +147,7 @@ __all__ = [
     "fidelity",
     "fidelity_bound",
     "fidelity_bound_by_bisection",
+    "find_design",
     "fit_model",
     "four_state_model",
     "genetic_search",
@@ -155,6 +164,7 @@ __all__ = [
     "project_sdr",
     "propagate",
     "prove_concentration",
+    "prove_fidelity",
     "prove_strength",
     "randomized_rounding",
     "rank_fidelity_bound",

@@ -8,6 +8,7 @@ from collections.abc import Iterable
 from contextlib import suppress
 from math import inf, isfinite
 from pathlib import Path
+from typing import Any
 
 
 class CoherboundError(Exception):
@@ -24,6 +25,21 @@ class TooLargeError(InputError):
 
 class DegenerateError(InputError):
     """The network transmits nothing, or resonates without loss."""
+
+
+class ThresholdError(InputError):
+    """No configuration was found that meets a threshold on the fidelity or the strength.
+
+    Attributes
+    ----------
+    closest : Design
+        The configuration that came nearest to the threshold.
+    is_proven : bool
+        True if no configuration can meet the threshold, and False if the search merely found none.
+    """
+
+    closest: Any
+    is_proven: bool
 
 
 class SolverError(CoherboundError, RuntimeError):

@@ -24,7 +24,8 @@ from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_items, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
-from coherbound.search.design import Design, Objective
+from coherbound.search.design import Design, Objective, meets_threshold
+from coherbound.search.find import best_found
 from coherbound.search.rounding import round_and_polish
 from coherbound.search.scalarization import scalarized_designs
 
@@ -76,7 +77,8 @@ class Frontier(Summarised):
     designs : tuple of Design
         None of them beats another in both F and U.
     gap : float
-        By the solver's estimate, more solves could not lower F and U together by more than this.
+        The solver's duality gap for the whole curve. By its estimate, more solves could not lower
+        F and U together by more than this share.
 
     Examples
     --------
@@ -135,15 +137,26 @@ class Frontier(Summarised):
         return fidelity, self.max_strength(fidelity)
 
     def classify(self, fidelity: float, strength: float) -> Verdict:
-        """Say whether F ≥ `fidelity` with U ≥ `strength` is ruled out, reached, or undecided."""
-        limit = self.max_strength(check_number("fidelity", fidelity, 0, 1))
+        """Say whether F ≥ `fidelity` with U ≥ `strength` is ruled out, reached, or undecided.
+
+        If neither the bounds nor the stored designs decide it, the search of `find_design` looks
+        for a configuration, which takes a few seconds at 100 elements.
+        """
+        goal = Goal("strength", check_number("fidelity", fidelity, 0, 1))
         check_number("strength", strength, 0)
-        for design in self.designs:
-            # F is a ratio, so an exact ¼ may come out a bit short.
-            if design.fidelity >= fidelity - 1e-12 and design.strength >= strength:
-                return Verdict("reached", design, limit, self.problem.model)
-        status = "ruled out" if strength > limit or not limit else "undecided"
-        return Verdict(status, None, limit, self.problem.model)
+        limit, model = self.max_strength(fidelity), self.problem.model
+
+        def reaches(design: Design) -> bool:
+            return design.strength >= strength and meets_threshold(design, goal)
+
+        if (stored := next(filter(reaches, self.designs), None)) is not None:
+            return Verdict("reached", stored, limit, model)
+        if strength > limit or not limit:
+            return Verdict("ruled out", None, limit, model)
+        known = np.array([design.states for design in self.designs]) if self.designs else None
+        if reaches(found := best_found(self.problem, goal, None, 0, known)):
+            return Verdict("reached", found, limit, model)
+        return Verdict("undecided", None, limit, model)
 
     def verify(self) -> bool:
         """Check every certificate and every design against the frontier's own problem."""
@@ -195,7 +208,7 @@ def pareto_bound(
     known : iterable of Bound or Design
         Results for the same problem, such as threshold sweeps; they save solves.
     search : bool
-        Also look for designs, without which `classify` can only rule out.
+        Also look for designs along the whole frontier.
     seed : int
 
     Returns

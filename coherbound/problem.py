@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -87,8 +87,18 @@ class Problem:
         check_model(model)
         port = indices(output, "output", model.n_outputs)
         if len(port) != 1:
-            raise InputError("output must be one port; for several, bound the useful strength.")
+            raise InputError(
+                "output must be one port. To bound the power at several ports together, use "
+                "total_power_bound(model.select(outputs=[...]), c_in)."
+            )
         return cls.synthesis(model, c_in, np.diag(np.arange(model.n_outputs) == port))
+
+    def _with_model(self, model: Model) -> Problem:
+        """Ask the same of a model with the same ports, without factoring the matrices again."""
+        problem = object.__new__(Problem)
+        matrices = ("c_in", "target", "modes", "target_modes")
+        set_fields(problem, model=model, **{name: getattr(self, name) for name in matrices})
+        return problem
 
     @cached_property
     def modes(self) -> Array:
@@ -117,15 +127,21 @@ class Problem:
 
     @cached_property
     def _fingerprint(self) -> str:
-        return digest(self)
+        # A model that was saved before format 4 does not know its file's ports.
+        return digest([replace(self.model, ports=None), self.c_in, self.target])
 
     def is_same_as(self, other: Problem) -> bool:
         """Whether `other` has the very same model, input and target."""
         return self is other or self._fingerprint == other._fingerprint
 
+    def fields(self, states: ArrayLike) -> Array:
+        """Return H L, each coherent mode's output by Eq. (2), of shape (..., N_R, K)."""
+        fields: Array = self.model.transmission(states) @ self.modes
+        return fields
+
     def evaluate(self, states: ArrayLike) -> tuple[Array, Array]:
         """Return F and U of `states`, shape (..., N_S), by Eq. (2)."""
-        return field_metrics(self.model.transmission(states) @ self.modes, self.target_modes)
+        return field_metrics(self.fields(states), self.target_modes)
 
 
 def check_model(model: object) -> None:

@@ -64,6 +64,16 @@ def random_case(family, seed):
     return model, c_in, random_coherency(rng, model.n_outputs, target_rank)
 
 
+def threshold_case(row):
+    """Return the model, the input and the target of a row of data/thresholds.json."""
+    if row["scene"] == "cavity":
+        model = cb.simulate_cavity(row["elements"], row["seed"])
+    else:
+        whole = cb.simulate_environment(row["scene"], row["seed"])
+        model = whole.select(elements=range(row["elements"]))
+    return model, cb.synthesis_scenario(row["input"]), cb.synthesis_scenario(row["target"])
+
+
 def all_states(model):
     return np.array(list(itertools.product([False, True], repeat=model.n_elements)))
 

@@ -52,8 +52,97 @@ def test_tightest_and_proofs_for_a_target(cli):
     assert proven["achieved"] == pytest.approx(
         brute_force(*case[:2], cb.synthesis_scenario("FC"))[1].max()
     )
-    status, _, said = cli(*options, "IC", "--prove", 60)
-    assert (status, "tightest" in said) == (2, True)
+
+
+TARGET = *SMALL, "--c-in", "PC", "--target", "IC"
+
+
+@pytest.mark.parametrize("prove", [(), ("--prove", 60)])
+@pytest.mark.parametrize("has_threshold", [False, True])
+@pytest.mark.parametrize("quantity", ["strength", "fidelity"])
+def test_all_four_problems_are_answered(cli, tmp_path, quantity, has_threshold, prove):
+    model = cb.load_model("rich", elements=range(8))
+    f, u = brute_force(model, cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC"))
+    value, other, name = (u, f, "fidelity") if quantity == "strength" else (f, u, "strength")
+    threshold = (other[value.argmax()] + other.max()) / 2 if has_threshold else 0
+    options = [*TARGET, "--maximize", quantity, *prove]
+    options += [f"--min-{name}", threshold] if has_threshold else []
+    answer = json.loads(cli(*options, "--json", "--save", tmp_path / "a.npz")[1])
+    best = value[other >= threshold].max()
+    assert answer["achieved"] == answer[quantity] == pytest.approx(best)
+    assert answer[name] >= threshold and answer["verified"]
+    assert best <= answer["bound"] and answer["gap"] == 1 - answer["achieved"] / answer["bound"]
+    saved = cb.load(tmp_path / "a.npz")
+    assert (saved.goal.quantity, saved.goal.threshold) == (quantity, threshold) and saved.verify()
+    text = cli(*options)[1]
+    assert (f"where {name} ≥" in text) == has_threshold and "optimal" not in text
+    assert ("--prove" in text) == ("the relaxation converged" in text) == (not prove)
+
+
+def test_a_threshold_that_is_not_met_has_no_achieved_value(cli):
+    card = "bound", ROOT / "data/example/ris.toml", "--c-in", "PC", "--target", "IC"
+    for options, status, words in (
+        (("--min-fidelity", 0.99, "--relaxation", "tight"), "infeasible", "provably out of reach"),
+        (("--min-fidelity", 0.7), "optimal", "not ruled out"),
+        (("--min-fidelity", 0.7, "--prove", 60), "infeasible", "provably out of reach"),
+        (("--min-fidelity", 0.7, "--elements", "9-20"), "infeasible", "provably out of reach"),
+    ):
+        answer = json.loads(cli(*card, *options, "--json")[1])
+        assert (answer["status"], answer["verified"]) == (status, True)
+        assert answer["achieved"] is answer["states"] is answer["fidelity"] is None
+        assert 0.6 < answer["closest"]["fidelity"] < 0.7
+        assert words in cli(*card, *options)[1]
+
+
+@pytest.mark.parametrize(
+    "question", [("--min-fidelity",), ("--maximize", "fidelity", "--min-strength")]
+)
+def test_a_sweep_with_a_threshold_says_that_each_point_is_its_own(cli, tmp_path, question):
+    s = random_scattering(np.random.default_rng(0), 7)
+    weak = s * np.outer(*[[1, 1, 1, 1e-3, 1, 1, 1]] * 2) / 10
+    np.savez(tmp_path / "n.npz", S=[s, weak], freq=[1e9, 2e9], alpha=-0.9, beta=0.9)
+    options = (
+        "bound",
+        tmp_path / "n.npz",
+        "--inputs",
+        "1-2",
+        "--outputs",
+        "3-4",
+        "--elements",
+        "5-7",
+    )
+    options += "--target", "IC", "--sweep", *question, 0.6 if len(question) == 1 else 0.02
+    status, text, _ = cli(*options, "--plot", tmp_path / "p.svg", "--save", tmp_path / "s.npz")
+    assert status == 0 and "optimised again at each frequency" in text
+    assert "optimised again at each frequency" in (tmp_path / "p.svg").read_text("utf-8")
+    rows = json.loads(cli(*options, "--json", "--prove", 10)[1])
+    assert [row["status"] for row in rows] == ["proven", "infeasible"]
+    assert cli("verify", tmp_path / "s.npz")[0] == 0
+
+
+def test_the_answer_and_the_summary_show_which_ports_were_used(cli, tmp_path):
+    card = ROOT / "data/example/ris.toml"
+    text = cli("bound", card, "--outputs", "6,5", "--elements", "10-13,20")[1]
+    assert "inputs 1-4; outputs 6, 5; elements 10-13, 20 (of 24, counted from 1)" in text
+    assert "other ports 7-9, 14-19, 21-24 terminated in matched loads" in text
+    answer = json.loads(cli(*SMALL, "--inputs", "2-3", "--json")[1])
+    assert answer["ports"] == {
+        "inputs": [2, 3],
+        "outputs": [1, 2, 3, 4],
+        "elements": [*range(1, 9)],
+    }
+    held = "inputs 1, 4 terminated in matched loads; elements 9-100 held in state α"
+    assert answer["other_ports"] == held
+
+    model = cb.load_model(card).select(outputs=[0], elements=range(4)).freeze([0, 1, 0, 0], [0, 3])
+    cb.save(model, tmp_path / "model.npz")
+    for summary in (model.summary(), cb.load_model(tmp_path / "model.npz").summary()):
+        assert summary["file ports"].startswith("inputs 1-4; outputs 5; elements 9, 12 (of 24")
+        assert summary["other ports"] == (
+            "6-8 terminated in matched loads; elements 11, 13-24 held in state α; "
+            "elements 10 held in state β"
+        )
+    assert "file ports" not in cb.load_model(card).transposed().summary()
 
 
 def test_a_sweep_skips_a_dead_frequency_and_plots(cli, tmp_path):
@@ -79,6 +168,11 @@ def test_a_sweep_skips_a_dead_frequency_and_plots(cli, tmp_path):
         ((*SMALL, "--output-port", "0"), "from 1"),
         ((*SMALL, "--c-in", "missing.csv"), "Cannot open"),
         ((*SMALL, "--alpha", "1", "--beta", "1"), "alpha equals beta"),
+        ((*SMALL, "--min-fidelity", "0.5"), "--target IC"),
+        ((*TARGET, "--min-fidelity", "68"), "--min-fidelity must be a finite number from 0 to 1"),
+        ((*TARGET, "--min-strength", "0.1"), "add --maximize fidelity"),
+        ((*TARGET, "--maximize", "fidelity", "--min-fidelity", "0"), "use --min-strength"),
+        ((*TARGET, "--maximize", "fidelty"), "Did you mean 'fidelity'"),
         (("bound", "missing.s4p"), "Cannot open"),
         (("reproduce", "-p", "size", "4"), "Did you mean 'sizes'"),
         (("reproduce", "-p", "inputs", "XC"), "No scenario"),

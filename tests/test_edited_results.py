@@ -8,15 +8,16 @@ import os
 import re
 import warnings
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from unittest import mock
 
 import numpy as np
 import pytest
 
 import coherbound as cb
+from coherbound.bounds.goal import Goal
 from coherbound.plumbing import storage
-from coherbound.proofs import branching
+from coherbound.proofs import best_first
 from coherbound.proofs.tree import FREE, Node
 from samples import ROOT, all_states, brute_force, random_case, random_model, spoiled
 
@@ -35,8 +36,15 @@ def honest(variant):
     hard = replace(hard, h0=0.1 * hard.h0)
     from_file = cb.load_model(ROOT / "data/example/ris.toml", elements="9-12")
     with warnings.catch_warnings(action="ignore"):
-        with mock.patch.object(branching, "_ENUMERATE_UP_TO", 2):
+        with mock.patch.object(best_first, "_ENUMERATE_UP_TO", 2):
             proofs = [cb.prove_concentration(hard, np.eye(3), max_nodes=n) for n in (1, 3, None)]
+            f, u = brute_force(*case)
+            proofs += [
+                cb.prove_strength(*case, min_fidelity=np.quantile(f, 0.8)),
+                cb.prove_strength(*case, min_fidelity=min(1.0001 * f.max(), 1)),
+                cb.prove_fidelity(*case, min_strength=np.quantile(u, 0.8), max_nodes=1),
+                cb.prove_fidelity(*case),
+            ]
         top = cb.fidelity_bound(*case)
         two_ports = cb.simulate_cavity(4, variant).select([0, 1], [0, 1])
         return [
@@ -54,6 +62,8 @@ def honest(variant):
             cb.pareto_bound(*case, relaxation="tight", tolerance=0.05),
             cb.pareto_bound(model, 9 * c_in, target, tolerance=0.05),
             cb.exhaustive_search(cb.Problem.synthesis(*case)),
+            cb.find_design(top),
+            cb.find_design(cb.total_power_bound(model, c_in)),
             cb.fit_model(*spoiled(two_ports, 100, 40, ["step", "stale"], variant)[:2], starts=1),
             *proofs,
         ]
@@ -125,7 +135,7 @@ def assert_true(result):
         ratio = channels[result.kept].var(axis=0).mean() / np.mean(abs(errors) ** 2)
         assert result.accuracy == pytest.approx(10 * np.log10(ratio), abs=0.02)
         return
-    problem = result.design.problem if isinstance(result, cb.Proof) else result.problem
+    problem = result.problem
     states = all_states(problem.model)
     h = problem.model.transmission(states)
     f, u = enumeration(problem)
@@ -133,12 +143,22 @@ def assert_true(result):
     def assert_achieved(design):
         (row,) = np.flatnonzero((states == design.states).all(axis=1))
         assert (design.fidelity, design.strength) == pytest.approx((f[row], u[row]), rel=1e-6)
+        total = cb.propagate(h[row], problem.c_in).trace().real
+        values = {"strength": u[row], "fidelity": f[row], "total power": total}
+        assert design.value == pytest.approx(values[design.quantity], rel=1e-6)
 
     if isinstance(result, cb.Design):
         assert_achieved(result)
     elif isinstance(result, cb.Proof):
-        assert_achieved(result.design)
-        assert u.max() <= result.bound * SLACK
+        threshold = result.goal.threshold
+        value, other = (f, u) if result.goal.quantity == "fidelity" else (u, f)
+        allowed = value[other >= threshold * SLACK]
+        assert allowed.max(initial=0) <= result.bound * SLACK
+        assert result.status != "infeasible" or not allowed.size
+        assert_achieved(result.design or result.closest)
+        if result.design is not None:
+            (row,) = np.flatnonzero((states == result.states).all(axis=1))
+            assert other[row] * SLACK >= threshold and result.value == pytest.approx(value[row])
         if result.summary()["status"].startswith("proven ("):
             assert result.bound <= result.value * 1.0002
     elif isinstance(result, cb.Frontier):
@@ -198,7 +218,8 @@ def test_no_edit_of_any_field_verifies_something_false(seed):
                     raise
             edited.add(type(value).__name__)
     assert outcomes == {"refused", "unverified", "true"}
-    assert {"Model", "Origin", "Problem", "Certificate", "Optimizer", "Node", "Drift"} <= edited
+    assert {"Model", "Origin", "PortMap", "Problem", "Certificate", "Optimizer", "Node"} <= edited
+    assert {"Goal", "Drift"} <= edited
 
 
 def passes(forge, tmp_path):
@@ -249,6 +270,30 @@ def test_an_old_proof_without_its_tolerance_claims_no_more_than_its_gap(excess, 
     old = storage._decode(node, arrays)
     assert old.verify() == bool(status)
     assert not status or status in repr(old)
+
+
+@pytest.mark.parametrize("enumerate_up_to", [2, 13])
+def test_a_proof_holds_only_for_its_own_goal_and_threshold(tmp_path, enumerate_up_to):
+    case = MODEL.select(elements=range(8)), cb.synthesis_scenario("PC"), np.eye(4)
+    f, u = brute_force(*case)
+    with mock.patch.object(best_first, "_ENUMERATE_UP_TO", enumerate_up_to):
+        proof = cb.prove_strength(*case, min_fidelity=(f[u.argmax()] + f.max()) / 2)
+    assert passes(lambda: proof, tmp_path / "honest")
+    as_fidelity = replace(proof.design, quantity="fidelity")
+    for number, changes in enumerate(
+        [
+            {"goal": Goal()},
+            {"goal": Goal("strength", f[u.argmax()])},
+            {"goal": Goal("strength", 1.001 * proof.design.fidelity)},
+            {"goal": Goal("fidelity", proof.goal.threshold)},
+            {"goal": Goal("fidelity"), "design": as_fidelity},
+            {"goal": Goal("slope", proof.goal.threshold)},
+            {"design": as_fidelity},
+            {"status": "infeasible"},
+            {"status": "infeasible", "bound": 0.0, "design": None, "closest": proof.design},
+        ]
+    ):
+        assert not passes(partial(replace, proof, **changes), tmp_path / str(number)), changes
 
 
 def test_a_frontier_holds_only_its_own_designs(tmp_path):

@@ -146,11 +146,13 @@ def test_fit():
 
 
 def test_sweep():
-    sweep = pd.DataFrame(
-        {"frequency_hz": [1e9, 2e9], "bound_db": [-3, -4], "achieved_db": [-5, -7]}
-    )
-    expected = {"bound": [[1, -3], [2, -4]], "best configuration found": [[1, -5], [2, -7]]}
+    rows = {"frequency_hz": [1e9, 2e9], "status": "optimal", "quantity": "useful strength"}
+    levels = {"bound_db": [-3, -4], "achieved_db": [-5, -7], "bound": 0.8, "achieved": 0.7}
+    sweep, designs = pd.DataFrame(rows | levels), "best configuration found at each frequency"
+    expected = {"bound": [[1, -3], [2, -4]], designs: [[1, -5], [2, -7]]}
     assert_lines(sweep_figure(sweep, "").axes[0], expected)
+    expected = {"bound": [[1, 0.8], [2, 0.8]], designs: [[1, 0.7], [2, 0.7]]}
+    assert_lines(sweep_figure(sweep.assign(quantity="fidelity"), "").axes[0], expected)
 
 
 def test_scenes():

@@ -4,8 +4,9 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound.proofs import branching
-from coherbound.proofs.tree import METHOD, conditional_bounds
+from coherbound.bounds.arguments import Reciprocal
+from coherbound.proofs import best_first
+from coherbound.proofs.regions import conditional_bounds
 from coherbound.search.design import Design
 from samples import FAMILIES, best_concentration, brute_force, random_case, random_model
 
@@ -13,10 +14,10 @@ from samples import FAMILIES, best_concentration, brute_force, random_case, rand
 @pytest.fixture
 def deep(monkeypatch):
     """Branch all the way down, from a poor incumbent, so that small cases exercise the tree."""
-    monkeypatch.setattr(branching, "_ENUMERATE_UP_TO", 1)
-    monkeypatch.setattr(branching, "_DRAWS", 0)
+    monkeypatch.setattr(best_first, "_ENUMERATE_UP_TO", 1)
+    monkeypatch.setattr(best_first, "_DRAWS", 0)
     monkeypatch.setattr(
-        branching,
+        best_first,
         "round_and_polish",
         lambda problem, *_: Design.evaluate(problem, np.ones(problem.model.n_elements, bool)),
     )
@@ -64,14 +65,14 @@ def test_the_bound_is_valid_wherever_the_search_stops(deep, seed):
 @pytest.mark.parametrize("solves", [0, 1, 3])
 def test_ctrl_c_inside_a_solve_loses_no_region(deep, monkeypatch, solves):
     model, c_in, best = hard(0)
-    certify, left = branching.certify, iter(range(solves))
+    certify, left = best_first.certify, iter(range(solves))
 
     def interrupted(*arguments):
         if next(left, None) is None:
             raise KeyboardInterrupt
         return certify(*arguments)
 
-    monkeypatch.setattr(branching, "certify", interrupted)
+    monkeypatch.setattr(best_first, "certify", interrupted)
     proof = cb.prove_concentration(model, c_in)
     assert (proof.status, len(proof.nodes), proof.verify()) == ("interrupted", solves, True)
     assert proof.bound >= best
@@ -82,7 +83,7 @@ def test_ctrl_c_inside_a_solve_loses_no_region(deep, monkeypatch, solves):
 def test_conditional_bounds_hold_for_each_element_and_state(seed):
     model, c_in, _ = hard(seed, elements=9)
     bound = cb.concentration_bound(model, c_in, relaxation="tight", tolerance=0.1)
-    lifting = METHOD.lift(bound.problem)
+    lifting = Reciprocal(real=True).lift(bound.problem)
     factor = bound.certificate.slack_factor(bound.problem, lifting)
     held = conditional_bounds(bound.certificate, lifting, factor)
     states, _, power = cb.enumerate_states(bound.problem)
@@ -120,11 +121,9 @@ def test_strength_proofs_find_the_enumerated_optimum(deep, family, seed):
     assert (proof.status, proof.verify()) == ("proven", True)
 
 
-def test_without_a_coherent_end_there_is_no_proof_and_none_verifies():
+def test_a_tree_for_a_coherent_target_proves_nothing_about_another(deep):
     model, c_in, target = random_case("plain", 1)
-    with pytest.raises(cb.InputError, match=r'2 and 3 modes.*"tightest"'):
-        cb.prove_strength(model, c_in, target)
     mode = cb.coherent_modes(target)[:, :1]
     proof = cb.prove_strength(model, c_in, mode @ mode.conj().T)
     other = Design.evaluate(cb.Problem.synthesis(model, c_in, target), proof.states)
-    assert not replace(proof, design=other, bound=1.0).verify()
+    assert not replace(proof, design=other, bound=1.0, status="time limit").verify()

@@ -41,6 +41,21 @@ def test_format_2_opens_whole():
     ]
 
 
+def test_format_3_opens_whole():
+    """The file was written once, by release 0.3.0, and must never be regenerated."""
+    stored = cb.load(path := ROOT / "tests/data/format_3.npz")
+    report = cb.studies.verify(path)
+    assert (report.ok, report.checked) == (True, 9)
+    assert [proof.status for proof in stored["proofs"]] == ["proven"] * 3 + ["node limit"]
+    assert all(design.value == design.strength for design in stored["designs"])
+    assert cb.find_design(stored["bound"]).fidelity >= stored["bound"].threshold
+    # The stored model does not know its file's ports, and is the same model nevertheless.
+    assert stored["model"].ports is None
+    fresh = replace(stored["model"], ports=cb.load_model(ROOT / "data/example/ris.toml").ports)
+    problem = stored["bound"].problem
+    assert problem.is_same_as(replace(problem, model=fresh))
+
+
 @pytest.mark.parametrize(
     "value",
     [

@@ -16,7 +16,7 @@ from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
 from coherbound.bounds.sweep import Sweep
 from coherbound.plumbing import progress
-from coherbound.proofs import branching
+from coherbound.proofs import best_first
 from coherbound.sdp import structured
 from coherbound.sdp.program import Start
 from samples import random_case, random_model
@@ -69,7 +69,7 @@ def test_a_proof_takes_half_the_iterations_for_the_same_optimum(monkeypatch, see
     monkeypatch.setitem(solving.SOLVERS, "structured", counting)
     for room in (1e9, 0):  # without room for starts, each node begins from nothing
         counts.append(0)
-        with mock.patch.object(branching, "_INHERITED_BYTES", room):
+        with mock.patch.object(best_first, "_WARM_START_BYTES", room):
             proofs.append(cb.prove_concentration(model, np.eye(3)))
     assert proofs[0].value == pytest.approx(proofs[1].value, rel=1e-4) and proofs[0].verify()
     assert counts[0] < 0.6 * counts[1]

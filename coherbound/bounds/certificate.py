@@ -130,20 +130,30 @@ class Certificate:
 
     def max_strength(self, fidelity: float) -> float:
         """Bound U where F ≥ `fidelity`: inf if this says nothing, −inf if nothing gets there."""
-        if self.slope <= 0:
-            return self.level if self.level >= 0 else -np.inf
-        # F is computed, so a threshold within rounding of the slope has not passed it.
-        if fidelity <= self.slope + ROUNDING:
-            return np.inf
-        return self.level * fidelity / (fidelity - self.slope) if self.level > 0 else -np.inf
+        return strength_under_line(self.slope, self.level, fidelity)
 
     def max_fidelity(self, strength: float) -> float:
         """Bound F where U ≥ `strength`: inf if this says nothing, −inf if nothing gets there."""
-        if self.level > 0 and strength <= self.level:
-            return np.inf
-        if self.slope <= 0:
-            return -np.inf
-        return self.slope * (strength / (strength - self.level) if self.level > 0 else 1)
+        return fidelity_under_line(self.slope, self.level, strength)
+
+
+def strength_under_line(slope: float, level: float, min_fidelity: float) -> float:
+    """Return the largest U with U − slope·S ≤ level and U/S ≥ `min_fidelity`."""
+    if slope <= 0:
+        return level if level >= 0 else -np.inf
+    # F is computed, so a threshold within rounding of the slope has not passed it.
+    if min_fidelity <= slope + ROUNDING:
+        return np.inf
+    return level * min_fidelity / (min_fidelity - slope) if level > 0 else -np.inf
+
+
+def fidelity_under_line(slope: float, level: float, min_strength: float) -> float:
+    """Return the largest U/S with U − slope·S ≤ level and U ≥ `min_strength`."""
+    if level > 0 and min_strength <= level:
+        return np.inf
+    if slope <= 0:
+        return -np.inf
+    return slope * (min_strength / (min_strength - level) if level > 0 else 1)
 
 
 def _matrix(name: str, value: Array | None) -> Array | None:

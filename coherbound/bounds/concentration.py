@@ -40,7 +40,7 @@ def concentration_bound(
         "tight" (ours) adds the real lifting of the backward wave, and "tightest" that of all the
         input's modes, which takes far longer. Neither is ever above the one before.
     tolerance : float
-        The relative gap at which the solver stops. The bound is valid wherever it stops.
+        The solver stops at this relative duality gap. The bound is valid wherever it stops.
     max_iterations : int, optional
 
     Returns

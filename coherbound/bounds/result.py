@@ -19,7 +19,7 @@ from coherbound.problem import Problem
 QUANTITIES = ("concentration", "strength", "fidelity", "total power", "transmission")
 STATUSES = ("optimal", "inaccurate", "infeasible")
 ACCURATE = 1e-3
-"""The relative gap above which a bound is called inaccurate."""
+"""The solver's relative duality gap above which a bound is called inaccurate."""
 
 
 @storable
@@ -64,10 +64,12 @@ class Bound(Summarised):
     value : float
         No configuration exceeds it. It is 0 if none reaches the threshold.
     status : {"optimal", "inaccurate", "infeasible"}
-        An inaccurate bound is as valid as an optimal one, but may be loose by `gap`. Which of the
-        two it is rests on the solver's estimate, and no certificate covers that.
+        "optimal" says that the relaxation converged, and not that a configuration reaches the
+        bound. An inaccurate bound is as valid, but may be loose by `gap`. Which of the two it is
+        rests on the solver's estimate, and no certificate covers that.
     gap : float
-        The solver's estimate of how far `value` is above the relaxation's optimum, relative to it.
+        The solver's duality gap: its estimate of how far `value` is above the relaxation's optimum,
+        relative to `value`. This is not the paper's gap, 1 − achieved/bound.
     threshold : float
         F_min of Eq. (48) or U_min of Eq. (52).
     problem : Problem
@@ -135,11 +137,12 @@ class Bound(Summarised):
 
 
 def status_in_words(bound: Bound) -> str:
-    """Return the status, and say where it is only the solver's word."""
+    """Return the status in words that cannot be taken for a claim about a configuration."""
     if bound.status == "infeasible":
-        return bound.status
-    gap = f" (gap {bound.gap:.1e})" if bound.status == "inaccurate" else ""
-    return f"{bound.status}{gap} by the solver's estimate"
+        return "infeasible: no configuration meets the threshold"
+    if bound.status == "inaccurate":
+        return f"the solver stopped early (duality gap {bound.gap:.1e})"
+    return "the relaxation converged"
 
 
 def proves(certificate: Certificate, quantity: str, problem: Problem) -> bool:

@@ -47,6 +47,7 @@ class Settings:
     solver: str = "structured"
     tolerance: float = TOLERANCE
     max_iterations: int | None = None
+    waypoint_gap: float = structured.WAYPOINT_GAP
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
@@ -56,7 +57,9 @@ class Settings:
 
     def run(self, program: Program, floor: float = 0.0, start: Start | None = None) -> Solution:
         """Solve `program`, stopping early below `floor`."""
-        solution = SOLVERS[self.solver](program, self.tolerance, floor, self.max_iterations, start)
+        solution = SOLVERS[self.solver](
+            program, self.tolerance, floor, self.max_iterations, start, self.waypoint_gap
+        )
         count_solve()
         return solution
 

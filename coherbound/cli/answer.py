@@ -10,48 +10,68 @@ import coherbound as cb
 from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP
+from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import one_line, rough_percent
+from coherbound.search.design import meets_threshold
+from coherbound.search.find import short_of
+
+SWEEP_NOTE = "the surface is optimised again at each frequency, so this is no frequency response"
+_WORTH_PROVING = 1e-3  # a smaller gap gets no advice
 
 
 def as_row(
     model: cb.Model, result: cb.Bound | cb.Proof, design: cb.Design, options: Namespace
 ) -> dict[str, Any]:
-    """Return the answer at one frequency, under the keys that --json prints."""
+    """Return the answer at one frequency, under the keys that --json prints.
+
+    If `design` misses the threshold, it appears only under "closest", and nothing is "achieved".
+    """
     if isinstance(result, cb.Proof):
         bound, method = result.bound, "branch and bound (beyond the paper)"
     else:
         bound = result.value
         ours = f"{options.relaxation} (beyond the paper)"
         method = "the paper's SDR" if options.relaxation == "paper" else ours
+    goal = result.goal
+    quantity = "fidelity" if goal.quantity == "fidelity" else "useful strength"
+    # A fidelity is no ratio of powers, so it has no value in dB.
+    decibels = (lambda _: None) if goal.quantity == "fidelity" else _decibels
+    found: dict[str, Any] = {
+        "achieved": design.value,
+        "achieved_db": decibels(design.value),
+        "gap": 1 - design.value / bound if bound else 0.0,
+        "gap_db": decibels(bound / design.value) if design.value else None,
+        "states": design.states.astype(int).tolist(),
+    }
+    if options.target:
+        found |= {"fidelity": design.fidelity, "strength": design.strength, "closest": None}
+    if not meets_threshold(design, goal):
+        closest = {key: found[key] for key in ("fidelity", "strength", "states")}
+        found = dict.fromkeys(found) | {"closest": closest}
     row = {
         "model": model.label,
         "simulated": model.simulated,
         "fit_accuracy_db": model.accuracy,
         "elements": model.n_elements,
         "frequency_hz": model.frequency,
-        "quantity": "useful strength"
-        if options.target
-        else f"power at output {options.output_port}",
+        "quantity": quantity if options.target else f"power at output {options.output_port}",
+        "min_fidelity": options.min_fidelity,
+        "min_strength": options.min_strength,
         "input": f"estimated from {options.samples}" if options.samples else options.c_in,
         "target": options.target,
         "method": method,
         "status": result.status,
         "verified": result.verify() and design.verify(),
         "bound": bound,
-        "bound_db": _decibels(bound),
+        "bound_db": decibels(bound),
         "bound_with_fit_error": None,
         "best_measured": None,
-        "achieved": design.value,
-        "achieved_db": _decibels(design.value),
-        "gap": 1 - design.value / bound if bound else 0.0,
-        "gap_db": _decibels(bound / design.value) if design.value else None,
-        "states": design.states.astype(int).tolist(),
-    } | _terminations(model)
-    return row | ({"fidelity": design.fidelity} if options.target else {})
+    }
+    return row | found | _ports(model) | _terminations(model)
 
 
-def fit_error_row(fit: cb.Fit, estimate: cb.FitErrorEstimate) -> dict[str, Any]:
+def fit_error_row(estimate: cb.FitErrorEstimate) -> dict[str, Any]:
     """Return the keys that an answer gains from the measurements behind its model."""
     row, states = estimate.best_row, estimate.best_states
     return {
@@ -59,8 +79,15 @@ def fit_error_row(fit: cb.Fit, estimate: cb.FitErrorEstimate) -> dict[str, Any]:
         "best_measured": estimate.best_measured,
         "best_measured_row": None if row is None else row + 1,
         "best_measured_states": None if states is None else states.astype(int).tolist(),
-        "corrections": fit.corrections,
     }
+
+
+def _ports(model: cb.Model) -> dict[str, Any]:
+    """Return the file's ports in each role, counted from 1, and what became of the others."""
+    if model.ports is None:
+        return {"ports": None, "other_ports": None}
+    used = {role: (getattr(model.ports, role) + 1).tolist() for role in ROLES}
+    return {"ports": used, "other_ports": model.ports.rows()["other ports"]}
 
 
 def _terminations(model: cb.Model) -> dict[str, Any]:
@@ -85,18 +112,37 @@ def _decibels(ratio: float) -> float | None:
     return 10 * math.log10(ratio) if ratio > 0 else None
 
 
+def _threshold(row: dict[str, Any]) -> tuple[str, float]:
+    """Return the name of the quantity that has the threshold, and the threshold, 0 if none."""
+    name = "strength" if row["quantity"] == "fidelity" else "fidelity"
+    return name, row[f"min_{name}"] or 0.0
+
+
+def question_in_words(row: dict[str, Any]) -> str:
+    """Return what is maximised, with its threshold."""
+    name, threshold = _threshold(row)
+    return f"{row['quantity']} where {name} ≥ {threshold:.12g}" if threshold else row["quantity"]
+
+
 def _levels(row: dict[str, Any]) -> list[str]:
-    """Return the bound, the achieved value and the gap, each in linear units and in dB."""
+    """Return the bound, the achieved value and the gap, with powers in linear units and in dB."""
+    written = "{:.6f}".format if row["quantity"] == "fidelity" else _level
+    if row["achieved"] is None:
+        if row["status"] == "infeasible":
+            return ["provably out of reach", "nothing", "-"]
+        return [written(row["bound"]), "threshold not reached", "-"]
     gap = f"{row['gap']:.3%}"
     if row["gap_db"] is not None:
-        gap += f" ({row['gap_db']:.3f} dB)"
-    return [_level(row["bound"]), _level(row["achieved"]), gap]
+        gap += f" (a ratio of {row['gap_db']:.3f} dB)"
+    return [written(row["bound"]), written(row["achieved"]), gap]
 
 
 def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
     """Return, for a fit, the two numbers that stand beside the model's bound."""
     if row["fit_accuracy_db"] is None:
         return {}
+    if row["quantity"] == "fidelity" or _threshold(row)[1]:
+        return {"+ fit error": "estimated only for power and strength without a threshold"}
     if (estimate := row["bound_with_fit_error"]) is None:
         return {"+ fit error": "unknown without the measurements; name the saved fit"}
     above = rough_percent(estimate / row["bound"] - 1 if row["bound"] else 0)
@@ -123,8 +169,33 @@ def _verdict(row: dict[str, Any]) -> str:
     """Return the status and the check, with what no certificate covers set apart."""
     check = "certificate verified" if row["verified"] else "certificate NOT verified"
     if row["status"] in ("optimal", "inaccurate"):
-        return f"{check}; {row['status']} by the solver's estimate"
+        is_converged = row["status"] == "optimal"
+        return f"{check}; the {'relaxation converged' if is_converged else 'solver stopped early'}"
     return f"{row['status']}, {check}"
+
+
+def _advice(rows: list[dict[str, Any]]) -> dict[str, str]:
+    """Say how to close what the answers leave open."""
+    unsettled = [row for row in rows if row["status"] not in ("proven", "infeasible")]
+    if any(row["gap"] is None for row in unsettled):
+        doubt = "the threshold was not reached, but it is not ruled out"
+    elif any(row["gap"] > _WORTH_PROVING for row in unsettled):
+        doubt = "the optimum lies between the achieved value and the bound"
+    else:
+        return {}
+    if any(row["status"] in ("time limit", "interrupted") for row in unsettled):
+        return {"still open": f"{doubt}; give --prove more seconds"}
+    return {"still open": f"{doubt}; --prove SECONDS narrows that down"}
+
+
+def _design_lines(row: dict[str, Any]) -> dict[str, str]:
+    """Return the design's other quantity or, without a design, how close the search came."""
+    name, threshold = _threshold(row)
+    if closest := row.get("closest"):
+        return {"closest": f"a {name} of {short_of(closest[name], threshold)}"}
+    if name not in row:
+        return {}
+    return {name: f"{row[name]:.6f}" if name == "fidelity" else _level(row[name])}
 
 
 def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
@@ -132,20 +203,22 @@ def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
     lines |= _question(row)
     bound, achieved, gap = _levels(row)
-    is_fit = model.accuracy is not None
+    is_fit, has_design = model.accuracy is not None, row["achieved"] is not None
     lines["bound"] = f"{bound} for the fitted model" if is_fit else bound
     lines |= _fit_error_lines(row)
     lines["achieved"] = f"{achieved} in the fitted model" if is_fit else achieved
-    lines["gap"] = gap
-    if "fidelity" in row:
-        lines["fidelity"] = f"{row['fidelity']:.4f}"
+    if has_design:
+        lines["gap"] = gap
+    lines |= _design_lines(row)
     lines["method"] = f"{row['method']}, {_verdict(row)}"
+    lines |= _advice([row])
     lines |= model.terminations | model.provenance | row.get("corrections", {})
     if noise := row.get("noise_estimate"):
         moved = f"moves the bound by about {rough_percent(noise['relative_spread'])}"
         lines["noise"] = f"{moved} ({noise['refits']} refits; an estimate, not a certificate)"
-    lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
-    if is_fit:
+    if has_design:
+        lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
+    if is_fit and has_design:
         lines["next"] = NEXT_STEP
     return [f"{name:<12}{one_line(text)}" for name, text in lines.items()]
 
@@ -155,11 +228,12 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
     table = [["frequency", "bound", "achieved", "gap"]]
     table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
     lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
-    shared = _question(rows[0])
+    shared = {"note": SWEEP_NOTE} | _question(rows[0])
     unverified = [format_frequency(row["frequency_hz"]) for row in rows if not row["verified"]]
     shared["certificate"] = (
         f"NOT verified at {listed(unverified)}" if unverified else "all verified"
     )
+    shared |= _advice(rows)
     if models[0].accuracy is not None:  # a fit has one frequency
         shared |= _fit_error_lines(rows[0]) | {"next": NEXT_STEP}
     lines += [f"{name:<12}{text}" for name, text in shared.items()]
@@ -168,4 +242,4 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
         first, last = (shown[name] for _, shown in ends)
         text = first if first == last else f"{first} at {ends[0][0]}, to {last} at {ends[1][0]}"
         lines.append(f"{name:<12}{text}")
-    return lines
+    return [one_line(line) for line in lines]

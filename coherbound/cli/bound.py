@@ -1,6 +1,7 @@
 """`coherbound bound`: a certified answer for one model, at one frequency or at all."""
 
 import json
+import math
 import sys
 from argparse import Namespace
 from collections.abc import Callable
@@ -8,10 +9,11 @@ from functools import partial
 from typing import Any
 
 import coherbound as cb
+from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
-from coherbound.cli.answer import as_lines, as_row, fit_error_row, sweep_lines
+from coherbound.cli.answer import as_lines, as_row, fit_error_row, question_in_words, sweep_lines
 from coherbound.cli.outputs import check_outputs, write_plot
-from coherbound.errors import DegenerateError, InputError, check_choice, check_count
+from coherbound.errors import DegenerateError, InputError, check_choice, check_count, check_number
 from coherbound.files.cards import KEYS
 from coherbound.files.models import fit_behind
 from coherbound.files.quantities import format_frequency
@@ -55,10 +57,12 @@ def report_bound(options: Namespace) -> None:
         raise InputError("No frequency gave a bound; check the ports and the loads.")
     if fitted is not None:
         fit, chosen = fitted
-        rows[0] |= fit_error_row(fit, cb.bound_with_fit_error(fit, results[0], **chosen))
-        if options.refits:
+        rows[0]["corrections"] = fit.corrections
+        if results[0].goal == STRENGTH_ALONE:
+            rows[0] |= fit_error_row(cb.bound_with_fit_error(fit, results[0], **chosen))
+        if options.refits and rows[0]["bound"]:
             rows[0]["noise_estimate"] = _noise(fit, chosen, c_in, target, options)
-    heading = one_line(f"{models[0].caption}: {rows[0]['quantity']}")
+    heading = one_line(f"{models[0].caption}: {question_in_words(rows[0])}")
     try:
         if options.json:
             print(json.dumps(rows if options.sweep else rows[0], indent=1))
@@ -83,6 +87,28 @@ def _check_options(options: Namespace) -> None:
     check_choice("solver", options.solver, SOLVERS)
     if options.sweep and options.frequency:
         raise InputError("--sweep uses every frequency; leave --frequency out.")
+    _goal(options)
+
+
+def _goal(options: Namespace) -> Goal:
+    """Return which problem of Eq. (41) is asked, and refuse options that do not belong to it."""
+    check_choice("quantity to maximise", options.maximize, ("strength", "fidelity"))
+    has_threshold = options.min_fidelity is not None or options.min_strength is not None
+    if not options.target and (has_threshold or options.maximize == "fidelity"):
+        raise InputError(
+            "--maximize fidelity, --min-fidelity and --min-strength compare the output with a "
+            "target; add one, such as --target IC."
+        )
+    if options.maximize == "fidelity":
+        if options.min_fidelity is not None:
+            raise InputError(
+                "--min-fidelity is for maximising the strength; with --maximize fidelity, use "
+                "--min-strength."
+            )
+        return Goal("fidelity", check_number("--min-strength", options.min_strength or 0, 0))
+    if options.min_strength is not None:
+        raise InputError("--min-strength is for maximising the fidelity; add --maximize fidelity.")
+    return Goal("strength", check_number("--min-fidelity", options.min_fidelity or 0, 0, 1))
 
 
 def _matrices(model: cb.Model, options: Namespace) -> tuple[Array, Array | None]:
@@ -106,29 +132,35 @@ def _question(
     if target is None:
         given = model, c_in, options.output_port - 1
         return cb.Problem.concentration(*given), partial(cb.concentration_bound, *given, **how)
-    whole = model, c_in, target
-    return cb.Problem.synthesis(*whole), partial(cb.strength_bound, *whole, **how)
+    goal, whole = _goal(options), (model, c_in, target)
+    bound = cb.fidelity_bound if goal.quantity == "fidelity" else cb.strength_bound
+    return cb.Problem.synthesis(*whole), partial(bound, *whole, goal.threshold, **how)
 
 
 def _solve(
     model: cb.Model, c_in: Array, target: Array | None, options: Namespace
 ) -> tuple[cb.Bound | cb.Proof, cb.Design]:
+    """Return the lowest bound, and the best design or, if none meets the threshold, the closest."""
     problem, relaxed = _question(model, c_in, target, options)
-    if options.prove is not None:
-        proof = prove(
-            problem, time_limit=options.prove, seed=options.seed, progress=not options.sweep
-        )
-        if proof.status == "interrupted" and (options.sweep or not proof.nodes):
-            raise KeyboardInterrupt
-        if proof.status == "interrupted":
-            return proof, proof.design
+    if options.prove is None:
         bound = relaxed()
-        return proof if proof.bound < bound.value else bound, proof.design
+        try:
+            return bound, cb.find_design(bound, seed=options.seed)
+        except cb.ThresholdError as error:
+            if error.is_proven and bound.status != "infeasible":
+                # Every configuration was tried, and a proof keeps that in a form that is checked.
+                return prove(problem, bound.goal, seed=options.seed), error.closest
+            return bound, error.closest
+    limits = {"time_limit": options.prove, "seed": options.seed}
+    proof = prove(problem, _goal(options), **limits, progress=not options.sweep)
+    if proof.status == "interrupted" and (options.sweep or proof.bound == math.inf):
+        raise KeyboardInterrupt
+    design = proof.design or proof.closest
+    assert design is not None
+    if proof.status in ("proven", "infeasible", "interrupted"):
+        return proof, design
     bound = relaxed()
-    designs = [cb.coordinate_descent(bound.problem, seed=options.seed)]
-    if bound.optimizer:
-        designs.append(cb.randomized_rounding(bound, seed=options.seed))
-    return bound, max(designs, key=lambda design: design.value)
+    return proof if proof.bound <= bound.value else bound, design
 
 
 def _noise(

@@ -155,20 +155,23 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
     add("--samples", metavar="FILE", help="estimate the input from samples, one snapshot a row")
     add = question.add_mutually_exclusive_group().add_argument
     add("--output-port", type=int, default=1, metavar="N", help="concentrate into the N-th output")
-    add("--target", metavar="MATRIX", help="bound the useful strength for this target instead")
+    add("--target", metavar="MATRIX", help="synthesise this coherency matrix instead")
+    add = question.add_argument
+    add("--maximize", default="strength", help="with --target: strength (default) or fidelity")
+    add(
+        "--min-fidelity", type=float, metavar="F", help="maximise the strength where F is this high"
+    )
+    add(
+        "--min-strength", type=float, metavar="U", help="maximise the fidelity where U is this high"
+    )
 
     add = parser.add_argument_group("the answer").add_argument
     add("--relaxation", default="paper", help="paper (default), tight or tightest")
     add("--solver", default="structured", help="structured (default) or scs")
-    add(
-        "--prove",
-        type=float,
-        metavar="SECONDS",
-        help="run branch and bound; with --target, one end must be coherent",
-    )
+    add("--prove", type=float, metavar="SECONDS", help="close the gap by branch and bound")
     add("--refits", type=int, metavar="N", help="for a saved fit: estimate how far noise moves it")
     add("--seed", type=int, default=0)
-    add("--sweep", action="store_true", help="at each frequency of the file")
+    add("--sweep", action="store_true", help="optimise again at each frequency of the file")
     add("--plot", metavar="FILE", help="draw the sweep as .png, .pdf or .svg")
     add("--save", metavar="FILE", help="store the result with its certificate as .npz")
     add("--json", action="store_true", help="print JSON")

@@ -187,4 +187,5 @@ def _as_network(model: Model) -> Network:
         {"alpha": np.atleast_2d(model.alpha), "beta": np.atleast_2d(model.beta)},
         reading=origin.reading if origin else "a stored model",
         has_final_loads=True,
+        ports=model.ports,
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from coherbound.errors import InputError, warn
 from coherbound.files.quantities import format_frequency
+from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array
 
 LOADS = ("alpha", "beta", "z_alpha", "z_beta")
@@ -37,6 +38,8 @@ class Network:
         What was taken from the file.
     has_final_loads : bool
         Whether `loads` are r of Eq. (2) already, and not the loads' own S.
+    ports : PortMap or None
+        For a stored model, the ports of the file that it was first read from.
     """
 
     matrices: Array
@@ -50,6 +53,7 @@ class Network:
     needs_z0: bool = False
     reading: str = ""
     has_final_loads: bool = False
+    ports: PortMap | None = None
 
 
 def _band(frequencies: Array) -> str:

@@ -15,6 +15,7 @@ from coherbound.model import Model, Origin
 from coherbound.model.checks import indices
 from coherbound.model.display import format_values
 from coherbound.model.origin import ROLES, WAVES
+from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array, complex_array
 
 
@@ -38,6 +39,7 @@ def terminate(
             )
     _warn_of_likely_mistakes(network, points, roles["elements"], loads, path)
 
+    ports = _port_map(network, roles, chosen)
     models = []
     for point in points:
         hertz = (
@@ -47,10 +49,23 @@ def terminate(
         origin = Origin({role: z0[point, roles[role]] for role in ROLES}, waves, network.reading)
         labels: dict[str, Any] = {key: options.get(key) for key in ("simulated", "accuracy")}
         model = replace(
-            model, name=str(options["name"]), origin=origin if known else None, **labels
+            model,
+            name=str(options["name"]),
+            origin=origin if known else None,
+            ports=ports,
+            **labels,
         )
         models.append(model.select(**chosen) if network.roles and chosen else model)
     return models
+
+
+def _port_map(network: Network, roles: dict[str, Array], chosen: dict[str, Any]) -> PortMap | None:
+    """Return the ports that the whole model uses; blocks that are used whole need no map."""
+    if not network.roles:
+        return PortMap.of_matrix(network.matrices.shape[-1], **roles)
+    if network.ports is None and chosen:
+        return PortMap.of_blocks(*(len(roles[role]) for role in ROLES))
+    return network.ports
 
 
 def _terminated(

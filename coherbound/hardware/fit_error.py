@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound.bounds.goal import STRENGTH_ALONE
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
@@ -137,15 +138,15 @@ def bound_with_fit_error(
 
 def _claim(result: Bound | Proof) -> tuple[Problem, str, float]:
     """Return the problem, the quantity and the bound on it."""
-    if isinstance(result, Proof):
-        return result.design.problem, "strength", result.bound
-    if not isinstance(result, Bound):
+    if not isinstance(result, Bound | Proof):
         raise InputError(f"result must be a Bound or a Proof, not {brief(result)}.")
-    if result.quantity == "fidelity" or result.threshold:
+    if result.goal != STRENGTH_ALONE:
         raise InputError(
             "The fit's error is estimated for power and strength only, and without a threshold; "
             "give a bound such as strength_bound(fit.model, c_in, target)."
         )
+    if isinstance(result, Proof):
+        return result.problem, "strength", result.bound
     return result.problem, result.quantity, result.value
 
 

@@ -164,4 +164,4 @@ def _binary_model(model: Model, table: Array) -> Model:
     gamma = into @ gamma @ out + np.kron(each, [[0, 0], [g, 0]])
     blocks = {"h0": h0, "a": a @ out, "gamma": gamma, "b": into @ b}
     name = f"{model.name}, two bits a cell"
-    return replace(model, **blocks, alpha=-1, beta=1, name=name, origin=None)
+    return replace(model, **blocks, alpha=-1, beta=1, name=name, origin=None, ports=None)

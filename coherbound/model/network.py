@@ -11,6 +11,7 @@ from coherbound.errors import DegenerateError, InputError, check_number
 from coherbound.model import display
 from coherbound.model.checks import as_states, check_blocks, check_loads, indices
 from coherbound.model.origin import Origin
+from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array, complex_array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_flag, check_type, set_fields
@@ -50,6 +51,8 @@ class Model(Summarised):
         For a fitted model, in dB. Everything that shows the model's results then says so.
     origin : Origin, optional
         For a model from a file: the reference impedances and what was read.
+    ports : PortMap, optional
+        For a model from a file: which of the file's ports it uses.
 
     Examples
     --------
@@ -69,6 +72,7 @@ class Model(Summarised):
     frequency: float | None
     accuracy: float | None
     origin: Origin | None
+    ports: PortMap | None
 
     def __init__(
         self,
@@ -83,6 +87,7 @@ class Model(Summarised):
         frequency: float | None = None,
         accuracy: float | None = None,
         origin: Origin | None = None,
+        ports: PortMap | None = None,
     ) -> None:
         blocks = check_blocks(h0=h0, a=a, gamma=gamma, b=b)
         size = len(blocks["gamma"])
@@ -95,7 +100,10 @@ class Model(Summarised):
         check_type("origin", origin, Origin, optional=True)
         if origin is not None and len(origin.references["elements"]) != size:
             origin = None  # left over from another model, as after dataclasses.replace
-        set_fields(self, frequency=frequency, accuracy=accuracy, origin=origin)
+        check_type("ports", ports, PortMap, optional=True)
+        if ports is not None and ports.sizes != (self.n_inputs, self.n_outputs, size):
+            ports = None
+        set_fields(self, frequency=frequency, accuracy=accuracy, origin=origin, ports=ports)
 
     @classmethod
     def from_scattering(
@@ -156,15 +164,17 @@ class Model(Summarised):
 
     @property
     def terminations(self) -> dict[str, str]:
-        """The rows that show the loads and, for a model from a file, the references."""
-        return display.terminations(self.alpha, self.beta, self.origin)
+        """The rows that show the loads and, for a model from a file, its ports and references."""
+        ports = {} if self.ports is None else self.ports.rows()
+        return ports | display.terminations(self.alpha, self.beta, self.origin)
 
     @property
     def provenance(self) -> dict[str, str]:
         """The rows that a bound adds to its summary, for a model that was read or fitted."""
+        ports = {} if self.ports is None else self.ports.rows()
         if self.accuracy is not None:
-            return {"holds for": "the fitted model, not the hardware"}
-        return self.terminations if self.origin else {}
+            return ports | {"holds for": "the fitted model, not the hardware"}
+        return self.terminations if self.origin else ports
 
     @property
     def caption(self) -> str:
@@ -235,8 +245,10 @@ class Model(Summarised):
         r = indices(outputs, "outputs", self.n_outputs)
         e = indices(elements, "elements", self.n_elements)
         origin = None if self.origin is None else self.origin.of(inputs=t, outputs=r)
-        ports = replace(self, h0=self.h0[np.ix_(r, t)], a=self.a[r], b=self.b[:, t], origin=origin)
-        return ports.freeze(np.zeros(self.n_elements, bool), keep=e)
+        ports = None if self.ports is None else self.ports.with_ports(t, r)
+        blocks = {"h0": self.h0[np.ix_(r, t)], "a": self.a[r], "b": self.b[:, t]}
+        narrowed = replace(self, **blocks, origin=origin, ports=ports)
+        return narrowed.freeze(np.zeros(self.n_elements, bool), keep=e)
 
     def freeze(self, states: ArrayLike, keep: ArrayLike) -> Model:
         """Return the model of the elements `keep`, with all the others fixed at their `states`.
@@ -249,13 +261,15 @@ class Model(Summarised):
         True
         """
         e = indices(keep, "elements", self.n_elements)
+        states = as_states(states, self.n_elements)
         fixed = self.loads(states)
         fixed[e] = 0
         h0, a, gamma, b = self.blocks_about(fixed)
         alpha, beta = (v if isinstance(v, complex) else v[e] for v in (self.alpha, self.beta))
         blocks = {"h0": h0, "a": a[:, e], "gamma": gamma[np.ix_(e, e)], "b": b[e]}
         origin = None if self.origin is None else self.origin.of(elements=e)
-        return replace(self, **blocks, alpha=alpha, beta=beta, origin=origin)
+        ports = None if self.ports is None else self.ports.with_elements(e, states)
+        return replace(self, **blocks, alpha=alpha, beta=beta, origin=origin, ports=ports)
 
     def bordered(self, reference: Array | None = None) -> Array:
         """Return [[Γ, B], [A, H₀]], with the loads `reference`, shape (N_S,), absorbed into it.
@@ -278,12 +292,13 @@ class Model(Summarised):
 
     def transposed(self) -> Model:
         """Return the model of G = Hᵀ, Eq. (8); with Γᵀ it holds for asymmetric Γ too."""
-        return replace(self, h0=self.h0.T, a=self.b.T, gamma=self.gamma.T, b=self.a.T, origin=None)
+        h0, a, gamma, b = self.h0.T, self.b.T, self.gamma.T, self.a.T
+        return replace(self, h0=h0, a=a, gamma=gamma, b=b, origin=None, ports=None)
 
     def between(self, drive: Array, read: Array | None = None) -> Model:
         """Return the model of `read @ H @ drive`, as H_e and B_e are formed for Eq. (36)."""
         h0, a = (self.h0, self.a) if read is None else (read @ self.h0, read @ self.a)
-        return replace(self, h0=h0 @ drive, a=a, b=self.b @ drive, origin=None)
+        return replace(self, h0=h0 @ drive, a=a, b=self.b @ drive, origin=None, ports=None)
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""

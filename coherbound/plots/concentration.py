@@ -82,10 +82,21 @@ def gap_figure(gaps: pd.DataFrame) -> Figure:
 
 @styled
 def sweep_figure(sweep: pd.DataFrame, title: str) -> Figure:
-    """Draw the columns "bound_db" and "achieved_db" of `sweep` against "frequency_hz"."""
-    fig, ax = figure(title, xlabel="frequency (GHz)", ylabel="power (dB)")
+    """Draw the bounds and achieved values of the rows that `coherbound bound --sweep` prints."""
+    is_fidelity = (sweep["quantity"] == "fidelity").all()
+    suffix, ylabel = ("", "fidelity") if is_fidelity else ("_db", "power (dB)")
+    fig, ax = figure(title, xlabel="frequency (GHz)", ylabel=ylabel)
     gigahertz = sweep["frequency_hz"] / 1e9
-    ax.plot(gigahertz, sweep["bound_db"], marker="_", label="bound")
-    ax.plot(gigahertz, sweep["achieved_db"], marker=".", label="best configuration found")
-    ax.legend()
+    is_ruled_out = sweep["status"] == "infeasible"
+    bound = sweep[f"bound{suffix}"].astype(float).mask(is_ruled_out)
+    ax.plot(gigahertz, bound, marker="_", label="bound")
+    # No line joins the designs, since it would look like the response of one configuration.
+    achieved = sweep[f"achieved{suffix}"].astype(float)
+    ax.plot(gigahertz, achieved, "o", label="best configuration found at each frequency")
+    if is_ruled_out.any():
+        bottom = ax.get_xaxis_transform()
+        ruled_out = gigahertz[is_ruled_out]
+        heights = [0.03] * len(ruled_out)
+        ax.plot(ruled_out, heights, "kx", transform=bottom, label="threshold out of reach")
+    ax.legend(title="The surface is optimised again at each frequency.")
     return fig

@@ -24,7 +24,7 @@ from coherbound.errors import InputError
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 MANIFEST = "coherbound"
 _INLINE_BYTES = 512  # below this, an entry's headers would outweigh it
 

@@ -1,52 +1,24 @@
-"""Proven optima: best-first branch and bound on the real lifting (ours)."""
+"""Proven optima of Eqs. (7) and (41): the public calls, and when their search stops (ours)."""
 
 from __future__ import annotations
 
-import heapq
-import itertools
 import time
 from collections.abc import Callable
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.goal import Goal
-from coherbound.bounds.result import Optimizer
-from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
+from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.errors import check_count, check_number
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States, generator, power
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
-from coherbound.proofs.inheritance import Inheritance, bequeath, inherit
-from coherbound.proofs.tree import (
-    FREE,
-    METHOD,
-    TOLERANCE,
-    Node,
-    Proof,
-    conditional_bounds,
-    enumerated,
-    region_bounds,
-    restricted,
-    single_output,
-    tree_bound,
-)
-from coherbound.sdp.lifting import Lifting
-from coherbound.search.coordinate import ascend
-from coherbound.search.design import STRENGTH, Design
-from coherbound.search.rounding import draw_states, round_and_polish
-
-_ENUMERATE_UP_TO = 13  # free elements; below this, enumeration is faster than one relaxation
-_DRAWS = 8
-_INHERITED_BYTES = 4e8  # for all open nodes; further ones start from nothing
-# A node is solved only until it is clear on which side of the cutoff it lies. That saves
-# iterations, and multipliers from well inside the cone also settle more elements than optimal ones
-# do.
-_NODE = Settings(tolerance=0.7)
+from coherbound.proofs.best_first import Tree, tight_relaxation
+from coherbound.proofs.tree import TOLERANCE, Proof
 
 
 @dataclass(frozen=True)
@@ -95,7 +67,8 @@ def prove_concentration(
     output : int
         The port, counted from 0.
     gap : float
-        Stop when the bound exceeds the best power by no more than this share.
+        Stop when the bound is at most (1 + `gap`) times the achieved value, so that the gap,
+        1 − achieved/bound, is below `gap`.
     time_limit : float or None
         In seconds, checked after each node.
     max_nodes : int, optional
@@ -116,7 +89,7 @@ def prove_concentration(
     True
     """
     problem = Problem.concentration(model, c_in, output)
-    return prove(problem, gap, time_limit, max_nodes, seed, progress)
+    return prove(problem, STRENGTH_ALONE, gap, time_limit, max_nodes, seed, progress)
 
 
 def prove_strength(
@@ -126,59 +99,122 @@ def prove_strength(
     gap: float = TOLERANCE,
     time_limit: float | None = 60.0,
     *,
+    min_fidelity: float = 0.0,
     max_nodes: int | None = None,
     seed: int = 0,
     progress: Callable[[Progress], object] | bool = False,
 ) -> Proof:
-    """Find the configuration with the largest useful strength, Eq. (41a), and prove it.
+    """Find the configuration with the largest useful strength, Eqs. (41a) and (41b), and prove it.
 
-    The input or the target must be coherent; for other cases, use `strength_bound` with
-    `relaxation="tightest"`.
+    An unfinished proof still holds a certified bound, which is no worse than that of
+    `strength_bound` with `relaxation="tight"`. Proofs are fastest without a threshold and with a
+    coherent input or target.
 
     Parameters
     ----------
     model : Model
     c_in : (N_T, N_T) array
     target : (N_R, N_R) array
+    min_fidelity : float
+        Only configurations with at least this fidelity count.
     gap, time_limit, max_nodes, seed, progress
         As for `prove_concentration`.
 
     Returns
     -------
     Proof
+        Its status is "infeasible", and its design None, if no configuration meets the threshold.
 
     Examples
     --------
-    >>> proof = prove_strength(small, cb.synthesis_scenario("FC"), np.eye(4))
-    >>> proof.status, proof.design.bits == cb.exhaustive_search(proof.design.problem).bits
+    >>> case = small, cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC")
+    >>> proof = prove_strength(*case, min_fidelity=0.51)
+    >>> proof.status, proof.design.fidelity >= 0.51
     ('proven', True)
+    >>> prove_strength(*case, min_fidelity=0.99).status
+    'infeasible'
     """
-    return prove(Problem.synthesis(model, c_in, target), gap, time_limit, max_nodes, seed, progress)
+    problem = Problem.synthesis(model, c_in, target)
+    goal = Goal("strength", check_number("min_fidelity", min_fidelity, 0, 1))
+    proof = prove(problem, goal, gap, time_limit, max_nodes, seed, progress)
+    if proof.cap is None and proof.nodes and proof.status not in ("proven", "infeasible"):
+        # With a coherent end the tree starts without the tight bound, which seldom beats its root.
+        with suppress(KeyboardInterrupt):
+            cap = tight_relaxation(problem, goal)[0]
+            bound = max(min(proof.bound, goal.least([cap])), proof.value)
+            proof = replace(proof, bound=bound, cap=cap)
+    return proof
+
+
+def prove_fidelity(
+    model: Model,
+    c_in: ArrayLike,
+    target: ArrayLike,
+    gap: float = TOLERANCE,
+    time_limit: float | None = 60.0,
+    *,
+    min_strength: float = 0.0,
+    max_nodes: int | None = None,
+    seed: int = 0,
+    progress: Callable[[Progress], object] | bool = False,
+) -> Proof:
+    """Find the configuration with the largest fidelity, Eqs. (41c) and (41d), and prove it.
+
+    An unfinished proof still holds a certified bound, which is no worse than that of
+    `fidelity_bound` with `relaxation="tight"`.
+
+    Parameters
+    ----------
+    model : Model
+    c_in : (N_T, N_T) array
+    target : (N_R, N_R) array
+    min_strength : float
+        Only configurations with at least this useful strength count.
+    gap, time_limit, max_nodes, seed, progress
+        As for `prove_concentration`.
+
+    Returns
+    -------
+    Proof
+        Its status is "infeasible", and its design None, if no configuration meets the threshold.
+
+    Examples
+    --------
+    >>> proof = prove_fidelity(small, cb.synthesis_scenario("FC"), cb.synthesis_scenario("IC"))
+    >>> proof.status, round(proof.value, 9)  # one coherent mode fills a quarter of I/4
+    ('proven', 0.25)
+    """
+    problem = Problem.synthesis(model, c_in, target)
+    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
+    return prove(problem, goal, gap, time_limit, max_nodes, seed, progress)
 
 
 def prove(
     problem: Problem,
+    goal: Goal = STRENGTH_ALONE,
     gap: float = TOLERANCE,
     time_limit: float | None = None,
     max_nodes: int | None = None,
     seed: int = 0,
     progress: Callable[[Progress], object] | bool = False,
 ) -> Proof:
-    """Run branch and bound on the U of `problem`."""
+    """Run branch and bound on `goal`, until the gap closes or a limit is reached."""
     seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
     budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
-    tree = _Tree(single_output(problem), check_number("gap", gap, 0, 1), seed)
-    start, status = time.monotonic(), "proven"
+    tree = Tree(problem, goal, check_number("gap", gap, 0, 1), seed)
+    start, stop = time.monotonic(), None
     try:
         with (
             one_thread(),
             caching(None),
             progress_of("proof", None, "node", progress is True) as advance,
         ):
+            tree.prepare()
             while tree.open_bound() > tree.cutoff:
                 elapsed = time.monotonic() - start
-                if tree.nodes and (elapsed > seconds or len(tree.nodes) >= budget):
-                    status = "time limit" if elapsed > seconds else "node limit"
+                is_bounded = tree.open_bound() < np.inf or bool(tree.nodes)
+                if is_bounded and (elapsed > seconds or len(tree.nodes) >= budget):
+                    stop = "time limit" if elapsed > seconds else "node limit"
                     break
                 tree.expand()
                 bound = max(tree.open_bound(), tree.cutoff)
@@ -187,100 +223,5 @@ def prove(
                     progress(Progress(len(tree.nodes), time.monotonic() - start, tree.value, bound))
     except KeyboardInterrupt:
         # The bound is read off the finished nodes, so a half-done one loses nothing.
-        status = "interrupted"
-    design = Design.evaluate(problem, tree.states, "branch and bound")
-    nodes = tuple(tree.nodes)
-    bound = max(tree_bound(nodes, problem.model.n_elements), design.value)
-    return Proof(design, bound, status, nodes, gap)
-
-
-class _Tree:
-    """The finished nodes, the open patterns with the largest bound first, and the incumbent."""
-
-    def __init__(self, base: Problem, gap: float, seed: int) -> None:
-        self._base, self._gap, self._seed, self._rng = base, gap, seed, generator(seed)
-        self._order = itertools.count()
-        root = np.full(base.model.n_elements, FREE, np.int8)
-        self._open: list[tuple[float, int, Array, Inheritance | None]] = [(-np.inf, -1, root, None)]
-        self.nodes: list[Node] = []
-        self.states: States = np.zeros(base.model.n_elements, bool)
-        self.value = float(base.evaluate(self.states)[1])
-
-    @property
-    def cutoff(self) -> float:
-        # Slightly inside the gap, to leave room for the proof's allowance on rounding.
-        return self.value * (1 + 0.999 * self._gap)
-
-    def open_bound(self) -> float:
-        return -self._open[0][0] if self._open else 0.0
-
-    def expand(self) -> None:
-        _, _, pattern, inherited = heapq.heappop(self._open)
-        bequest = None
-        if np.count_nonzero(pattern == FREE) <= _ENUMERATE_UP_TO:
-            states, value = enumerated(self._base, pattern)
-            self._offer(states, value)
-            node = Node(pattern, None, np.empty((0, len(pattern)), np.int8), np.array([value]))
-        else:
-            node, bequest = self._relax(pattern, inherited)
-        if bequest is not None and bequest.moments.nbytes * len(self._open) > _INHERITED_BYTES:
-            bequest = None
-        self.nodes.append(node)
-        for child, bound in zip(node.children, node.bounds[1:], strict=True):
-            heapq.heappush(self._open, (-bound, next(self._order), child, bequest))
-
-    def _relax(self, pattern: Array, inherited: Inheritance | None) -> tuple[Node, Inheritance]:
-        problem, free = restricted(self._base, pattern), np.flatnonzero(pattern == FREE)
-        program = METHOD.pose(problem, Goal())
-        lifting = program.lifting
-        if self.nodes:
-            start = None if inherited is None else inherit(inherited, pattern, program)
-            solution = _NODE.run(program, self.cutoff / lifting.power_scale, start)
-        else:
-            solution = Settings().run(program)
-        certificate, level, held = None, np.inf, np.full((2, len(free)), np.inf)
-        if checked := certify(problem, METHOD, Goal(), program, solution):
-            certificate, level = checked[0], checked[0].level
-            held = conditional_bounds(certificate, lifting, checked[1])
-        elif not self.nodes:
-            raise no_certificate(problem)
-        optimizer = read_optimizer(METHOD, program, solution) if level > self.cutoff else None
-        if optimizer is not None:
-            self._round(pattern, problem, optimizer)
-
-        # An element is settled if one of its states cannot beat the incumbent.
-        closed = np.minimum(held, level) <= self.cutoff
-        children = np.empty((0, len(pattern)), np.int8)
-        if not closed.all(axis=0).any():
-            children, settled = pattern[None].copy(), closed.any(axis=0)
-            children[0, free[settled]] = closed[0, settled]
-            if not settled.all():
-                merit = np.where(settled, -np.inf, _merit(lifting, solution.blocks[0]))
-                children = np.repeat(children, 2, axis=0)
-                children[:, free[merit.argmax()]] = 0, 1
-        node = Node(pattern, certificate, children, region_bounds(pattern, children, level, held))
-        return node, bequeath(pattern, program, solution)
-
-    def _round(self, pattern: Array, problem: Problem, optimizer: Optimizer) -> None:
-        if not self.nodes:
-            design = round_and_polish(problem, optimizer, STRENGTH, 32, self._seed)
-            self._offer(design.states, design.value)
-            return
-        drawn = draw_states(problem, optimizer, _DRAWS, self._rng)
-        values = problem.evaluate(drawn)[1]
-        states = pattern == 1
-        states[pattern == FREE] = drawn[values.argmax()]
-        if values.max() > self.value * (1 + 1e-12):
-            states = ascend(self._base, states[None], [STRENGTH], self._rng)[0]
-            self._offer(states, float(self._base.evaluate(states)[1]))
-
-    def _offer(self, states: States, value: float) -> None:
-        if value > self.value:
-            self.states, self.value = states, value
-
-
-def _merit(lifting: Lifting, moments: Array) -> Array:
-    """Rate each element for branching: how undecided it is, times its effect on the output."""
-    pp, qq = ((rows @ moments * rows).sum(axis=(0, 2)) for rows in lifting.rows)
-    merit: Array = np.sqrt(np.abs(pp * qq)) * power(lifting.readout[0, :, : len(pp)], axis=0)
-    return merit
+        stop = "interrupted"
+    return tree.proof(stop)

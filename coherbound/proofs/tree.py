@@ -7,31 +7,34 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
-from scipy.linalg import solve_triangular
 
-from coherbound.bounds.arguments import Reciprocal
+from coherbound.bounds.arguments import AllOutputs, OneSided, Reciprocal, TwoSided
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.goal import STRENGTH_ALONE, Goal
+from coherbound.bounds.result import proves
 from coherbound.errors import DegenerateError, InputError, check_choice, check_number
-from coherbound.plumbing.arrays import Array, States, dagger, power
-from coherbound.plumbing.cache import caching
+from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised, rough_percent
 from coherbound.plumbing.fields import check_array, check_items, check_type, read_only, set_fields
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
-from coherbound.sdp.lifting import Lifting
-from coherbound.search.design import Design
-from coherbound.search.exhaustive import exhaustive_search
-
-FREE = -1
-"""In a pattern, an element that is not fixed; 0 is α and 1 is β."""
-
-METHOD = Reciprocal(real=True)
+from coherbound.proofs.regions import (
+    FREE,
+    base_problem,
+    conditional_bounds,
+    enumerated,
+    is_concentration,
+    region_bounds,
+    restricted,
+)
+from coherbound.search.design import Design, meets_threshold
+from coherbound.search.find import missed, short_of
 
 TOLERANCE = 1e-4
-STATUSES = ("proven", "time limit", "node limit", "interrupted")
+STATUSES = ("proven", "infeasible", "time limit", "node limit", "interrupted")
 
-_ROUNDING = 1e-9  # between two machines' evaluations of one number
+_MACHINE_DIFFERENCE = 1e-9  # between two machines' evaluations of one number
 
 
 @storable
@@ -48,7 +51,8 @@ class Node:
     children : (0 to 2, N_S) array of int8
         The patterns that remain to be searched. All else in the node is closed.
     bounds : (1 + children,) array
-        The bound on the closed part, then on each child.
+        The bound on the closed part, then on each child. It is 0 for a part in which no
+        configuration meets the threshold.
     """
 
     pattern: Array
@@ -77,16 +81,24 @@ def _patterns(name: str, value: Array, shape: tuple[int | None, ...]) -> Array:
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
 class Proof(Summarised):
-    """The best configuration found, and a bound on every other.
+    """The best configuration found, and a bound on every other that meets the threshold.
 
     Attributes
     ----------
-    design : Design
+    design : Design or None
+        It meets the threshold. It is None if no such configuration was found.
     bound : float
-    status : {"proven", "time limit", "node limit", "interrupted"}
+    status : {"proven", "infeasible", "time limit", "node limit", "interrupted"}
+        "infeasible" says that no configuration meets the threshold, and then `bound` is 0.
     nodes : tuple of Node
     tolerance : float
         "proven" says that the bound exceeds the design by no more than this share.
+    goal : Goal
+        Its `quantity`, "strength" or "fidelity", is maximised with its `threshold` on the other.
+    cap : Certificate or None
+        The tight relaxation's certificate, which bounds all configurations at once.
+    closest : Design or None
+        Without a `design`, the configuration that came nearest to the threshold.
 
     Examples
     --------
@@ -95,15 +107,26 @@ class Proof(Summarised):
     ('proven', True, True)
     """
 
-    design: Design
+    design: Design | None
     bound: float
     status: str
     nodes: tuple[Node, ...]
     tolerance: float = TOLERANCE
+    goal: Goal = STRENGTH_ALONE
+    cap: Certificate | None = None
+    closest: Design | None = None
 
     def __post_init__(self) -> None:
-        check_type("design", self.design, Design)
+        check_type("design", self.design, Design, optional=True)
+        check_type("closest", self.closest, Design, optional=True)
+        if (self.design is None) == (self.closest is None):
+            raise InputError("A proof has either a design or, without one, the closest miss.")
         check_choice("status", self.status, STATUSES)
+        check_type("goal", self.goal, Goal)
+        check_choice("quantity", self.goal.quantity, ("strength", "fidelity"))
+        highest = 1 if self.goal.quantity == "strength" else np.inf
+        check_number("threshold", self.goal.threshold, 0, highest)
+        check_type("cap", self.cap, Certificate, optional=True)
         # Before the first node is done, nothing is known.
         is_unknown = isinstance(self.bound, float) and self.bound == np.inf
         set_fields(
@@ -114,38 +137,70 @@ class Proof(Summarised):
         )
 
     @property
+    def _best(self) -> Design:
+        best = self.design or self.closest
+        assert best is not None
+        return best
+
+    @property
+    def problem(self) -> Problem:
+        """The model, the input and the target."""
+        return self._best.problem
+
+    @property
     def states(self) -> States:
-        """The best configuration: False is α, True is β."""
+        """The best configuration: False is α, True is β. Without one, a `ThresholdError`."""
+        if self.design is None:
+            raise missed(self.goal, self._best, self.status == "infeasible")
         return self.design.states
 
     @property
     def value(self) -> float:
-        """Its concentrated power or useful strength, by Eq. (2)."""
-        return self.design.value
+        """The design's power, strength or fidelity by Eq. (2); 0 if there is no design."""
+        return 0.0 if self.design is None else self.design.value
 
     @property
     def gap(self) -> float:
-        """The share of the bound that the design misses."""
+        """1 − achieved/bound."""
         return 1 - self.value / self.bound if self.bound else 0.0
 
     def verify(self) -> bool:
-        """Check the design, the status, every node, and that the nodes cover all 2^N_S states."""
-        problem = self.design.problem
+        """Check the design, the threshold, the status, and the bound on all 2^N_S states."""
+        best, problem, goal = self._best, self.problem, self.goal
         return (
-            self.design.verify()
-            and (self.status != "proven" or is_closed(self.bound, self.value, self.tolerance))
-            and nodes_hold(self.nodes, problem)
-            and tree_bound(self.nodes, problem.model.n_elements) <= self.bound
+            best.verify()
+            and best.quantity == goal.quantity
+            and meets_threshold(best, goal) == (self.design is not None)
+            and self._status_follows()
+            and (self.cap is None or proves(self.cap, "strength", problem))
+            and nodes_hold(self.nodes, problem, goal)
+            and capped_bound(self.nodes, problem, goal, self.cap) <= self.bound
         )
+
+    def _status_follows(self) -> bool:
+        if self.status == "infeasible":
+            return self.design is None and self.bound == 0
+        if self.status == "proven":
+            return self.design is not None and is_closed(self.bound, self.value, self.tolerance)
+        return True
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        return {
-            "model": self.design.problem.model.caption,
-            "achieved": f"{self.value:.4g}",
-            "bound": f"{self.bound:.4g}",
-            "status": f"{status_in_words(self)} (gap {self.gap:.2%})",
-        } | self.design.problem.model.provenance
+        model, goal = self.problem.model, self.goal
+        rows = {"model": model.caption}
+        if goal != STRENGTH_ALONE:
+            condition = f" where {goal.constrained} ≥ {goal.threshold:.4g}"
+            rows["maximised"] = goal.quantity + (condition if goal.threshold else "")
+        rows["achieved"] = f"{self.value:.4g}"
+        if self.design is None:
+            reached = short_of(getattr(self.closest, goal.constrained), goal.threshold)
+            rows["achieved"] = f"nothing; the closest {goal.constrained} found is {reached}"
+        if self.status == "infeasible":
+            rows["status"] = "infeasible: no configuration meets the threshold"
+        else:
+            rows["bound"] = f"{self.bound:.4g}"
+            rows["status"] = f"{status_in_words(self)} (gap {self.gap:.2%})"
+        return rows | model.provenance
 
 
 @migrates("Proof")
@@ -166,71 +221,15 @@ def status_in_words(proof: Proof) -> str:
 
 def is_closed(bound: float, value: float, tolerance: float) -> bool:
     """Whether `bound` exceeds the achieved `value` by no more than the share `tolerance`."""
-    return bound <= value * (1 + tolerance + 10 * _ROUNDING)
+    return bound <= value * (1 + tolerance + 10 * _MACHINE_DIFFERENCE)
 
 
-def single_output(problem: Problem) -> Problem:
-    """Return a concentration problem whose power is the U of `problem`, in every configuration.
-
-    With a coherent end Rᴴ H L is a row or a column, and U its squared norm. A row is one combined
-    output port, and a column is one of the transposed model.
-    """
-    model = problem.model.between(problem.modes, dagger(problem.target_modes))
-    if not problem.has_coherent_end:
-        raise InputError(
-            f"Optima can be proven only if the input or the target is coherent, and these have "
-            f"{model.n_inputs} and {model.n_outputs} modes; bound the strength with the "
-            'relaxation "tightest", or use exhaustive_search for up to about 25 elements.'
-        )
-    model = model if model.n_outputs == 1 else model.transposed()
-    return Problem.concentration(model, np.eye(model.n_inputs))
-
-
-def restricted(base: Problem, pattern: Array) -> Problem:
-    """Return the problem of the elements that `pattern` leaves free."""
-    model = base.model.freeze(pattern == 1, keep=np.flatnonzero(pattern == FREE))
-    return Problem(model, base.c_in, base.target)
-
-
-def enumerated(base: Problem, pattern: Array) -> tuple[States, float]:
-    """Return the best configuration that matches `pattern`, and its power."""
-    states = pattern == 1
-    if (pattern == FREE).any():
-        states[pattern == FREE] = exhaustive_search(restricted(base, pattern)).states
-    return states, float(base.evaluate(states)[1])
-
-
-def conditional_bounds(certificate: Certificate, lifting: Lifting, factor: Array) -> Array:
-    """Bound the objective with each element held in each state; shape (2, N_S), α first.
-
-    A configuration's value is level − wᵀZw. Holding an element in α means p = 0, so ℓ = e + λᵀp
-    gives ℓ·w = 1 for any λ, and then wᵀZw ≥ 1 / (ℓ Z⁻¹ ℓᵀ). Needs a real lifting.
-    """
-    rows = np.array(lifting.rows)
-    source = np.eye(1, lifting.size, lifting.size - 1)
-    stacked = np.vstack([rows.reshape(-1, lifting.size), source])
-    whitened = solve_triangular(factor, stacked.T, lower=True, check_finite=False).T
-    held, e = whitened[:-1].reshape(rows.shape).swapaxes(1, 2), whitened[-1]
-    gram = held @ held.swapaxes(-1, -2)
-    gram += 1e-14 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] * np.eye(2)
-    best = np.linalg.solve(gram, (held @ e)[..., None])
-    loss = (1 - 1e-6) / power(e - (best * held).sum(axis=-2), axis=-1)
-    bounds: Array = certificate.level - lifting.power_scale * loss
-    return bounds
-
-
-def region_bounds(pattern: Array, children: Array, level: float, held: Array) -> Array:
-    """Return `Node.bounds` from a node's `conditional_bounds`, shape (2, free elements)."""
-    if not len(children):
-        return np.array([min(level, held.max(axis=0).min())])
-    fixed = children[:, pattern == FREE]
-    settled = np.flatnonzero((fixed != FREE).all(axis=0) & (fixed == fixed[0]).all(axis=0))
-    # Whatever is in no child has at least one settled element in its other state.
-    bounds = [held[1 - fixed[0, settled], settled].max(initial=0)]
-    for child in fixed:
-        e = np.flatnonzero(child != FREE)
-        bounds.append(held[child[e], e].min())
-    return np.minimum(bounds, level)
+def capped_bound(
+    nodes: tuple[Node, ...], problem: Problem, goal: Goal, cap: Certificate | None
+) -> float:
+    """Return the smaller of the tree's bound and that of the certificate `cap`."""
+    bound = tree_bound(nodes, problem.model.n_elements)
+    return bound if cap is None else min(bound, goal.least([cap]))
 
 
 def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
@@ -248,20 +247,18 @@ def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
                 pending += zip(node.children, below, strict=True)
                 yield closed
 
-    return float(max(regions())) * (1 + _ROUNDING)
+    return max(float(max(regions())), 0.0) * (1 + _MACHINE_DIFFERENCE)
 
 
-def nodes_hold(nodes: tuple[Node, ...], problem: Problem) -> bool:
+def nodes_hold(nodes: tuple[Node, ...], problem: Problem, goal: Goal = STRENGTH_ALONE) -> bool:
     """Check each node's split and its certificate against the model."""
-    size = problem.model.n_elements
-    if not problem.has_coherent_end or any(len(node.pattern) != size for node in nodes):
+    if any(len(node.pattern) != problem.model.n_elements for node in nodes):
         return False
-    base = single_output(problem)
-    # An enumeration must be done here, and not be taken from a cache.
-    with one_thread(), caching(None), np.errstate(all="ignore"):
+    base = base_problem(problem, goal)
+    with one_thread(), np.errstate(all="ignore"):
         try:
-            return all(_splits(node) and _bounds_follow(base, node) for node in nodes)
-        except DegenerateError:
+            return all(_splits(node) and _bounds_follow(base, goal, node) for node in nodes)
+        except (DegenerateError, np.linalg.LinAlgError):
             return False
 
 
@@ -276,21 +273,28 @@ def _splits(node: Node) -> bool:
     return sorted(node.children[:, first != second].ravel().tolist()) == [0, 1]
 
 
-def _bounds_follow(base: Problem, node: Node) -> bool:
+def _bounds_follow(base: Problem, goal: Goal, node: Node) -> bool:
     """Whether the node's bounds are no lower than its certificate, or its enumeration, gives."""
     certificate, free = node.certificate, int(np.count_nonzero(node.pattern == FREE))
     if certificate is None and not len(node.children):
-        proven = np.array([enumerated(base, node.pattern)[1]])
+        proven = np.array([enumerated(base, goal, node.pattern)[1]])
     elif certificate is None:
         proven = region_bounds(node.pattern, node.children, np.inf, np.full((2, free), np.inf))
     else:
-        if certificate.method != METHOD or not free:
+        # The reciprocal problem knows U alone, and `conditional_bounds` may need S as well.
+        allowed = (
+            (Reciprocal,) if is_concentration(base, goal) else (OneSided, TwoSided, AllOutputs)
+        )
+        method = certificate.method
+        if not free or not isinstance(method, allowed):
             return False
         problem = restricted(base, node.pattern)
-        lifting = METHOD.lift(problem, certificate.centre)
+        if not method.applies(problem):
+            return False
+        lifting = method.lift(problem, certificate.centre)
         factor = certificate.slack_factor(problem, lifting)
         if factor is None:
             return False
-        held = conditional_bounds(certificate, lifting, factor)
-        proven = region_bounds(node.pattern, node.children, certificate.level, held)
-    return bool((proven <= node.bounds + _ROUNDING * np.abs(node.bounds)).all())
+        held = conditional_bounds(certificate, lifting, factor, goal)
+        proven = region_bounds(node.pattern, node.children, goal.least([certificate]), held)
+    return bool((proven <= np.maximum(node.bounds, 0) * (1 + _MACHINE_DIFFERENCE)).all())

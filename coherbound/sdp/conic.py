@@ -31,8 +31,9 @@ def solve(
     floor: float,
     max_iterations: int | None,
     start: Start | None = None,
+    waypoint_gap: float = 0.0,
 ) -> Solution:
-    """Solve `program` with SCS, which ignores `start`; see `structured.solve`."""
+    """Solve `program` with SCS, which has no warm starts; see `structured.solve`."""
     import cvxpy as cp  # A second to import, which users of the default back end need not pay.
 
     lifting = program.lifting

@@ -20,7 +20,7 @@ from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.schur import fill_schur
 
 MAX_ITERATIONS = 100
-_WAYPOINT_GAP = 2e-3  # near enough to help a neighbour, and far enough from the boundary
+WAYPOINT_GAP = 2e-3  # near enough to help a neighbour, and far enough from the boundary
 _PATIENCE = 5  # iterations without progress after which rounding has won
 
 
@@ -40,27 +40,31 @@ def solve(
     floor: float,
     max_iterations: int | None,
     start: Start | None = None,
+    waypoint_gap: float = WAYPOINT_GAP,
 ) -> Solution:
-    """Solve `program` until the gap is `tolerance` of the dual value's height above `floor`.
+    """Solve `program` to a duality gap of `tolerance` times the dual value's height above `floor`.
 
     It also stops once the dual value is below `floor`, which shows that a threshold is out of
     reach or that a branch holds nothing better. If the way from `start` does not get there, the
-    program is solved from the usual start too, and the lower dual value wins.
+    program is solved from the usual start too, and the lower dual value wins. The first iterate
+    with a relative duality gap below `waypoint_gap` is kept as a warm start for similar programs.
     """
     most = max_iterations or MAX_ITERATIONS
     path = None if start is None else _Path.from_start(program, start)
     if path is None:
-        return _follow(_Path.from_nothing(program), tolerance, floor, most)[0]
-    warm, has_arrived = _follow(path, tolerance, floor, most)
+        return _follow(_Path.from_nothing(program), tolerance, floor, most, waypoint_gap)[0]
+    warm, has_arrived = _follow(path, tolerance, floor, most, waypoint_gap)
     if has_arrived:
         return warm
-    cold = _follow(_Path.from_nothing(program), tolerance, floor, most)[0]
+    cold = _follow(_Path.from_nothing(program), tolerance, floor, most, waypoint_gap)[0]
     feasible = [solution for solution in (cold, warm) if solution.interior is not None]
     lower = min(feasible, key=lambda solution: program.rhs @ solution.multipliers, default=cold)
     return replace(lower, iterations=warm.iterations + cold.iterations)
 
 
-def _follow(path: _Path, tolerance: float, floor: float, most: int) -> tuple[Solution, bool]:
+def _follow(
+    path: _Path, tolerance: float, floor: float, most: int, waypoint_gap: float
+) -> tuple[Solution, bool]:
     """Return the best point on the path, and whether it met the tolerance or the floor."""
     interior, best, waypoint, stalled, count, has_arrived = None, None, None, 0, 0, False
     for point in islice(_iterates(path), most):
@@ -69,7 +73,7 @@ def _follow(path: _Path, tolerance: float, floor: float, most: int) -> tuple[Sol
             best, interior = point, point.y if point.dual_feasible else None
         if interior is None:
             continue
-        if waypoint is None and point.error <= _WAYPOINT_GAP * (point.dual - min(floor, 0)):
+        if waypoint is None and point.error <= waypoint_gap * (point.dual - min(floor, 0)):
             waypoint = Start(point.y, point.x)
         if point.dual < floor or point.error <= tolerance * (point.dual - floor):
             best, has_arrived = point, True

@@ -7,9 +7,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import InputError, check_number
+from coherbound.bounds.goal import Goal
+from coherbound.errors import InputError, check_choice, check_number
 from coherbound.model.checks import as_states
-from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.arrays import Array, States, power
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_type, set_fields
 from coherbound.plumbing.storage import storable
@@ -62,6 +63,8 @@ class Design(Summarised):
     fidelity, strength : float
     method : str
         The search that found it.
+    quantity : {"strength", "fidelity", "total power"}
+        What `value` reports. `find_design` and the proofs set it to the quantity they maximise.
 
     Examples
     --------
@@ -75,10 +78,12 @@ class Design(Summarised):
     fidelity: float
     strength: float
     method: str
+    quantity: str = "strength"
 
     def __post_init__(self) -> None:
         check_type("problem", self.problem, Problem)
         check_type("method", self.method, str)
+        check_choice("quantity", self.quantity, ("strength", "fidelity", "total power"))
         states = as_states(self.states, self.problem.model.n_elements)
         if states.ndim != 1:
             raise InputError("A design is one configuration; use Problem.evaluate for a batch.")
@@ -90,16 +95,20 @@ class Design(Summarised):
         )
 
     @classmethod
-    def evaluate(cls, problem: Problem, states: ArrayLike, method: str = "given") -> Design:
+    def evaluate(
+        cls, problem: Problem, states: ArrayLike, method: str = "given", quantity: str = "strength"
+    ) -> Design:
         """Evaluate one configuration afresh, so that no fast update's drift is ever reported."""
-        design = cls(problem, np.asarray(states), 0.0, 0.0, method)
+        design = cls(problem, np.asarray(states), 0.0, 0.0, method, quantity)
         fidelity, strength = problem.evaluate(design.states)
         return replace(design, fidelity=float(fidelity), strength=float(strength))
 
     @property
     def value(self) -> float:
-        """The useful strength, which for a concentration problem is the power P₁."""
-        return self.strength
+        """The value of `quantity`. For a concentration problem, the strength is the power P₁."""
+        if self.quantity == "total power":
+            return float(power(self.problem.fields(self.states)))
+        return self.fidelity if self.quantity == "fidelity" else self.strength
 
     @property
     def bits(self) -> str:
@@ -113,13 +122,23 @@ class Design(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        return {
-            "model": self.problem.model.label,
-            "found by": self.method,
-            "strength": f"{self.strength:.4g}",
-            "fidelity": f"{self.fidelity:.3f}",
-            "states": self.bits if len(self.states) <= 40 else self.bits[:40] + "…",
-        }
+        rows = {"model": self.problem.model.label, "found by": self.method}
+        if self.quantity == "total power":  # its problem has no target that means anything
+            rows["total power"] = f"{self.value:.4g}"
+        else:
+            rows |= {"strength": f"{self.strength:.4g}", "fidelity": f"{self.fidelity:.3f}"}
+        rows["states"] = self.bits if len(self.states) <= 40 else self.bits[:40] + "…"
+        return rows
+
+
+def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:
+    """Return `Goal.score` of `states`, shape (..., N_S), by Eq. (2); negative for a miss."""
+    return goal.score(*goal.measure(problem.fields(states), problem.target_modes))
+
+
+def meets_threshold(design: Design, goal: Goal) -> bool:
+    """Whether `design` meets the threshold of `goal`."""
+    return bool(goal_scores(design.problem, goal, design.states) >= 0)
 
 
 def best_design(problem: Problem, states: States, objective: Objective, method: str) -> Design:

@@ -4,17 +4,19 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
 from coherbound.errors import TooLargeError
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import require_memory
 from coherbound.problem import Problem
-from coherbound.search.design import STRENGTH, Design, Objective, check_problem
+from coherbound.search.design import STRENGTH, Design, Objective, check_problem, goal_scores
 from coherbound.search.flips import flip_gain
 
 _BATCH_ENTRIES = 2**16  # small enough to stay in cache
 _LONGEST = 3600  # seconds
+_UPDATE_ERROR = 1e-9  # a generous limit on the relative error of the rank-one updates
 
 
 @cached
@@ -38,6 +40,27 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
             best, best_index = scores.max(), offset + int(scores.argmax())
         offset += len(scores)
     return Design.evaluate(problem, _states(np.array(best_index), problem.model.n_elements), "ES")
+
+
+def best_by_enumeration(problem: Problem, goal: Goal) -> States:
+    """Return the best configuration that meets the threshold or, if none does, the closest."""
+    n = problem.model.n_elements
+    best, best_states, offset = -np.inf, np.zeros(n, bool), 0
+    for fields in _all_fields(problem):
+        value, constrained = goal.measure(fields, problem.target_modes)
+        # The fast updates only nominate a configuration. Eq. (2) decides if it meets the threshold.
+        scores = goal.score(value, constrained * (1 + _UPDATE_ERROR))
+        while (nominal := scores.max()) > best:
+            index = scores.argmax()
+            states = _states(np.array(offset + index), n)
+            score = goal_scores(problem, goal, states) if goal.threshold else nominal
+            if score > best:
+                best, best_states = float(score), states
+            if (score >= 0) == (nominal >= 0):
+                break
+            scores[index] = -np.inf
+        offset += len(scores)
+    return best_states
 
 
 def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
@@ -67,14 +90,21 @@ def _require_time(problem: Problem) -> None:
     if seconds > _LONGEST:
         raise TooLargeError(
             f"Enumerating 2^{n} states would take about {seconds / 3600:.2g} hours; use "
-            "prove_concentration for a proven optimum, or coordinate_descent for a good design."
+            "prove_concentration or prove_strength for a proven optimum, or find_design for a good "
+            "design."
         )
 
 
 def _all_metrics(problem: Problem) -> Iterator[tuple[Array, Array]]:
+    for fields in _all_fields(problem):
+        yield field_metrics(fields, problem.target_modes)
+
+
+def _all_fields(problem: Problem) -> Iterator[Array]:
+    """Yield the output fields of all configurations in order, as (batch, N_R, K) arrays."""
     alpha, beta = problem.model.load_pair()
     for fields in _terminate(problem.forward.bordered(alpha)[..., None], beta - alpha):
-        yield field_metrics(np.moveaxis(fields, -1, 0), problem.target_modes)
+        yield np.moveaxis(fields, -1, 0)
 
 
 def _terminate(batch: Array, changes: Array) -> Iterator[Array]:

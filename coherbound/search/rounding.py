@@ -7,21 +7,16 @@ import numpy as np
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.bounds.solving import Settings, read_optimizer
-from coherbound.errors import InputError, check_count, check_number
+from coherbound.errors import InputError, check_count, check_number, warn
 from coherbound.plumbing.arrays import Array, States, dagger, generator, hermitian_part, power
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
 from coherbound.search.coordinate import ascend
-from coherbound.search.design import (
-    STRENGTH,
-    Design,
-    Objective,
-    best_design,
-    ranking,
-)
+from coherbound.search.design import Design, Objective, best_design, ranking
 
 _DRAWS_PER_START = 8
+_NOT_GIVEN = Objective()  # the strength alone, told apart from a given objective by its identity
 
 
 def project_sdr(bound: Bound) -> Design:
@@ -33,7 +28,7 @@ def project_sdr(bound: Bound) -> Design:
     >>> 0.9 * bound.value < project_sdr(bound).value <= bound.value
     True
     """
-    optimizer = _optimizer(bound)
+    optimizer = optimizer_of(bound)
     states = _project(bound.problem, optimizer, _mean(optimizer))[0]
     return Design.evaluate(bound.problem, states, "P-SDR")
 
@@ -47,7 +42,7 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
     >>> 0.9 * bound.value < dominant_eigenvector_sdr(bound).value <= bound.value
     True
     """
-    return _project_dominant(bound.problem, _optimizer(bound), "DE-SDR")
+    return _project_dominant(bound.problem, optimizer_of(bound), "DE-SDR")
 
 
 def rank_penalized_sdr(
@@ -68,22 +63,25 @@ def rank_penalized_sdr(
         check_number("penalty", penalty, 0) * check_number("growth", growth, 0) ** step
         for step in range(check_count("solves", solves))
     )
-    optimizer = _promote_rank_one(bound.problem, _optimizer(bound), bound.goal, penalties)
+    optimizer = _promote_rank_one(bound.problem, optimizer_of(bound), bound.goal, penalties)
     return _project_dominant(bound.problem, optimizer, "RP-SDR")
 
 
 def randomized_rounding(
-    bound: Bound, objective: Objective = STRENGTH, *, starts: int = 32, seed: int = 0
+    bound: Bound, objective: Objective = _NOT_GIVEN, *, starts: int = 32, seed: int = 0
 ) -> Design:
     """Draw Gaussian waves with the optimizer's moments, project them and polish the best.
 
     This is the randomised rounding of Goemans and Williamson (1995); the paper does not use it.
+    It maximises `objective` and ignores the bound's threshold. To answer the bound's own question,
+    use `find_design`.
 
     Parameters
     ----------
     bound : Bound
         The paper's or a tight one.
     objective : Objective
+        By default the strength, with a warning if the bound is for another question.
     starts : int
         How many distinct draws are polished by coordinate ascent, out of eight times as many.
     seed : int
@@ -95,7 +93,16 @@ def randomized_rounding(
     True
     """
     check_count("starts", starts)
-    return round_and_polish(bound.problem, _optimizer(bound), objective, starts, seed)
+    optimizer = optimizer_of(bound)
+    is_for_strength = bound.quantity in ("concentration", "strength") and not bound.threshold
+    if objective is _NOT_GIVEN and not is_for_strength:
+        condition = f" at a {bound.goal.constrained} threshold" if bound.threshold else ""
+        warn(
+            "randomized_rounding maximises the strength without a threshold, but this bound is on "
+            f"the {bound.quantity}{condition}, so the two values cannot be compared. Use "
+            "find_design(bound), or pass an objective."
+        )
+    return round_and_polish(bound.problem, optimizer, objective, starts, seed)
 
 
 @cached
@@ -127,7 +134,8 @@ def draw_states(
     return np.unique(_project(problem, optimizer, np.hstack([_mean(optimizer), waves])), axis=0)
 
 
-def _optimizer(bound: Bound) -> Optimizer:
+def optimizer_of(bound: Bound) -> Optimizer:
+    """Return the bound's optimizer, if it has one that belongs to its problem."""
     if bound.optimizer is None:
         raise InputError(
             "This bound has no optimizer to round; use a concentration, strength or fidelity "

@@ -12,8 +12,7 @@ from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import RELAXATIONS, Settings, relax, smallest
 from coherbound.bounds.synthesis import fidelity_bound, rank_cap, strength_bound, total_power_bound
 from coherbound.bounds.transmission import scaled_brightness_bound
-from coherbound.search.design import Objective
-from coherbound.search.rounding import randomized_rounding
+from coherbound.search.find import find_design
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies import fig2, fig3
 from coherbound.studies.results.lookup import best_achieved, product_bound
@@ -50,9 +49,7 @@ def climb(case: Case, run: Run) -> Findings:
         for relaxation in RELAXATIONS:
             bound = solve(relaxation=relaxation)
             found.add_bound(relaxation, bound)
-            if bound.optimizer:
-                design = randomized_rounding(bound, Objective(weight), seed=run.seed)
-                found.add_design("rounding", design, weight)
+            found.add_design("find_design", find_design(bound, seed=run.seed), weight)
     scale = max(row["strength"] for row in found.rows if row["series"] == "tight")
     for method in ("CD", "GA"):
         for design in scalarized_designs(p, scale, method, weights=5, seed=run.seed):

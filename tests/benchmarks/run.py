@@ -1,5 +1,6 @@
 """The measurements of docs/benchmarks.md: `make bench`, or `make bench ARGS="schur growth"`."""
 
+import json
 import multiprocessing
 import platform
 import resource
@@ -18,15 +19,18 @@ import numpy as np
 import coherbound as cb
 from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
-from coherbound.proofs import branching
+from coherbound.proofs import best_first
+from coherbound.proofs.warm_start import WarmStart
 from coherbound.sdp import cone
 from samples import (
     DEFECTS,
+    ROOT,
     best_concentration,
     gaussian,
     measured,
     random_coherency,
     spoiled,
+    threshold_case,
     traced,
 )
 
@@ -332,22 +336,78 @@ def proofs():
     row("variant", "FC", "PC", "IC")
     model = cb.load_model("rich").select(elements=range(85))
 
-    def unconditional(certificate, lifting, _):
+    def unconditional(certificate, lifting, *_):
         return np.full((2, lifting.model.n_elements), certificate.level)
 
     in_full = mock.Mock(run=lambda program, floor, start: Settings().run(program))
     for label, change in {
         "as it is": nullcontext(),
-        "each node from nothing": mock.patch.object(branching, "inherit", lambda *_: None),
-        "from nothing, and solved in full": mock.patch.object(branching, "_NODE", in_full),
+        "each node from nothing": mock.patch.object(WarmStart, "for_child", lambda *_: None),
+        "from nothing, and solved in full": mock.patch.object(best_first, "_NODE", in_full),
         "no elements settled from the multipliers": mock.patch.object(
-            branching, "conditional_bounds", unconditional
+            best_first, "conditional_bounds", unconditional
         ),
     }.items():
         with change:
             inputs = map(cb.concentration_scenario, ("FC", "PC", "IC"))
             results = [timed(partial(cb.prove_concentration, model, c_in)) for c_in in inputs]
         row(label, *(f"{len(proof.nodes)}, {seconds:.1f} s" for seconds, proof in results))
+
+
+def _known_optima(*sizes):
+    """Return the questions of tests/data/thresholds.json that have one of these sizes."""
+    entries = json.loads((ROOT / "tests/data/thresholds.json").read_text())
+    return [entry for entry in entries if entry["elements"] in sizes]
+
+
+def _label(entry):
+    condition = f" at {entry['threshold']:.3g}" if entry["threshold"] else ""
+    question = f"{entry['input']} → {entry['target']}, {entry['maximize']}{condition}"
+    return f"{entry['scene']}, seed {entry['seed']}: {question}"
+
+
+def _prove(entry, gap, seconds):
+    given = *threshold_case(entry), gap, seconds
+    if entry["maximize"] == "strength":
+        return timed(partial(cb.prove_strength, *given, min_fidelity=entry["threshold"]))
+    return timed(partial(cb.prove_fidelity, *given, min_strength=entry["threshold"]))
+
+
+def designs():
+    print("\nfind_design after the paper's bound, against the best known values")
+    row("elements", "questions", "worst share of the best known", "longest time")
+    for size in (16, 18, 36, 40, 64, 100):
+        shares, times = [], []
+        for entry in _known_optima(size):
+            bound = cb.strength_bound if entry["maximize"] == "strength" else cb.fidelity_bound
+            solved = bound(*threshold_case(entry), entry["threshold"])
+            seconds, design = timed(partial(cb.find_design, solved))
+            shares.append(design.value / entry["best"])
+            times.append(seconds)
+        row(size, len(shares), f"{min(shares):.2%}", f"{max(times):.1f} s")
+
+
+def threshold_proofs():
+    print("\nProofs for the four problems of Eq. (41)")
+    row("elements", "gap", "proven", "median time", "longest time", "its question")
+    for size, gap, limit in ((36, 1e-3, 30), (64, 1e-2, 120)):
+        entries = _known_optima(size)
+        times, results = zip(*(_prove(entry, gap, limit) for entry in entries), strict=True)
+        assert all(proof.verify() for proof in results)
+        proven = f"{sum(proof.status == 'proven' for proof in results)} of {len(results)}"
+        spent = f"{statistics.median(times):.1f} s", f"{max(times):.1f} s"
+        row(size, f"{gap:.1%}", proven, *spent, _label(entries[np.argmax(times)]))
+
+
+def large_proofs():
+    print("\nThe gap after five minutes at 100 elements")
+    row("question", "tight bound", "branch and bound", "nodes", "time")
+    first, second = ([e for e in _known_optima(100) if e["threshold"]][k] for k in (0, 3))
+    for entry in (first, second):
+        seconds, proof = _prove(entry, 1e-4, 300)
+        tight_gap = 1 - proof.value / proof.goal.value(proof.cap)
+        gaps = f"{tight_gap:.1%}", f"{proof.gap:.1%}"
+        row(_label(entry), *gaps, len(proof.nodes), f"{seconds:.0f} s")
 
 
 def proofs_then():
@@ -395,6 +455,9 @@ PARTS = (
     clean_fits,
     searches,
     proofs,
+    designs,
+    threshold_proofs,
+    large_proofs,
 )
 
 if __name__ == "__main__":

@@ -7,6 +7,7 @@ they are checked. To add one, write such a class and offer it in `bounds.synthes
 from dataclasses import fields
 from typing import Any
 
+from coherbound.bounds.arguments.all_outputs import AllOutputs
 from coherbound.bounds.arguments.closed_forms import MaximumBrightness, Passivity, Rank, Unity
 from coherbound.bounds.arguments.one_sided import OneSided
 from coherbound.bounds.arguments.power import Reciprocal, ScaledBrightness, TotalPower, Transmission
@@ -15,6 +16,7 @@ from coherbound.bounds.arguments.two_sided import TwoSided
 from coherbound.plumbing.storage import migrates
 
 __all__ = [
+    "AllOutputs",
     "MaximumBrightness",
     "OneSided",
     "Passivity",

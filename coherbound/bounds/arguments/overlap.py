@@ -61,13 +61,18 @@ def pose_overlap(lifting: Lifting, goal: Goal, onto: Array, caps: Sequence[Cap])
             limit = cap.height * e.trace().real * t
             rows.add(cap.name, side=rows.on("partner", measure) + room - limit)
     rows.add("overlap", side=rows.on("moments", np.eye(n), against="partner") - t)
+    return close_with_goal(rows, lifting, goal)
 
+
+def close_with_goal(rows: Equalities, lifting: Lifting, goal: Goal) -> Program:
+    """Add the threshold, the normalisation and the objective to `rows` that say t ≤ U."""
+    t = rows.on("t")
     total, source = lifting.form(np.eye(lifting.model.n_outputs)), lifting.form(source=1)
     if goal.quantity == "fidelity":
         unit, least = total, source * goal.threshold / lifting.power_scale
     else:
         unit, least = source, total * goal.threshold
-    if thresholded:
+    if goal.quantity != "slope" and goal.threshold > 0:
         rows.add("threshold", least, rows.on("surplus") - t)
     rows.add("unit", unit, level=1)
     return rows.maximising(-(goal.threshold if goal.quantity == "slope" else 0) * total, t)

@@ -101,4 +101,5 @@ class Findings:
         """Add branch and bound's bound and its best configuration."""
         effort: dict[str, Any] = {"nodes": len(proof.nodes), "seconds": seconds}
         self.add("proven", PROOF, proof.nodes, strength=proof.bound, status=proof.status, **effort)
-        self.add_design("B&B", proof.design)
+        if proof.design is not None:
+            self.add_design("B&B", proof.design)

@@ -1,0 +1,76 @@
+"""The reciprocal problem with every output, which knows S as well as U (not in the paper).
+
+For a coherent target, take a basis of the outputs whose first vector is the target, and send each
+vector backwards through the model, as Sec. III does with one port. Then U is the power that the
+first wave delivers, and S the power of all of them. Both are quadratic, so Eq. (47) is not needed.
+With the target as the reference mode of Eq. (39), the real lifting is much tighter than any forward
+one of the same size.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from coherbound.bounds.arguments.overlap import close_with_goal, read_line
+from coherbound.bounds.arguments.relaxation import Relaxation
+from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.goal import Goal
+from coherbound.coherency import coherent_modes
+from coherbound.model import Model
+from coherbound.plumbing.arrays import Array, dagger, power
+from coherbound.plumbing.storage import storable
+from coherbound.problem import Problem
+from coherbound.sdp.lifting import Lifting, lift
+from coherbound.sdp.program import Equalities, Program
+
+
+@storable
+@dataclass(frozen=True)
+class AllOutputs(Relaxation):
+    """U − slope·S as a quadratic form in the waves that all outputs send backwards."""
+
+    route = "reciprocal, all outputs"
+    real = True
+
+    def applies(self, problem: Problem) -> bool:
+        """Whether the target has one mode."""
+        return bool(problem.target_modes.shape[1] == 1)
+
+    def system(self, problem: Problem) -> Model:
+        """Return the model driven backwards, with the target as its first input."""
+        # The strongest mode of I + ρ is the target, and the ports fix the basis of the others.
+        modes = coherent_modes(np.eye(problem.model.n_outputs) + problem.target)
+        basis = modes / np.sqrt(power(modes, axis=0))
+        return problem.model.between(problem.modes, dagger(basis)).transposed()
+
+    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+        """Read all waves' outputs together, so that a form can weigh the first one alone."""
+        return lift(self.system(problem), real=True, joint=True, centre=centre)
+
+    def sizes(self, problem: Problem) -> tuple[int, int, int]:
+        """Count an excitation for each output."""
+        return problem.model.n_outputs, problem.model.n_outputs * problem.modes.shape[1], 0
+
+    def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
+        """Pose `goal` for a variable t that equals U."""
+        rows = Equalities(lifting, {"t": 1, "surplus": int(goal.threshold > 0)})
+        rows.add("strength", lifting.form(-self._strength(problem)), rows.on("t"))
+        return close_with_goal(rows, lifting, goal)
+
+    def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
+        """Rescale the line so that U has the coefficient 1."""
+        coefficient = program.multipliers(y, "strength").item()
+        if not coefficient > 0:
+            return None
+        found = Certificate(self, *read_line(program, goal, y), program.lifting.physical(y))
+        return found.scaled(1 / coefficient)
+
+    def output_weight(self, certificate: Certificate, problem: Problem) -> Array:
+        """Return the weight that measures U − slope·S."""
+        strength = self._strength(problem)
+        return strength - certificate.slope * np.eye(len(strength))
+
+    def _strength(self, problem: Problem) -> Array:
+        """Return the weight on the stacked outputs that measures U, rounded up."""
+        first = np.diag(np.arange(problem.model.n_outputs) == 0)
+        return (1 + 1e-12) * np.kron(first, np.eye(problem.modes.shape[1]))
