@@ -115,6 +115,11 @@ def spoiled(model, count, noise, defects, seed=0):
 
     The truth is `model` at the first row. The noise is in dB below the clean channels' variance.
     """
+    return spoiled_with_gains(model, count, noise, defects, seed)[:3]
+
+
+def spoiled_with_gains(model, count, noise, defects, seed=0):
+    """Also return the drift's factor on each entry of H. "rise" is one more defect."""
     rng = np.random.default_rng([seed, 3])
     states = rng.random((count, model.n_elements)) < 0.5
     clean, time = model.transmission(states), np.linspace(0, 1, count)[:, None]
@@ -131,6 +136,9 @@ def spoiled(model, count, noise, defects, seed=0):
         logarithms += 1j * np.radians(3) * phases / np.sqrt((phases**2).mean(axis=0))
     if "step" in defects:  # a loose connector halves output 1
         logarithms[rng.integers(count // 10, 9 * count // 10) :, 0] += np.log(0.5)
+    if "rise" in defects:  # all outputs gain up to 3 dB, within the first few or tens of rows
+        decibels, rows = rng.uniform(0, 3), rng.uniform(2, 30)
+        logarithms[:, :n_r] += np.log(10) / 20 * decibels * (1 - np.exp(-time * count / rows))
     if "stale" in defects:
         h[bad["stale"]] = clean[bad["stale"] - 1]
     if "blank" in defects:
@@ -138,9 +146,10 @@ def spoiled(model, count, noise, defects, seed=0):
     spread = np.sqrt(clean.var(axis=0).mean())
     if "spike" in defects:
         h[bad["spike"], 0, 0] += 10 * spread
-    h *= np.exp(logarithms[:, :n_r, None] + logarithms[:, None, n_r:])
+    gains = np.exp(logarithms[:, :n_r, None] + logarithms[:, None, n_r:])
+    h *= gains
     h += spread * 10 ** (-noise / 20) / np.sqrt(2) * gaussian(rng, *h.shape)
-    return states, h, sorted(row for name in defects for row in bad.get(name, ()))
+    return states, h, sorted(row for name in defects for row in bad.get(name, ())), gains
 
 
 def traced(model, count, noise=40, seed=0, restarts=8):

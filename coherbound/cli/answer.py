@@ -9,7 +9,7 @@ import numpy as np
 import coherbound as cb
 from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
-from coherbound.hardware.fit_error import NEXT_STEP
+from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
 from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import one_line, rough_percent
@@ -73,12 +73,20 @@ def as_row(
 
 def fit_error_row(estimate: cb.FitErrorEstimate) -> dict[str, Any]:
     """Return the keys that an answer gains from the measurements behind its model."""
-    row, states = estimate.best_row, estimate.best_states
+
+    def from_one(row: int | None) -> int | None:
+        return None if row is None else row + 1
+
+    states = estimate.best_states
     return {
         "bound_with_fit_error": estimate.value,
         "best_measured": estimate.best_measured,
-        "best_measured_row": None if row is None else row + 1,
+        "best_measured_row": from_one(estimate.best_row),
         "best_measured_states": None if states is None else states.astype(int).tolist(),
+        "best_uncorrected": estimate.best_uncorrected,
+        "best_uncorrected_row": from_one(estimate.best_uncorrected_row),
+        "drift_gain": estimate.drift_gain,
+        "strongest_row": from_one(estimate.strongest_row),
     }
 
 
@@ -146,13 +154,16 @@ def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
     if (estimate := row["bound_with_fit_error"]) is None:
         return {"+ fit error": "unknown without the measurements; name the saved fit"}
     above = rough_percent(estimate / row["bound"] - 1 if row["bound"] else 0)
-    lines = {
-        "+ fit error": f"{_level(estimate)}, {above} more; an estimate for the hardware",
-        "measured": "no row has the other elements in the state alpha",
-    }
-    if row["best_measured"] is not None:
-        lines["measured"] = f"{_level(row['best_measured'])} at best, in row "
-        lines["measured"] += str(row["best_measured_row"])
+    lines = {"+ fit error": f"{_level(estimate)}, {above} more; an estimate for the hardware"}
+    if row["strongest_row"] is not None:
+        lines["raised"] = raised_in_words(row["drift_gain"], row["strongest_row"])
+    if row["best_measured"] is None:
+        return lines | {"measured": "no row has the other elements in the state alpha"}
+    lines["measured"] = f"{_level(row['best_measured'])} at best, in row {row['best_measured_row']}"
+    if row["best_uncorrected"] != row["best_measured"]:
+        lines["measured"] += ", with the drift removed"
+        best = _level(row["best_uncorrected"])
+        lines["as measured"] = f"{best} at best, in row {row['best_uncorrected_row']}"
     return lines
 
 

@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError, TooLargeError, listed, warn
+from coherbound.fitting.outages import describe, find_outages
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.limits import require_memory
 
@@ -103,6 +104,23 @@ def check_plan(states: States, channels: Array) -> None:
         )
 
 
+def check_usable(states: States, channels: Array, unusable: States) -> None:
+    """Refuse a campaign that has too little left without its `unusable` rows."""
+    if not unusable.any():
+        return
+    left, (count, n) = states[~unusable], states.shape
+    fewest = configurations_needed(n, *channels.shape[1:])[0]
+    is_enough = len(left) >= 4 and len(np.unique(left, axis=0)) >= fewest
+    kept = channels[~unusable]
+    if is_enough and (left != left[0]).any(axis=0).all() and (kept != kept[0]).any():
+        return
+    cause = f"{unusable.sum()} of the {count} sweeps are exactly zero or overloaded"
+    remedy = "measure them again"
+    if outages := find_outages(channels):
+        cause, remedy = describe(outages), "leave that port out, or measure those rows again"
+    raise InputError(f"{cause}. The other {len(left)} rows cannot determine a model; {remedy}.")
+
+
 def _check_independent(states: States) -> None:
     """Refuse columns that are equal or opposite."""
     columns: dict[bytes, list[int]] = {}
@@ -113,23 +131,29 @@ def _check_independent(states: States) -> None:
     if groups:
         raise InputError(
             f"Elements {listed(groups, 8)} (counted from 1) always switch together, so they cannot "
-            "be told apart; if they are wired together, keep one column of each group, and "
-            "otherwise measure configurations in which they are independent."
+            "be told apart. If those columns are one element, keep one column. If several elements "
+            "are wired together, the model cannot hold that group, since Eq. (2) needs a bit for "
+            "each element; measure configurations in which they switch independently."
         )
 
 
 def unmeasured_path(
     channels: Array, outputs: Array | None = None, inputs: Array | None = None
 ) -> str:
-    """Name an entry of H that is exactly zero in every row, or return "" if there is none.
+    """Name an entry of H that holds a fill value in every row, or return "" if there is none.
 
+    An analyser writes a constant, such as 0, 0 dB or −200 dB, for a path that it did not measure.
     `outputs` and `inputs` are the analyser's ports, from 0, if the message is to use those.
     """
-    zeros = np.argwhere(~channels.any(axis=0))
-    if not len(zeros):
+    is_constant = (channels == channels[0]).all(axis=0)
+    if is_constant.all():  # which says that the surface does not switch, unless all is zero
+        is_constant = ~channels.any(axis=0)
+    if not is_constant.any():
         return ""
-    row, column = zeros[0]
+    row, column = np.argwhere(is_constant)[0]
     path = f"input {column + 1} to output {row + 1}"
     if outputs is not None and inputs is not None:
         path = f"port {inputs[column] + 1} to port {outputs[row] + 1}"
-    return f"The path from {path} is exactly zero in every configuration"
+    size = abs(channels[0, row, column])
+    value = f"the same, {20 * math.log10(size):z.0f} dB," if size else "zero"
+    return f"The path from {path} is exactly {value} in every configuration"

@@ -15,6 +15,7 @@ from coherbound.fitting.drift import from_first_row
 from coherbound.fitting.proxy import as_model
 from coherbound.fitting.result import Fit, measure_accuracies
 from coherbound.fitting.rounds import Candidate, Rounds
+from coherbound.fitting.screening import unusable_rows
 from coherbound.fitting.stages import default_starts
 from coherbound.fitting.states import as_measured_states
 from coherbound.model import Model
@@ -112,11 +113,18 @@ def fit_model(
     checks.check_counts(len(bits), bits.shape[1], sum(measured.shape[1:]))
     checks.check_plan(bits, measured)
     rng, n = generator(seed), bits.shape[1]
+    unusable = unusable_rows(measured)
+    checks.check_usable(bits, measured, unusable)
     held = _held_out(bits, rng)
+    if unusable[held].all() or unusable[~held].all():
+        held[:] = False
+        held[~unusable] = _held_out(bits[~unusable], rng)
     if starts is None:
         starts = default_starts(int((~held).sum()), n, measured.shape[1])
     signs = np.where(bits, 1.0, -1.0)
-    rounds = Rounds(signs, measured, held, reciprocal, check_count("starts", starts), drift, rng)
+    rounds = Rounds(
+        signs, measured, held, unusable, reciprocal, check_count("starts", starts), drift, rng
+    )
 
     keep_freed_memory()
     # A trial step may overflow near a resonance, and is then refused for its cost.
@@ -124,7 +132,9 @@ def fit_model(
         status = "interrupted"
         with suppress(KeyboardInterrupt), progress_of("fit", shown=progress) as advance:
             for candidate in rounds.run():
-                advance(f"{-10 * np.log10(candidate.misfit + 1e-30):.1f} dB on its own data")
+                level = -10 * np.log10(candidate.misfit + 1e-30)
+                advance(f"{rounds.stage}, {level:.1f} dB on its own data")
+            advance("checking the held-out rows", steps=0)
             best, status = rounds.best(at_once=False), "finished"
         if status == "interrupted":
             best = rounds.best(at_once=True)

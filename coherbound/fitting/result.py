@@ -13,6 +13,7 @@ from coherbound.fitting import diagnosis
 from coherbound.fitting.checks import configurations_needed, unmeasured_path
 from coherbound.fitting.drift import Drift
 from coherbound.fitting.noise import NoiseEstimate, refitted
+from coherbound.fitting.outages import describe, find_outages
 from coherbound.fitting.proxy import affine
 from coherbound.fitting.screening import Defects
 from coherbound.model import Model
@@ -165,18 +166,28 @@ class Fit(Summarised):
 
     def warn_if_poor(self) -> None:
         """Warn of all that makes the model a doubtful stand-in for the hardware."""
-        self._warn_of_low_accuracy()
-        self._warn_of_many_bad_sweeps()
+        if outages := find_outages(self.channels):
+            warn(
+                f"{describe(outages)}. Those rows were set aside; measure them again, or leave "
+                "that port out."
+            )
         if path := unmeasured_path(self.channels):
             warn(f"{path}, as when it was never measured; fit only the ports that were.")
+        # An unfinished fit is poor because it is unfinished, so it can say nothing of the data.
+        if self.status == "interrupted":
+            warn(
+                f"The fit was interrupted, and is the best so far: {self.accuracy:.1f} dB on "
+                "configurations kept out of the fit. Let it finish before you judge the data."
+            )
+            return
+        self._warn_of_low_accuracy()
+        self._warn_of_many_bad_sweeps()
         with one_thread():
             self._warn_of_odd_elements()
 
     def _warn_of_low_accuracy(self) -> None:
         shown = f"{self.accuracy:.1f} dB on configurations kept out of the fit"
         good = max(configurations_needed(self.model.n_elements, *self.model.h0.shape)[1], 4)
-        if self.status == "interrupted":
-            warn(f"The fit was interrupted, and is the best so far: {shown}.")
         if self.accuracy < min(self.training_accuracy, 100) - _OVERFITTED:
             warn(
                 f"The accuracy is {shown}, far below the {self.training_accuracy:.1f} dB on those "
@@ -206,6 +217,8 @@ class Fit(Summarised):
 
     def _warn_of_many_bad_sweeps(self) -> None:
         bad = ~self.kept
+        for outage in find_outages(self.channels):  # these rows have their own warning
+            bad[outage.rows] = False
         # A few of the held-out rows are over a tenth of them by chance.
         hidden = bad[self.held_out].sum() > max(_MANY * self.held_out.sum(), 4)
         if bad.mean() > _MANY or hidden:
@@ -217,8 +230,6 @@ class Fit(Summarised):
             )
 
     def _warn_of_odd_elements(self) -> None:
-        if self.status == "interrupted":
-            return
         fitted = self.kept & ~self.held_out
         evidence = self.model, self.states[fitted], self.residuals[fitted]
         # In a poor fit, the error hides the effect of good elements too.

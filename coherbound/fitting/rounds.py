@@ -8,6 +8,7 @@ round's residuals show a defect do others follow, so a clean campaign costs one 
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -16,10 +17,10 @@ from coherbound.fitting.descent import Descent
 from coherbound.fitting.proxy import respond
 from coherbound.fitting.screening import (
     Defects,
+    ScreeningFailed,
     limit,
     row_errors,
     screen,
-    unusable_rows,
     usual_errors,
 )
 from coherbound.fitting.stages import stages
@@ -64,8 +65,15 @@ class Rounds:
     measured : (M, N_R, N_T) array
     held : (M,) array of bool
         The rows that neither the model nor the drift may see.
+    unusable : (M,) array of bool
+        The rows that are bad whatever the model.
     reciprocal, starts, drift
         As for `fit_model`.
+
+    Attributes
+    ----------
+    stage : str
+        What the fit is doing, in words.
     """
 
     def __init__(
@@ -73,6 +81,7 @@ class Rounds:
         signs: Array,
         measured: Array,
         held: States,
+        unusable: States,
         reciprocal: bool,
         starts: int,
         drift: bool,
@@ -80,14 +89,20 @@ class Rounds:
     ) -> None:
         self._signs, self._measured, self._held = signs, measured, held
         self._reciprocal, self._starts, self._drift, self._rng = reciprocal, starts, drift, rng
+        self._unusable, self.stage = unusable, "starting"
         self._raw: dict[str, Candidate] = {}
         self._screened: list[Candidate] = []
 
     def run(self) -> Iterator[Candidate]:
         """Yield the present proxy after each step; `best` may be asked at any time."""
-        unusable = unusable_rows(self._measured)
-        defects = Defects(unusable & ~self._held)
-        yield from self._afresh(defects, _unit(self._measured[~unusable]), False, self._raw)
+        defects = Defects(self._unusable & ~self._held)
+        yield from self._afresh(defects, _unit(self._measured[~self._unusable]), False, self._raw)
+        # The proxies found so far remain, and the best of them warns if it is poor.
+        with suppress(ScreeningFailed):
+            yield from self._remove_defects(defects)
+
+    def _remove_defects(self, defects: Defects) -> Iterator[Candidate]:
+        """Fit again without the drift and the bad sweeps that the first round's residuals show."""
         last, error = self._leader(self._raw)
         found = self._screen(last)
         is_clean = found.drift is None and (found.set_aside == defects.set_aside).all()
@@ -119,11 +134,11 @@ class Rounds:
         squared, suspects = self._held_out_errors(candidates)
         squared[: len(self._raw)] *= _RAW_MARGIN
         best = candidates[int(squared[:, ~suspects[self._held]].mean(axis=1).argmin())]
-        bad = self._held & unusable_rows(self._measured)
+        bad = self._held & self._unusable
         if (suspects & ~bad).any() and not at_once:
             bad |= self._beyond_reach(best, suspects & ~bad)
         if bad[self._held].all():  # the accuracy needs a row, however poor
-            bad[:] = False
+            bad = self._held & self._unusable
         best = candidates[int(squared[:, ~bad[self._held]].mean(axis=1).argmin())]
         return replace(best, defects=Defects(best.defects.set_aside | bad, best.defects.drift))
 
@@ -157,11 +172,13 @@ class Rounds:
         signs, channels = self._cleaned(defects)
         work = stages(signs, channels / unit, self._reciprocal, self._starts, robust, self._rng)
         for stage, descent in work:
+            self.stage = f"{'refit' if robust else 'first fit'} with {stage} coupling"
             latest[stage] = Candidate(descent.theta, unit, descent.misfit, defects)
             yield latest[stage]
 
     def _settle(self, candidate: Candidate) -> Iterator[Candidate]:
         """Screen and descend in turn, from where `candidate` is."""
+        self.stage = "removing drift and bad sweeps"
         for _ in range(_SETTLING_ROUNDS):
             before, defects = candidate, self._screen(candidate)
             signs, channels = self._cleaned(defects)
@@ -176,7 +193,7 @@ class Rounds:
 
     def _screen(self, candidate: Candidate) -> Defects:
         predicted = candidate.predict(self._signs)
-        return screen(self._measured, predicted, ~self._held, self._drift)
+        return screen(self._measured, predicted, ~self._held, self._unusable, self._drift)
 
     def _leader(self, latest: dict[str, Candidate]) -> tuple[Candidate, float]:
         """Return the stage that predicts the held-out rows best, and its misfit on them."""
@@ -196,11 +213,15 @@ class Rounds:
         predictions = [c.predict(self._signs[held]) * c.defects.gains()[held] for c in candidates]
         squared = np.array([power(measured - predicted) for predicted in predictions])
         squared = np.nan_to_num(squared, nan=np.inf, posinf=np.inf)
-        scale = usual_errors(measured, predictions[np.median(squared, axis=1).argmin()])
+        usable = ~self._unusable[held]
+        leader = predictions[np.median(squared[:, usable], axis=1).argmin()]
+        scale = usual_errors(measured[usable], leader[usable])
         errors = np.array([row_errors(measured, predicted, scale) for predicted in predictions])
         bad = np.zeros(len(held), bool)
-        bad[held] = errors.min(axis=0) > limit(measured) * np.median(errors, axis=1).min()
-        return squared, bad
+        bad[held] = (
+            errors.min(axis=0) > limit(measured) * np.median(errors[:, usable], axis=1).min()
+        )
+        return squared, bad | (held & self._unusable)
 
 
 def _unit(channels: Array) -> float:

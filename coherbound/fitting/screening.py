@@ -8,12 +8,13 @@ import numpy as np
 from scipy.ndimage import median_filter
 
 from coherbound.fitting.drift import Drift, estimate_drift
+from coherbound.fitting.outages import LOST, find_outages
 from coherbound.plumbing.arrays import Array, States, power
 
 _HARMLESS = 1e-7  # an error, as a share of the channels' variance
 _OVERLOAD = 1e4  # times the median row's power
 _NEIGHBOURS = 11
-_LOST = 0.1  # a gain this far below its peak leaves more noise than signal
+_FEWEST_KEPT = 0.25  # the share of the usable rows below which screening has lost its way
 
 
 class Defects(NamedTuple):
@@ -34,19 +35,29 @@ class Defects(NamedTuple):
         return np.ones((len(rows), 1, 1)) if self.drift is None else self.drift.gains(rows)
 
 
+class ScreeningFailed(Exception):
+    """Nearly every row looks bad, so the model that judged them cannot tell good rows from bad."""
+
+
 def unusable_rows(measured: Array) -> States:
-    """Mark what needs no model to be seen: exact zeros, and an instrument's codes for overload."""
+    """Mark what needs no model to be seen: exact zeros, dead ports, and codes for overload."""
     size = np.abs(measured).max(axis=(1, 2))
-    unusable: States = (size == 0) | (size > np.sqrt(_OVERLOAD) * np.median(size[size > 0]))
+    unusable: States = size == 0
+    for outage in find_outages(measured):
+        unusable[outage.rows] = True
+    if not unusable.all():
+        unusable |= size / np.sqrt(_OVERLOAD) > np.median(size[~unusable])
     return unusable
 
 
-def screen(measured: Array, predicted: Array, fitted: States, drift: bool) -> Defects:
+def screen(
+    measured: Array, predicted: Array, fitted: States, unusable: States, drift: bool
+) -> Defects:
     """Find the drift, if `drift`, and the bad sweeps among the rows `fitted`.
 
-    `measured` and `predicted` have the shape (M, N_R, N_T).
+    `measured` and `predicted` have the shape (M, N_R, N_T), and `unusable` is `unusable_rows`.
     """
-    unusable = fitted & unusable_rows(measured)
+    unusable = fitted & unusable
     judged = fitted & ~unusable
 
     def bad_rows(found: Drift | None, locally: bool) -> States:
@@ -56,7 +67,10 @@ def screen(measured: Array, predicted: Array, fitted: States, drift: bool) -> De
         errors = row_errors(measured[judged], (factors * predicted)[judged])
         usual = median_filter(errors, _NEIGHBOURS, mode="mirror") if locally else 0
         bad[judged] = errors > limit(measured) * np.maximum(usual, np.median(errors))
-        bad[judged] |= (gains < _LOST * gains.max(axis=0)).any(axis=(1, 2))[judged]
+        peaks = gains[judged].max(axis=0)
+        bad[judged] |= (gains[judged] < LOST * peaks).any(axis=(1, 2))
+        if (~bad[judged]).mean() < _FEWEST_KEPT or not np.isfinite(gains).all() or not gains.all():
+            raise ScreeningFailed
         return bad
 
     if not drift:

@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.goal import STRENGTH_ALONE
+from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
@@ -17,8 +17,10 @@ from coherbound.plumbing.arrays import Array, States, dagger, power
 from coherbound.plumbing.display import Summarised, rough_percent
 from coherbound.problem import Problem
 from coherbound.proofs.tree import Proof
+from coherbound.search.find import best_found
 
 NEXT_STEP = "measure the proposed design on the hardware, which is the real test"
+_NEGLIGIBLE_GAIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -38,6 +40,14 @@ class FitErrorEstimate(Summarised):
     best_row : int or None
         Counted from 0.
     best_states : (N_S,) array of bool or None
+    drift_gain : float
+        The factor by which `value` was raised, because the hardware became stronger after the
+        first row. It is 1 if it did not.
+    strongest_row : int or None
+        Where the hardware was strongest, counted from 0, if `drift_gain` is above 1.
+    best_uncorrected : float or None
+        The best kept row as it was measured, with the drift left in.
+    best_uncorrected_row : int or None
 
     Examples
     --------
@@ -51,6 +61,10 @@ class FitErrorEstimate(Summarised):
     best_measured: float | None
     best_row: int | None
     best_states: States | None
+    drift_gain: float = 1.0
+    strongest_row: int | None = None
+    best_uncorrected: float | None = None
+    best_uncorrected_row: int | None = None
 
     @property
     def margin(self) -> float:
@@ -63,13 +77,27 @@ class FitErrorEstimate(Summarised):
         best = "no row has the other elements in the state α"
         if self.best_row is not None:
             best = f"{self.best_measured:.4g}, in row {self.best_row + 1} (counted from 1)"
-        return {
+        rows = {
             "model": self.model.caption,
             "model's bound": f"{self.bound:.4g}",
             "with fit error": f"{self.value:.4g}, {above}; an estimate, not a certificate",
-            "best measured": best,
-            "next": NEXT_STEP,
         }
+        if self.strongest_row is not None:
+            rows["raised"] = raised_in_words(self.drift_gain, self.strongest_row + 1)
+        rows["best measured"] = best
+        if self.best_uncorrected_row is not None and self.best_uncorrected != self.best_measured:
+            rows["best measured"] += ", with the drift removed"
+            row = self.best_uncorrected_row + 1
+            rows["as measured"] = f"{self.best_uncorrected:.4g}, in row {row}"
+        return rows | {"next": NEXT_STEP}
+
+
+def raised_in_words(drift_gain: float, row: int) -> str:
+    """Say why an estimate was raised; `row` counts from 1."""
+    return (
+        f"by {rough_percent(drift_gain - 1)}, because the hardware was that much stronger at row "
+        f"{row} than at the first row, which the model describes"
+    )
 
 
 def bound_with_fit_error(
@@ -85,6 +113,9 @@ def bound_with_fit_error(
     such norm of a kept row's residual. Then no kept row exceeds (√bound + ε)². For the
     configurations that were not measured this is an estimate; it includes the noise, so it errs
     upward. A row that was set aside and beats the bound gets a warning.
+
+    The model is the hardware at the first row. If drift made the hardware stronger later, the
+    estimate is raised by that factor, so that it covers the hardware at its strongest.
 
     Parameters
     ----------
@@ -119,6 +150,7 @@ def bound_with_fit_error(
     error = _norms(fit.residuals[ports][fit.kept], problem, quantity).max()
     with np.errstate(over="ignore"):  # a row that was set aside may hold a code for overload
         measured = _norms(fit.corrected_channels[ports], problem, quantity) ** 2
+        uncorrected = _norms(fit.channels[ports], problem, quantity) ** 2
 
     chosen = indices(elements, "elements", fit.model.n_elements)
     relevant = ~np.delete(fit.states, chosen, axis=1).any(axis=1)
@@ -128,12 +160,48 @@ def bound_with_fit_error(
             f"against {bound:.4g}: row {listed(above + 1)} (counted from 1). If that is real, the "
             "model is wrong there; measure it again."
         )
-    value = float((np.sqrt(bound) + error) ** 2)
+    gain, strongest = 1.0, None
+    if fit.drift is not None:
+        gains = fit.drift.gains(np.arange(len(fit.states)))[ports]
+        gain, strongest = _drift_gain(result, quantity, gains, np.flatnonzero(fit.kept))
+    value = gain * float((np.sqrt(bound) + error) ** 2)
+    estimate = FitErrorEstimate(problem.model, bound, value, None, None, None, gain, strongest)
     if not (rows := np.flatnonzero(relevant & fit.kept)).size:
-        return FitErrorEstimate(problem.model, bound, value, None, None, None)
-    row = int(rows[measured[rows].argmax()])
-    best = float(measured[row]), row, fit.states[row, chosen]
-    return FitErrorEstimate(problem.model, bound, value, *best)
+        return estimate
+    row, raw_row = (int(rows[values[rows].argmax()]) for values in (measured, uncorrected))
+    return replace(
+        estimate,
+        value=max(value, float(uncorrected[raw_row])),
+        best_measured=float(measured[row]),
+        best_row=row,
+        best_states=fit.states[row, chosen],
+        best_uncorrected=float(uncorrected[raw_row]),
+        best_uncorrected_row=raw_row,
+    )
+
+
+def _drift_gain(
+    result: Bound | Proof, quantity: str, gains: Array, rows: Array
+) -> tuple[float, int | None]:
+    """Return how much stronger the best design gets under `gains` in any of `rows`, and where.
+
+    `gains`, shape (M, N_R, N_T), is the drift's factor on each entry of H.
+    """
+    problem = result.problem
+    goal = STRENGTH_ALONE if quantity in ("concentration", "strength") else Goal("total power")
+    design = result.design if isinstance(result, Proof) else None
+    states = (design or best_found(problem, goal, None, 0)).states
+    h = problem.model.transmission(states)
+    first = _norms(h[None], problem, quantity)[0]
+    row = int(rows[_norms(gains[rows] * h, problem, quantity).argmax()])
+
+    # If the ports drifted unequally, another configuration may be the best one there.
+    at_outputs, at_inputs = gains[row, :, 0], gains[row, 0] / gains[row, 0, 0]
+    drifted = problem.model.between(np.diag(at_inputs), np.diag(at_outputs))
+    other = best_found(problem._with_model(drifted), goal, None, 0, states[None]).states
+    later = _norms(drifted.transmission(np.array([states, other])), problem, quantity).max()
+    gain = float(later / first) ** 2 if first else 1.0
+    return (gain, row) if gain > 1 + _NEGLIGIBLE_GAIN else (1.0, None)
 
 
 def _claim(result: Bound | Proof) -> tuple[Problem, str, float]:
