@@ -6,10 +6,11 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import unitary_group
 
 import coherbound as cb
 from coherbound.cli import main
-from samples import gaussian, measured, random_case, random_model
+from samples import ROOT, gaussian, measured, random_case, random_model
 
 IDEAL = np.array([1, 1j, -1, -1j])
 LOSSY = np.array([0.9, 0.7, 0.8, 0.6]) * np.exp(1j * np.radians([5, 80, 200, 260]))
@@ -125,3 +126,30 @@ def test_measured_cells_are_fitted_as_two_columns_of_bits():
     c_in = cb.concentration_scenario("PC")
     true, fitted = (cb.prove_concentration(m, c_in).bound for m in (cells.model, fit.model))
     assert fitted == pytest.approx(true, rel=0.01)
+
+
+@pytest.mark.parametrize("seed", [0, 1])  # plain cells give a bound of 1.17, and none at all
+def test_a_passive_network_with_little_loss_gets_a_bound_below_the_input_power(seed):
+    rng = np.random.default_rng(seed)
+    loads, unitary = (
+        0.95 * np.exp(2j * np.pi * rng.random(4)),
+        unitary_group.rvs(7, random_state=rng),
+    )
+    model = cb.Model.from_scattering(0.95 * unitary @ unitary.T, [0], [1], range(2, 7), -1, 1)
+    cells = cb.four_state_model(model, loads)
+    choices = itertools.product(loads, repeat=5)
+    best = max(abs(model.blocks_about(np.array(r))[0].item()) ** 2 for r in choices)
+    assert cells.verify() and best <= cb.concentration_bound(cells.model, [[1]]).value < 1
+    assert cb.prove_concentration(cells.model, [[1]]).value == pytest.approx(best)
+
+
+def test_edited_loads_do_not_verify(tmp_path):
+    cells = cb.four_state_model(cb.simulate_cavity(3), [0.9, 0.8j, -0.7, -0.9j])
+    old = cb.load(ROOT / "tests/data/format_3.npz")["cells"]
+    for honest in (cells, old):
+        assert honest.verify()
+        for loads in (honest.loads[::-1], 1.001 * honest.loads, honest.loads + np.eye(4)[0] / 100):
+            assert not replace(honest, loads=loads).verify()
+    cb.save([replace(cells, loads=cells.loads + 0.01), old], tmp_path / "cells.npz")
+    report = cb.studies.verify(tmp_path / "cells.npz")
+    assert (report.ok, report.checked) == (False, 1) and "common offset" in report.unchecked[0]

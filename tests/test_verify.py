@@ -79,6 +79,23 @@ def test_a_lowered_number_fails(out, cli, file, series, column):
     assert f"MISMATCH {file} line" in printed
 
 
+@pytest.mark.parametrize(
+    ("file", "series", "column", "claim"),
+    [
+        ("fig2.csv", "GA", "status", "proven"),
+        ("fig2.csv", "GA", "evidence", "0123"),
+        ("fig2.csv", "random", "fidelity", 0.99),
+        ("fig2.csv", "SDR", "states", "ab"),
+        ("fig2_tight.csv", "proven", "fidelity", 0.99),
+        ("fits.csv", "noisy", "status", "optimal"),
+    ],
+)
+def test_a_claim_in_a_cell_that_nothing_checks_fails(out, cli, file, series, column, claim):
+    change_cell(out / file, series, column, lambda _: claim)
+    status, printed, _ = cli("verify", out)
+    assert (status, f"cannot have an entry under {column!r}" in printed) == (1, True)
+
+
 @pytest.mark.parametrize("study", ["fig2", "fig3"])
 def test_a_changed_multiplier_fails(out, cli, study):
     stored = cb.load(path := out / f"certificates/{study}.npz")

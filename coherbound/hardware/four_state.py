@@ -1,12 +1,13 @@
 """Elements with three or four states, as pairs of binary ones (not in the paper).
 
-Any four loads are r = r₀ + c₁s₁ + c₂s₂ + g·s₁s₂ with s₁, s₂ = ±1. That is Eq. (2) for a one-port
-with two binary elements: H₀ = r₀, A = [c₁, 1], B = [1; c₂] and Γ = [[0, 0], [g, 0]]. With such a
-one-port behind each element, every bound, search and proof applies unchanged.
+Each element is replaced by a cell, a one-port with two binary elements that takes all of the loads.
+Every bound, search and proof then applies unchanged.
 """
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import product
@@ -14,8 +15,12 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound.bounds.arguments import Transmission
 from coherbound.bounds.concentration import concentration_bound
-from coherbound.errors import InputError, SolverError
+from coherbound.bounds.goal import Goal
+from coherbound.bounds.solving import Settings, relax
+from coherbound.errors import CoherboundWarning, InputError, SolverError, warn
+from coherbound.hardware.cell import cell_model, most_passive_cell
 from coherbound.model import Model
 from coherbound.model.checks import as_states
 from coherbound.model.display import format_values
@@ -23,9 +28,10 @@ from coherbound.plumbing.arrays import Array, complex_array, power
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_array, check_type, read_only, set_fields
 from coherbound.plumbing.storage import storable
-from coherbound.problem import check_model
+from coherbound.problem import Problem, check_model
 
 _TOLERANCE = 1e-4
+_CHECKED_STATES = 32
 _TIE = 1e-3  # bounds this close count as equal, so that rounding does not choose among them
 
 
@@ -42,6 +48,8 @@ class FourStateCells(Summarised):
         As they were given.
     codes : (2, 2) array of int
         `codes[first bit, second bit]` is an index into `loads`.
+    network : Model or None
+        The model whose elements became cells. Files before format 4 do not hold it.
 
     Examples
     --------
@@ -53,13 +61,33 @@ class FourStateCells(Summarised):
     model: Model
     loads: Array
     codes: Array
+    network: Model | None = None
 
     def __post_init__(self) -> None:
         check_type("model", self.model, Model)
+        check_type("network", self.network, Model, optional=True)
         loads, codes = _as_loads(self.loads), check_array("codes", self.codes, "whole", (2, 2))
         if self.model.n_elements % 2 or not np.isin(codes, range(len(loads))).all():
             raise InputError("The model, loads and codes do not match; use four_state_model.")
         set_fields(self, loads=read_only(loads), codes=read_only(codes))
+
+    def verify(self) -> bool:
+        """Check that the bits of `model` stand for `loads`, by Eq. (2) in seeded configurations.
+
+        Without `network`, only the differences between the loads can be checked.
+        """
+        table, model = self.loads[self.codes], self.model
+        if not np.isin(self.loads, table).all():
+            return False
+        network = self.network or _network_behind(model, table)
+        if (network.h0.shape, 2 * network.n_elements) != (model.h0.shape, model.n_elements):
+            return False
+        states = np.random.default_rng(0).random((_CHECKED_STATES, model.n_elements)) < 0.5
+        found = model.transmission(states)
+        expected = np.array([network.blocks_about(r)[0] for r in self.loads[self.choices(states)]])
+        # Against what the loads change, since a strong static path would hide an error in them.
+        varying = power(found - found.mean(axis=0)).sum()
+        return bool(power(found - expected).sum() <= 1e-14 * varying + 1e-24 * power(found).sum())
 
     def choices(self, states: ArrayLike) -> Array:
         """Turn `states` of `model`, shape (..., 2·N_S), into indices into `loads`, (..., N_S)."""
@@ -81,6 +109,9 @@ def four_state_model(model: Model, loads: ArrayLike) -> FourStateCells:
     The optimum does not depend on which load gets which two bits, but the bounds do, by up to a
     factor of two. So every coding is tried, six for four loads and nine for three. The one that is
     kept has the lowest tight bound on the gain to the port that the elements reach best.
+
+    In a network with little loss, the plain cells can give no bound, or one above the input power.
+    They are then replaced by cells with feedback, which takes a few seconds more.
 
     Parameters
     ----------
@@ -110,22 +141,58 @@ def four_state_model(model: Model, loads: ArrayLike) -> FourStateCells:
     values = _as_loads(loads)
     # Sorted, so that the order in which they were given changes nothing.
     distinct = np.unique(values, return_index=True)[1]
-    port = int(power(model.a, axis=1).argmax())
-    tried = []
-    for coding in _codings(len(distinct)):
-        binary = _binary_model(model, values[distinct[coding]])
-        with suppress(SolverError):  # a coding whose relaxation is unbounded
+    codings = [distinct[coding] for coding in _codings(len(distinct))]
+    # The model's own two loads play no part.
+    is_passive = replace(model, alpha=0, beta=np.abs(values).max()).is_passive
+    plain = _tightest(model, values, codings, cell_model)
+    if plain is not None and not (is_passive and _may_amplify(plain.model)):
+        return plain
+    if (cells := _tightest(model, values, codings, most_passive_cell) or plain) is None:
+        raise _no_bound(is_passive)
+    if is_passive and _may_amplify(cells.model):
+        warn(
+            "The network is passive, but the relaxation of two-bit cells with these loads is not, "
+            "so a bound may exceed the input power. It is still valid; a proof will lower it."
+        )
+    return cells
+
+
+def _tightest(
+    model: Model, loads: Array, codings: list[Array], realise: Callable[[Array], Model]
+) -> FourStateCells | None:
+    """Return the coding with the lowest bound on one port's gain; None if none has a bound."""
+    port, tried = int(power(model.a, axis=1).argmax()), []
+    for codes in codings:
+        binary = _binary_model(model, realise(loads[codes]))
+        # A coding's relaxation may be unbounded, or nearly so.
+        with suppress(SolverError), warnings.catch_warnings():
+            warnings.simplefilter("ignore", CoherboundWarning)
             gain = concentration_bound(
                 binary, np.eye(model.n_inputs), port, relaxation="tight", tolerance=_TOLERANCE
             )
-            tried.append((gain.value, FourStateCells(binary, values, distinct[coding])))
-    if not tried:
-        raise SolverError(
-            "No coding of these loads gives a bound, since the network is lossless or active with "
-            "them; add a little loss to the loads."
+            tried.append((gain.value, FourStateCells(binary, loads, codes, model)))
+    lowest = min((gain for gain, _ in tried), default=0)
+    return next((cells for gain, cells in tried if gain <= lowest * (1 + _TIE)), None)
+
+
+def _may_amplify(binary: Model) -> bool:
+    """Whether the paper's relaxation lets more power out than goes in, for some input."""
+    problem = Problem.concentration(binary, np.eye(binary.n_inputs))
+    line = relax(problem, Transmission(), Goal(), Settings(tolerance=_TOLERANCE)).certificate
+    return line is None or line.level > 1 + _TIE
+
+
+def _no_bound(is_passive: bool) -> SolverError:
+    if is_passive:
+        return SolverError(
+            "No coding of these loads gives a bound. The network is passive with them, but it has "
+            "too little loss for the relaxation of a two-bit cell, which can amplify; add a little "
+            "loss to the loads, or use fewer of them."
         )
-    lowest = min(gain for gain, _ in tried)
-    return next(cells for gain, cells in tried if gain <= lowest * (1 + _TIE))
+    return SolverError(
+        "No coding of these loads gives a bound, since the network is lossless or active with "
+        "them; add a little loss to the loads."
+    )
 
 
 def _as_loads(loads: ArrayLike) -> Array:
@@ -154,14 +221,18 @@ def _codings(count: int) -> list[Array]:
     return codings
 
 
-def _binary_model(model: Model, table: Array) -> Model:
-    """Return the model in which the bits (i, j) of a cell give it the load `table[i, j]`."""
-    signs = np.array([[1, 1], [-1, 1]])  # the rows 1 and s, at the bits 0 and 1
-    (r0, c2), (c1, g) = signs @ table @ signs.T / 4
-    h0, a, gamma, b = model.blocks_about(np.full(model.n_elements, r0))
+def _binary_model(model: Model, cell: Model) -> Model:
+    """Return the model with the one-port `cell` behind each element."""
+    h0, a, gamma, b = model.blocks_about(np.full(model.n_elements, cell.h0.item()))
     each = np.eye(model.n_elements)
-    out, into = np.kron(each, [[c1, 1]]), np.kron(each, [[1], [c2]])
-    gamma = into @ gamma @ out + np.kron(each, [[0, 0], [g, 0]])
+    out, into = np.kron(each, cell.a), np.kron(each, cell.b)
+    gamma = into @ gamma @ out + np.kron(each, cell.gamma)
     blocks = {"h0": h0, "a": a @ out, "gamma": gamma, "b": into @ b}
     name = f"{model.name}, two bits a cell"
     return replace(model, **blocks, alpha=-1, beta=1, name=name, origin=None, ports=None)
+
+
+def _network_behind(binary: Model, table: Array) -> Model:
+    """Undo `_binary_model` for cells without feedback, the only kind before format 4."""
+    shifted = Model(binary.h0, binary.a[:, 1::2], binary.gamma[0::2, 1::2], binary.b[0::2], -1, 1)
+    return Model(*shifted.blocks_about(np.full(shifted.n_elements, -table.mean())), -1, 1)

@@ -30,4 +30,5 @@ def verify(path: str | os.PathLike[str]) -> Report:
     """
     # A cache could have been edited too.
     with one_thread(), caching(None):
-        return verify_saved(Path(path)) if Path(path).is_file() else verify_folder(Path(path))
+        place = Path(path).expanduser()
+        return verify_saved(place) if place.is_file() else verify_folder(place)

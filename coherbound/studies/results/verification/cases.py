@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
@@ -26,6 +27,14 @@ from coherbound.studies.results.verification.series import promise_of
 Row = dict[Any, Any]
 
 _QUANTITIES = {kinds.POWER: "total power", kinds.GAIN: "transmission"}
+# The cells that each kind of row may fill. Nothing would check a claim in any other.
+_BOUND_CELLS = "fidelity", "strength", "status", "evidence"
+_CELLS = {
+    kinds.ACHIEVED: ("fidelity", "strength", "setting", "states"),
+    kinds.RANDOM: ("strength",),
+    kinds.ACCURACY: ("strength", "setting", "evidence"),
+    kinds.PROOF: ("strength", "nodes", "seconds", "status", "evidence"),
+}
 
 
 class Fault(Exception):
@@ -69,6 +78,7 @@ class CaseChecker:
         """Raise a `Fault` unless all that the row shows is true."""
         if row["kind"] not in promise_of(self._study, row["series"]).kinds:
             raise Fault(f"a row of this series cannot be of the kind {row['kind']!r}")
+        _check_blanks(row)
         if row["kind"] == kinds.ACHIEVED:
             self._check_design(row)
         elif row["kind"] == kinds.RANDOM:
@@ -158,6 +168,13 @@ class CaseChecker:
             problem = replace(problem, c_in=brightest * np.eye(problem.model.n_inputs))
         quantity = _QUANTITIES.get(kind, "strength")
         return all(proves(certificate, quantity, problem) for certificate in backing)
+
+
+def _check_blanks(row: Row) -> None:
+    filled = _CELLS.get(row["kind"], _BOUND_CELLS)
+    for column in (*kinds.NUMBERS, "status", "states", "evidence"):
+        if column not in filled and not (pd.isna(row[column]) or row[column] == ""):
+            raise Fault(f"a row of the kind {row['kind']!r} cannot have an entry under {column!r}")
 
 
 def _claim(row: Row) -> tuple[float, Goal]:

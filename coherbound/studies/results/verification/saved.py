@@ -4,6 +4,7 @@ from pathlib import Path
 from typing import Any
 
 from coherbound.errors import InputError
+from coherbound.hardware.four_state import FourStateCells
 from coherbound.plumbing import storage
 from coherbound.studies.results.verification.report import Report
 
@@ -25,6 +26,11 @@ def verify_saved(path: Path) -> Report:
             report.mismatches.append(f"{path}: result {number} {fault}")
         else:
             report.checked += 1
+        if isinstance(result, FourStateCells) and result.network is None:
+            report.unchecked.append(
+                f"result {number}: a common offset of the cells' loads, since the file does not "
+                "hold their network"
+            )
     return report
 
 
