@@ -2,6 +2,7 @@
 
 A row of `Campaigns.rows` has a folder, the arguments of `coherbound fit` there, and what it "gives"
 (the true best power at output 1 for the input IC) or "says" (words of its report or refusal).
+"covers" is that power for the hardware at its strongest during the campaign.
 """
 
 import json
@@ -185,3 +186,82 @@ def defects(c):
     c.spoilt("stale_sweeps", stale, "98")
     c.spoilt("blank_sweeps", blank, "171")
     c.spoilt("two_elements_a_bit", lambda h, t: h, "group", group=2, fits=False)
+
+
+def filled(fill):
+    """A two-port file in dB whose unmeasured second column holds the analyser's fill value."""
+
+    def text(t):
+        measured = f"-20 10 {20 * np.log10(abs(t)):.7f} {np.angle(t, deg=True):.6f}"
+        return "# Hz S DB R 50\n" + "".join(f"{f:.0f} {measured} {fill} {fill}\n" for f in BAND)
+
+    return text
+
+
+def fine_steps(t):
+    """Points 100 Hz apart, of which only the middle one holds the measured value."""
+    points = [(2.45e9 + 100 * k, t if k == 0 else t / 2) for k in range(-3, 4)]
+    rows = (
+        f"{f:.0f} 0.1 0 {s.real:.9f} {s.imag:.9f} {s.real:.9f} {s.imag:.9f} 0.1 0\n"
+        for f, s in points
+    )
+    return "# Hz S RI R 50\n" + "".join(rows)
+
+
+def trace_twice(t):
+    values = f"{20 * np.log10(abs(t)):.7f},{np.angle(t, deg=True):.6f}"
+    rows = "".join(f"{f:.0f},{values},-40,77\n" for f in BAND)
+    return (
+        f"!CSV A.01.01\n\nBEGIN CH1_DATA\nFreq(Hz),S21(DB),S21(DEG),S21(DB),S21(DEG)\n{rows}END\n"
+    )
+
+
+def other_csv(t):
+    return "! another maker's export\n" + "".join(
+        f"{f:.0f},{t.real:.9f},{t.imag:.9f}\n" for f in BAND
+    )
+
+
+def half_citi(t):
+    """S11 and S21 alone, as a one-path analyser saves them."""
+    head, first, second, *_ = citi(t).split("\nBEGIN\n")
+    head = head.replace("DATA S[1,2] RI\n", "").replace("DATA S[2,2] RI\n", "")
+    return "\nBEGIN\n".join([head, first, second]) + "\n"
+
+
+def settles(c, name, factor):
+    """The gain starts low and then rises, so the truth is the system at the end."""
+    c.spoilt(name, lambda h, t: h * factor(t), None)
+    c.rows[-1] |= {"covers": c.rows[-1]["gives"], "gives": None}
+
+
+def mishaps(c):
+    bits, h = c.bits, c.h
+    settles(c, "late_connector", lambda t: np.where(t < 0.03, 0.7, 1))
+    settles(c, "cold_start", lambda t: 1 - 0.1 * np.exp(-50 * t))
+    c.spoilt(
+        "unplugged",
+        lambda h, t: h * ((t < 0.3) | (np.arange(4)[:, None] < 3)),
+        "output 4",
+        fits=False,
+    )
+
+    one_path = ["sweeps", "--inputs", "1-2", "--outputs", "2", *AT]
+    c.folder("fill_value", bits, text=filled("-200 45"), says="never measured", arguments=one_path)
+    c.folder("fine_steps", bits, text=fine_steps)
+    c.folder(
+        "timestamps", [[*b, f"2026-03-01 10:{k // 60:02}:{k % 60:02}"] for k, b in enumerate(bits)]
+    )
+    c.folder("trace_twice", bits, "sweeps/run{}.csv".format, trace_twice, says="twice")
+    c.folder("other_csv", bits, "sweeps/run{}.csv".format, other_csv, says="Keysight")
+    c.folder("half_citi", bits, "sweeps/run{}.cti".format, half_citi, says="whole S matrix")
+
+    band = {
+        "cal": {"freq": BAND + 1e7},
+        "configs": bits,
+        "H": h[..., None] * [1.1, 1, 0.9],
+        "freq": BAND,
+    }
+    c.workspace("two_frequency_lists", band, AT)
+    unnamed = h[:, :, :1] * np.exp(-0.1j * np.arange(21))
+    c.workspace("centre_beside_sweep", {"configs": bits, "H": unnamed, "f0": 2.45e9}, says="--axes")

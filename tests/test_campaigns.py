@@ -14,7 +14,8 @@ CASES = """
 plain hex hex_command analyser_csv citi subfolders two_days name_twice unmeasured empty_column
 blank_cell flag_column cell_channels masks struct_array frequency_name sweep_as_inputs
 wired_in_pairs parts_apart hdf5 json clean gain_droop weak_output_drifts loose_connector
-stale_sweeps blank_sweeps two_elements_a_bit
+stale_sweeps blank_sweeps two_elements_a_bit late_connector cold_start unplugged fill_value
+fine_steps timestamps trace_twice other_csv half_citi two_frequency_lists centre_beside_sweep
 """.split()  # noqa: SIM905
 
 
@@ -25,6 +26,7 @@ def written(tmp_path_factory):
     )
     campaigns.layouts(made)
     campaigns.defects(made)
+    campaigns.mishaps(made)
     assert [row["folder"] for row in made.rows] == CASES
     return made
 
@@ -36,6 +38,9 @@ def test_each_campaign_gives_its_optimum_or_says_why_not(written, name, cli, mon
     status, printed, said = cli("fit", *case["arguments"], "--save", "fit.npz")
     if case["says"]:
         assert case["says"].lower() in (printed + said).lower()
+    if covers := case.get("covers"):
+        answer = json.loads(cli("bound", "fit.npz", "--prove", 60, "--json")[1])
+        assert covers <= answer["bound_with_fit_error"] <= 1.15 * covers
     if case["gives"]:
         assert status == 0, said
         answer = json.loads(cli("bound", "fit.npz", "--prove", 60, "--json")[1])

@@ -257,7 +257,7 @@ def _rows():
         yield pytest.param(row, id=str(number), marks=[] if number < 16 else [pytest.mark.slow])
 
 
-@pytest.mark.parametrize("row", _rows())
+@pytest.mark.parametrize("row", list(_rows()))
 def test_designs_reach_the_best_known_values(row):
     bound = BOUNDS[row["maximize"]](*threshold_case(row), row["threshold"], tolerance=1e-4)
     design = cb.find_design(bound)

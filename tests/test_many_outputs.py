@@ -1,5 +1,7 @@
 """Models with far more outputs than elements, such as sampled directions."""
 
+import json
+import pickle
 import tracemalloc
 from dataclasses import replace
 
@@ -91,3 +93,45 @@ def test_outputs_that_the_relaxation_can_null_leave_the_fidelity_at_one(seed):
     bound = cb.fidelity_bound(model, cb.synthesis_scenario("FC"), random_coherency(rng, 4, 1))
     assert bound.verify()
     assert bound.value == pytest.approx(1)
+
+
+def far_field(outputs):
+    rng, model = np.random.default_rng(0), cb.simulate_cavity(10)
+    return replace(model, h0=gaussian(rng, outputs, 4) / 1e3, a=gaussian(rng, outputs, 10) / 1e3)
+
+
+def test_concentration_needs_memory_linear_in_the_outputs(tmp_path):
+    model, c_in = far_field(5000), cb.concentration_scenario("PC")
+    best = cb.prove_concentration(model.select(outputs=[4321]), c_in)
+    tracemalloc.start()
+    bound = cb.concentration_bound(model, c_in, 4321, relaxation="tight")
+    results = [cb.prove_concentration(model, c_in, 4321), cb.find_design(bound)]
+    results += [cb.exhaustive_search(bound.problem), cb.coordinate_descent(bound.problem)]
+    cb.save([bound, *results], tmp_path / "saved.npz")
+    assert cb.studies.verify(tmp_path / "saved.npz").checked == 5
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak < 16 * 5000**2 / 5  # a fifth of one dense target
+    assert [result.value for result in results] == pytest.approx([best.value] * 4)
+    assert bound.summary()["at output"].startswith("4322 ")
+
+
+def test_a_compact_target_is_still_a_matrix_for_whoever_reads_it():
+    model = far_field(70)
+    compact = cb.Problem.concentration(model, np.eye(4), 5)
+    dense = cb.Problem.synthesis(model, np.eye(4), np.diag(np.arange(70) == 5))
+    np.testing.assert_array_equal(compact.target, dense.target, strict=True)
+    for same in (dense, pickle.loads(pickle.dumps(compact)), replace(compact, c_in=np.eye(4))):
+        assert same.is_same_as(compact) and same.output_port == 5
+
+
+def test_a_file_of_blocks_may_have_more_outputs_than_the_limit_on_ports(cli, tmp_path):
+    model = far_field(16471)
+    blocks = {"H0": model.h0, "A": model.a, "Gamma": model.gamma, "B": model.b}
+    np.savez(tmp_path / "blocks.npz", **blocks, alpha=model.alpha, beta=model.beta)
+    cb.save(model, tmp_path / "stored.npz")
+    best = cb.exhaustive_search(cb.Problem.concentration(model, np.eye(4) / 4, 8999)).value
+    for path in (tmp_path / "blocks.npz", tmp_path / "stored.npz"):
+        for options in (("--outputs", "9000-9002"), ("--output-port", 9000)):
+            answer = json.loads(cli("bound", path, *options, "--json")[1])
+            assert answer["achieved"] == pytest.approx(best)

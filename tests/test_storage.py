@@ -45,7 +45,7 @@ def test_format_3_opens_whole():
     """The file was written once, by release 0.3.0, and must never be regenerated."""
     stored = cb.load(path := ROOT / "tests/data/format_3.npz")
     report = cb.studies.verify(path)
-    assert (report.ok, report.checked) == (True, 9)
+    assert (report.ok, report.checked) == (True, 10)
     assert [proof.status for proof in stored["proofs"]] == ["proven"] * 3 + ["node limit"]
     assert all(design.value == design.strength for design in stored["designs"])
     assert cb.find_design(stored["bound"]).fidelity >= stored["bound"].threshold

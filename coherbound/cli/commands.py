@@ -7,7 +7,7 @@ import warnings
 from collections.abc import Sequence
 from typing import Any, NoReturn
 
-from coherbound.cli.console import spell_out_missing_signs
+from coherbound.cli.console import discard_output, spell_out_missing_signs
 from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
 from coherbound.plumbing.version import __version__
 
@@ -57,6 +57,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 check_choice("command", words[0], _COMMANDS)
             return _dispatch(_parser().parse_args(words))
     except BrokenPipeError:
+        discard_output()
         return 0
     except (CoherboundError, OSError, MemoryError) as error:
         print(f"coherbound: {str(error) or 'out of memory; use fewer elements.'}", file=sys.stderr)
@@ -80,7 +81,10 @@ def _dispatch(options: argparse.Namespace) -> int:
         from coherbound.studies import verify
 
         report = verify(options.folder)
-        print(report)
+        try:
+            print(report, flush=True)
+        except OSError:  # nobody reads the report, but the exit status must still tell the truth
+            discard_output()
         return 0 if report.ok else 1
     elif options.command == "notebooks":
         from coherbound.cli.course import export

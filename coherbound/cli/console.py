@@ -1,8 +1,10 @@
-"""Printing the field's signs to a console or a file whose encoding lacks them, such as cp1252."""
+"""Printing to a pipe that has closed, or in an encoding that lacks the field's signs."""
 
 import codecs
 import io
+import os
 import sys
+from contextlib import suppress
 
 _SPELT = {
     "α": "alpha",
@@ -30,6 +32,12 @@ def spell_out_missing_signs() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_HANDLER)
+
+
+def discard_output() -> None:
+    """Point a broken standard output at nothing, or Python's last flush would change the status."""
+    with suppress(OSError, ValueError, AttributeError):
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:

@@ -48,7 +48,7 @@ def notebook_bytes(notebook: Any) -> bytes:
 
 def export(destination: str, solutions: bool, html: bool) -> None:
     """Write the notebooks to `destination`; one that someone has changed stays as it is."""
-    folder, written = Path(destination), 0
+    folder, written = Path(destination).expanduser(), 0
     for path in notebook_paths():
         notebook, copy = read_notebook(path), folder / path.name
         complete = notebook_bytes(notebook)

@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from coherbound.errors import InputError, check_choice
-from coherbound.plumbing.atomic import write_atomically
+from coherbound.plumbing.atomic import check_writable, write_atomically
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -14,13 +14,17 @@ def check_outputs(save: str | None, plot: str | None) -> None:
     """Refuse names that cannot work, before anything is computed."""
     if plot:
         check_choice("kind of plot", Path(plot).suffix.lower(), (".png", ".pdf", ".svg"))
-    for name in (plot, save):
-        if name and Path(name).exists():
-            raise InputError(f"{name} exists; choose another name or remove it.")
+    paths = [Path(name).expanduser() for name in (plot, save) if name]
+    for path in paths:
+        check_writable(path)
+        if path.exists():
+            raise InputError(f"{path} exists; choose another name or remove it.")
+    if len({path.resolve() for path in paths}) < len(paths):
+        raise InputError("--save and --plot name the same file; give each its own.")
 
 
 def write_plot(fig: "Figure", name: str) -> None:
     """Write `fig` in the format that its name asks for."""
     from coherbound.plots.style import render
 
-    write_atomically(Path(name), render(fig, Path(name).suffix.lower()[1:]))
+    write_atomically(Path(name).expanduser(), render(fig, Path(name).suffix.lower()[1:]))

@@ -6,11 +6,11 @@ import numpy as np
 
 from coherbound.errors import InputError, warn
 from coherbound.files.naming import BLOCKS, called, is_square, matrix_names, nearest, only
-from coherbound.files.network import LOADS, Network
+from coherbound.files.network import LOADS, Network, block_roles
 from coherbound.files.text import check_ports
 from coherbound.files.variables import Variables, frequency_variables, plain_name
-from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.limits import require_memory
 
 _FREE_SPACE = 376.73  # ohms
 
@@ -28,11 +28,12 @@ def network_from_variables(
     sweeps = frequency_variables(variables, path)
     sweep, side, matrices = _swept(given, {n: sweeps[n] for n in nearest(sweeps, home)}, axis, path)
     count, ports = matrices.shape[:2]
-    check_ports(ports, path)
     roles = {}
     if len(given) > 1:
         n_r, n_t = _per_frequency(given["h0"], side).shape[1:]
-        roles = dict(zip(ROLES, np.split(np.arange(ports), [n_t, n_t + n_r]), strict=True))
+        roles, ports = block_roles(n_t, n_r, ports - n_r), ports + n_t
+    else:
+        check_ports(ports, path)
     read = [f"{key if roles else key.upper()} = {name}" for key, name in taken.items()]
     if sweep:
         read.append(f"frequencies = {sweep}")
@@ -126,7 +127,7 @@ def _per_frequency(value: Array, side: str) -> Array:
 
 
 def _stacked(given: dict[str, Array], side: str, count: int) -> Array | None:
-    """Return whole matrices, shape (count, N, N), or None if frequency cannot be on that side."""
+    """Return `Network.matrices`, or None if the frequency cannot be on that side."""
     parts = {name: _per_frequency(value, side) for name, value in given.items()}
     if any(part.ndim != 3 or len(part) not in (1, count) for part in parts.values()):
         return None
@@ -135,10 +136,14 @@ def _stacked(given: dict[str, Array], side: str, count: int) -> Array | None:
         points, rows, columns = whole.shape
         return whole.astype(complex) if rows == columns and points == count else None
     (n_r, n_t), n_s = parts["h0"].shape[1:], parts["gamma"].shape[1]
-    t, r, e = slice(n_t), slice(n_t, n_t + n_r), slice(n_t + n_r, None)
-    check_ports(n_t + n_r + n_s, "The file")
-    whole = np.zeros((count, n_t + n_r + n_s, n_t + n_r + n_s), complex)
-    for name, (to, source) in zip(BLOCKS, ((r, t), (r, e), (e, e), (e, t)), strict=True):
+    # The outputs do not count against the limit on ports, since their cost is only linear.
+    check_ports(n_t + n_s, "The file")
+    e, rest = slice(n_s), slice(n_s, None)
+    require_memory(16.0 * count * (n_s + n_r) * (n_s + n_t), "This sweep", "keep fewer frequencies")
+    whole = np.zeros((count, n_s + n_r, n_s + n_t), complex)
+    for name, (to, source) in zip(
+        BLOCKS, ((rest, rest), (rest, e), (e, e), (e, rest)), strict=True
+    ):
         part, shape = parts[name], whole[0, to, source].shape
         # A vector has one meaning, whether it was saved as a row or as a column.
         is_turned_vector = 1 in shape and part.shape[1:] == shape[::-1]

@@ -75,10 +75,13 @@ def _split(lines: dict[int, str]) -> _Rows:
     bare = [re.sub(r'"[^"]*"', "0", line).strip().rstrip(";") for line in lines.values()]
     # Titles and headers may be punctuated differently, so they count only if nothing else does.
     numeric = [line for line in bare if not re.search(r"[^\W\deij]", line, re.IGNORECASE)]
-    sample = "\n".join(numeric or bare[-1:])
+    # The space before a time of day separates no numbers.
+    sample = re.sub(r" +\d\d?:\d\d[\d:]*( \d{4}\b)?", "", "\n".join(numeric or bare[-1:]))
     delimiter = next((sign for sign in "\t;|" if sign in sample), None)
     # Between numbers that spaces separate, a comma with a digit on each side is a decimal comma.
     spaced = re.search(r"[\dij)] +([(\d.]|[-+]\d)", sample) and ", " not in sample
+    # No number has two decimal commas in a row, so such a line is a list.
+    spaced = spaced and not re.search(r",[-+]?\d*,", sample)
     if delimiter is None and "," in sample and not (spaced and "." not in sample):
         delimiter = ","
     rows = {}

@@ -1,5 +1,7 @@
 """An HDF5 file's arrays, as h5py or MATLAB's -v7.3 wrote them."""
 
+import re
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
@@ -7,7 +9,7 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from coherbound.errors import InputError
+from coherbound.errors import InputError, warn
 from coherbound.files.entries import Entries, Entry, Opaque, Skipped, stacked
 from coherbound.files.text import check_size, truncated
 from coherbound.plumbing.arrays import Array
@@ -20,6 +22,11 @@ def read_hdf5(path: Path) -> Entries:
     except OSError as error:
         if "truncated" in str(error):
             raise truncated(path) from error
+        if isinstance(error, BlockingIOError) or re.search("lock file|already open", str(error)):
+            raise InputError(
+                f"{path} is open for writing in another program, such as the logger; let that "
+                "program close it, or read a copy."
+            ) from error
         raise
     with file:
         items: dict[str, Any] = {}
@@ -27,12 +34,30 @@ def read_hdf5(path: Path) -> Entries:
         check_size(sum(getattr(item, "nbytes", 0) for item in items.values()), path)
         if any("OCTAVE_NEW_FORMAT" in item.attrs for item in items.values()):
             raise octave_format(path)
+        for name, target in _links(file, items):
+            warn(
+                f"{name} in {path} is a link to {target}, and links are not followed; if you need "
+                "it, name the dataset or the file that it points to."
+            )
+            yield name, Skipped(f"a link to {target}")
         for name, item in items.items():
             # MATLAB keeps the items of cells, and the parts of sparse matrices, as datasets too.
             is_part = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
             value = None if is_part else _value(item, path)
             if value is not None:
                 yield name.replace("/", "."), value
+
+
+def _links(file: Any, items: dict[str, Any]) -> Iterator[tuple[str, str]]:
+    """Yield the name and the target of each soft or external link, which a visit passes over."""
+    groups = {f"{name}/": item for name, item in items.items() if isinstance(item, h5py.Group)}
+    for prefix, group in ({"": file} | groups).items():
+        for name in group:
+            link, dotted = group.get(name, getlink=True), f"{prefix}{name}".replace("/", ".")
+            if isinstance(link, h5py.ExternalLink):
+                yield dotted, f"{link.path} in {link.filename}"
+            elif isinstance(link, h5py.SoftLink):
+                yield dotted, link.path
 
 
 def octave_format(path: Path) -> InputError:

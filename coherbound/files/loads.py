@@ -174,7 +174,11 @@ def _measured(path: Path) -> Callable[[float], complex]:
     """Return the impedance of a one-port file, with its S at 50 Ω interpolated linearly."""
     network = touchstone.read_touchstone(path)
     if network.matrices.shape[-1] != 1:
-        raise InputError(f"{path} has {network.matrices.shape[-1]} ports; a load has one.")
+        raise InputError(
+            f"{path} has {network.matrices.shape[-1]} ports, and a load has one. If it is a diode "
+            "in a test fixture, do not take its S11, which includes the fixture's second port; "
+            "convert it as docs/your-own-model.md shows under 'A diode in a two-port file'."
+        )
     if network.doubts and network.kind == "s":
         raise InputError(f"{network.doubts[0]}; export this load at a stated reference.")
     frequencies, values = network.frequencies, network.matrices[:, 0, 0]

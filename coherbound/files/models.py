@@ -1,8 +1,9 @@
 """One name for a model: a bundled environment, a model card or a network file."""
 
 import os
+import sys
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,7 +13,7 @@ from coherbound.errors import InputError, check_choice, suggestion, warn
 from coherbound.files import touchstone, variables
 from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
-from coherbound.files.network import LOADS, Network, nearest_point
+from coherbound.files.network import LOADS, Network, block_roles, nearest_point
 from coherbound.files.quantities import parse_frequency
 from coherbound.files.termination import chosen_ports, terminate
 from coherbound.fitting.result import Fit
@@ -21,7 +22,10 @@ from coherbound.model.origin import ROLES
 from coherbound.plumbing import storage
 from coherbound.plumbing.resources import bundled
 
-Source = str | os.PathLike[str]
+if TYPE_CHECKING:
+    import skrf
+
+Source: TypeAlias = "str | os.PathLike[str] | skrf.Network"
 
 
 def load_model(
@@ -40,9 +44,9 @@ def load_model(
 
     Parameters
     ----------
-    source : str or path
+    source : str, path or skrf.Network
         "rich", "attenuated", "light", "free", "blocked", or a path; "file.mat:NAME" picks a
-        variable.
+        variable. A scikit-rf network keeps its references and its wave definition.
     inputs, outputs, elements : sequence of int
         Ports, counted from 0; text such as "1-4" counts from 1, as in a card. Ports without a role
         are matched, and an input may be an output too. Where the source holds blocks, these select
@@ -100,11 +104,16 @@ def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, An
 def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
     for key in given:
         check_choice("option", key, KEYS[1:])
-    path, options = _resolve(source, {k: v for k, v in given.items() if v is not None})
-    path, choice = variables.split_choice(path)
+    options = {key: value for key, value in given.items() if value is not None}
+    if _is_scikit_rf(source):
+        network, defaults = _from_scikit_rf(source)
+        path = Path("the scikit-rf network")  # for messages
+    else:
+        path, options = _resolve(source, options)
+        path, choice = variables.split_choice(path)
+        network, defaults = _read(path, choice, options)
     if "frequency" in options:
         options["frequency"] = parse_frequency(options["frequency"])
-    network, defaults = _read(path, choice, options)
     points = list(range(len(network.matrices)))
     if not sweep:
         points = [nearest_point(network.frequencies, options.get("frequency"), path)]
@@ -119,10 +128,30 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
     return models
 
 
+def _is_scikit_rf(source: object) -> bool:
+    # scikit-rf is slow to import, and whoever has one of its networks has imported it already.
+    return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
+
+
+def _from_scikit_rf(source: Any) -> tuple[Network, dict[str, Any]]:
+    """Return what `_read` does, for a `skrf.Network`."""
+    if not source.s.size:
+        raise InputError("The scikit-rf network is empty; give it its frequencies and its S.")
+    if any(mode != "S" for mode in source.port_modes):
+        raise InputError("The scikit-rf network has mixed-mode ports; convert it with gmm2se.")
+    network = Network(
+        source.s, "s", source.f, source.z0, source.s_def, reading="a scikit-rf network"
+    )
+    return network, {"name": source.name or "network", "simulated": False}
+
+
 def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
     """Return the network file behind `source`, and its card's options overridden by `given`."""
     if not isinstance(source, str | os.PathLike):
-        raise InputError(f"A model is named by a string or a path, not by {type(source).__name__}.")
+        raise InputError(
+            "A model is named by a string or a path, or is a scikit-rf Network; got "
+            f"{type(source).__name__}."
+        )
     if isinstance(source, str) and source in SCENES:
         return bundled("data") / f"{source}.npz", given
     path = Path(source).expanduser()
@@ -146,14 +175,15 @@ def _read(
     defaults = {"name": path.stem, "simulated": False}
     if touchstone.SUFFIX.fullmatch(path.suffix):
         return touchstone.read_touchstone(path), defaults
-    if path.suffix.lower() not in (".mat", ".npz"):
+    # What `save` wrote is recognised under any name.
+    is_stored = storage.is_stored(path)
+    if not is_stored and path.suffix.lower() not in (".mat", ".npz"):
         raise InputError(
             f"Cannot tell what {path} holds; use a .toml card, a .sNp or .ts Touchstone file, "
             "or a .mat or .npz file."
         )
-    arrays = variables.read_variables(path)
-    if storage.MANIFEST not in arrays:
-        return network_from_variables(arrays, path, axis, choice), defaults
+    if not is_stored:
+        return network_from_variables(variables.read_variables(path), path, axis, choice), defaults
     model = storage.load(path)
     if isinstance(model, Fit):
         model.warn_if_poor()
@@ -170,20 +200,15 @@ def _read(
 
 def _as_network(model: Model) -> Network:
     """Return a stored model as blocks, so that the options apply to it as to any other file."""
-    sizes = model.n_inputs, model.n_outputs, model.n_elements
-    parts = np.split(np.arange(sum(sizes)), np.cumsum(sizes)[:2])
-    t, r, e = parts
-    s = np.zeros((1, sum(sizes), sum(sizes)), complex)
-    s[0][np.ix_([*e, *r], [*e, *t])] = model.bordered()
     origin = model.origin
     hertz = None if model.frequency is None else np.array([model.frequency])
     return Network(
-        s,
+        model.bordered()[None],
         "s",
         hertz,
         np.concatenate([origin.references[role] for role in ROLES])[None] if origin else None,
         origin.waves if origin else "power",
-        dict(zip(ROLES, parts, strict=True)),
+        block_roles(model.n_inputs, model.n_outputs, model.n_elements),
         {"alpha": np.atleast_2d(model.alpha), "beta": np.atleast_2d(model.beta)},
         reading=origin.reading if origin else "a stored model",
         has_final_loads=True,

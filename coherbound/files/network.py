@@ -6,6 +6,7 @@ import numpy as np
 
 from coherbound.errors import InputError, warn
 from coherbound.files.quantities import format_frequency
+from coherbound.model.origin import ROLES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array
 
@@ -19,6 +20,8 @@ class Network:
     Attributes
     ----------
     matrices : (F, N, N) array
+        If the file holds blocks, they are [[Γ, B], [A, H₀]] instead, as in `Model.bordered`. A
+        square matrix would grow with the square of the outputs.
     kind : {"s", "z", "y"}
         Z and Y are in ohms and siemens.
     frequencies : (F,) array or None
@@ -40,6 +43,8 @@ class Network:
         Whether `loads` are r of Eq. (2) already, and not the loads' own S.
     ports : PortMap or None
         For a stored model, the ports of the file that it was first read from.
+    absent : tuple of str
+        The entries of S, such as "S12", that the file has no trace for, and that are 0.
     """
 
     matrices: Array
@@ -54,6 +59,18 @@ class Network:
     reading: str = ""
     has_final_loads: bool = False
     ports: PortMap | None = None
+    absent: tuple[str, ...] = ()
+
+    @property
+    def n_ports(self) -> int:
+        """N, the number of ports."""
+        return sum(map(len, self.roles.values())) or int(self.matrices.shape[-1])
+
+
+def block_roles(inputs: int, outputs: int, elements: int) -> dict[str, Array]:
+    """Return `Network.roles` for blocks with so many ports in each role."""
+    ports = np.split(np.arange(inputs + outputs + elements), [inputs, inputs + outputs])
+    return dict(zip(ROLES, ports, strict=True))
 
 
 def _band(frequencies: Array) -> str:

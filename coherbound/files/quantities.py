@@ -9,6 +9,7 @@ import numpy as np
 from coherbound.errors import InputError, warn
 from coherbound.files.text import check_ports
 
+_MOST_OUTPUTS = 10**6
 FREQUENCY_UNITS = {"thz": 1e12, "ghz": 1e9, "mhz": 1e6, "khz": 1e3, "hz": 1.0}
 
 
@@ -100,7 +101,9 @@ def parse_ports(value: object, role: str) -> list[int]:
             raise InputError(
                 f'Cannot read {role} = {value!r}; write ports counted from 1, such as "1-4, 7".'
             )
-        check_ports(last, role)
+        # Only a whole matrix limits its outputs, and its reader sees to that.
+        if role != "outputs" or max(last, len(ports)) > _MOST_OUTPUTS:
+            check_ports(max(last, len(ports)), role)
         ports += range(first - 1, last)
     return ports
 

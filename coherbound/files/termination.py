@@ -62,7 +62,7 @@ def terminate(
 def _port_map(network: Network, roles: dict[str, Array], chosen: dict[str, Any]) -> PortMap | None:
     """Return the ports that the whole model uses; blocks that are used whole need no map."""
     if not network.roles:
-        return PortMap.of_matrix(network.matrices.shape[-1], **roles)
+        return PortMap.of_matrix(network.n_ports, **roles)
     if network.ports is None and chosen:
         return PortMap.of_blocks(*(len(roles[role]) for role in ROLES))
     return network.ports
@@ -93,7 +93,11 @@ def _terminated(
         r = load.reflection(point, hertz, at_elements, waves)
         pair.append(r[0] if (r == r[0]).all() else r)
     s = scattering(network.matrices[point], network.kind, z0, waves)
-    model = Model.from_scattering(s, **roles, alpha=pair[0], beta=pair[1])
+    if network.roles:
+        n = len(at_elements)
+        model = Model(s[n:, n:], s[n:, :n], s[:n, :n], s[:n, n:], pair[0], pair[1])
+    else:
+        model = Model.from_scattering(s, **roles, alpha=pair[0], beta=pair[1])
     return replace(model, frequency=None if hertz is None else float(hertz))
 
 
@@ -105,7 +109,7 @@ def chosen_ports(options: dict[str, Any]) -> dict[str, Any]:
 
 def _roles(network: Network, chosen: dict[str, Any], path: Path) -> dict[str, Array]:
     """Return each role's ports in the whole matrix; with blocks, `chosen` only selects later."""
-    ports = network.matrices.shape[-1]
+    ports = network.n_ports
     if missing := [role for role in ROLES if role not in (network.roles or chosen)]:
         raise InputError(
             f"{path} has {ports} ports; say which are the {' and the '.join(missing)}."
@@ -142,7 +146,7 @@ def references(
     network: Network, points: Sequence[int], options: dict[str, Any], path: Path
 ) -> Array:
     """Return the references at all frequencies, shape (F, N); the user's have the last word."""
-    shape, own = network.matrices.shape[:2], network.z0
+    shape, own = (len(network.matrices), network.n_ports), network.z0
     if "z0" not in options:
         if network.needs_z0:
             raise InputError(f"{network.doubts[0]}; give the references as z0.")
@@ -168,7 +172,8 @@ def _warn_of_likely_mistakes(
     network: Network, points: Sequence[int], elements: Array, loads: list[Load], path: Path
 ) -> None:
     """Name what is allowed, but is more often a mistake."""
-    silent = elements[~network.matrices[points][:, :, elements].any(axis=(0, 1))]
+    columns = np.arange(len(elements)) if network.roles else elements
+    silent = elements[~network.matrices[points][:, :, columns].any(axis=(0, 1))]
     if silent.size and not network.roles:
         warn(
             f"In {path} the column of port {', '.join(map(str, silent[:8] + 1))} (counted from 1) "

@@ -18,6 +18,7 @@ SUFFIXES = (".mat", ".npz", ".npy")
 HDF5 = (".h5", ".hdf5", ".hdf")
 
 _NOT_NUMBERS = ("string", "datetime", "duration", "categorical", "function_handle")
+_LOWEST_F = 1e6  # hertz
 _FREQUENCY = re.compile(r"(?:f0?|freqs?|frequency|frequencies)([kmgt]?hz)?")
 
 
@@ -31,7 +32,9 @@ def frequency_variables(variables: dict[str, Array], path: Path) -> dict[str, Ar
     found = {}
     for name, value in variables.items():
         unit = _FREQUENCY.fullmatch(plain_name(name))
-        if unit and value.squeeze().ndim < 2:
+        # A lone small f is a loop's counter, or a frequency in a unit that nothing names.
+        is_bare = plain_name(name) in ("f", "f0") and value.size == 1
+        if unit and value.squeeze().ndim < 2 and not (is_bare and abs(value.item()) < _LOWEST_F):
             found[name] = value.ravel().real * FREQUENCY_UNITS[unit[1] or "hz"]
             if not np.isfinite(found[name]).all():
                 raise InputError(f"The frequencies in {path} hold NaN or infinity; correct them.")

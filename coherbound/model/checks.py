@@ -1,5 +1,6 @@
 """What a model's blocks, loads, states and ports must be like."""
 
+import re
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,12 @@ from coherbound.plumbing.arrays import Array, States, complex_array
 def as_states(states: ArrayLike, size: int) -> States:
     """Return `states` as booleans of shape (..., size), or say what is wrong with them."""
     array = np.asarray(states)
+    if array.dtype.kind == "U" and all(re.fullmatch(f"[01]{{{size}}}", w) for w in array.flat):
+        # Text such as `Design.bits`.
+        digits = [[digit == "1" for digit in word] for word in array.flat]
+        array = np.array(digits, bool).reshape(*array.shape, size)
+    elif array.dtype.kind == "U":
+        raise InputError(f"As text, a configuration must be {size} digits, each of them 0 or 1.")
     if array.dtype != bool and not (array.dtype.kind in "iuf" and np.isin(array, (0, 1)).all()):
         raise InputError("states must be False or 0 for alpha and True or 1 for beta.")
     if array.shape[-1:] != (size,):

@@ -208,6 +208,7 @@ class Model(Summarised):
         ----------
         states : (..., N_S) array of bool
             One configuration or a batch. False is α, True is β.
+            Text such as `Design.bits` is accepted too.
 
         Returns
         -------

@@ -41,6 +41,9 @@ _RC: Any = {
     "lines.markeredgewidth": 0.7,
     "hatch.linewidth": 0.4,
     "pdf.fonttype": 42,
+    # The labels are written for Matplotlib's own mathematics, and LaTeX may not be installed.
+    "text.usetex": False,
+    "text.parse_math": True,
 }
 
 SERIES: dict[str, dict[str, Any]] = {

@@ -2,6 +2,7 @@
 
 import errno
 import os
+import tempfile
 import time
 import uuid
 from contextlib import suppress
@@ -14,7 +15,7 @@ _PAUSES = (0.001, 0.004, 0.016, 0.064, 0.256, 0.5)  # seconds
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace `path` by `content` in one step, creating its folder if need be."""
-    scratch, written = path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial"), False
+    scratch, written = _scratch_for(path), False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:
@@ -46,3 +47,20 @@ def _rename(scratch: Path, path: Path) -> None:
         else:
             return
     scratch.replace(path)
+
+
+def check_writable(path: Path) -> None:
+    """Refuse a `path` that cannot be written, before the work that it is to hold is done."""
+    try:
+        folder = next(parent for parent in path.absolute().parents if parent.exists())
+        # Only a real attempt knows of read-only mounts, quotas and names that are too long.
+        with tempfile.TemporaryDirectory(prefix=".", dir=folder) as trial:
+            _scratch_for(Path(trial, path.name)).touch()
+    except OSError as error:
+        raise InputError(
+            f"Cannot write {path} ({error.strerror}); choose a writable place."
+        ) from error
+
+
+def _scratch_for(path: Path) -> Path:
+    return path.with_name(f".{path.name}.{uuid.uuid4().hex}.partial")

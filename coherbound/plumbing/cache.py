@@ -41,7 +41,7 @@ def caching(folder: str | os.PathLike[str] | None) -> Iterator[None]:
     >>> len(list((folder / "cache").iterdir()))
     1
     """
-    token = _FOLDER.set(None if folder is None else Path(folder))
+    token = _FOLDER.set(None if folder is None else Path(folder).expanduser())
     try:
         yield
     finally:

@@ -15,6 +15,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from pathlib import Path
 from typing import Any, TypeVar
 
@@ -58,13 +59,14 @@ def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) 
     >>> cb.load(folder / "bound.npz").verify()
     True
     """
-    if Path(path).exists() and not overwrite:
+    path = Path(path).expanduser()
+    if path.exists() and not overwrite:
         raise InputError(f"{path} exists; choose another name or pass overwrite=True.")
     try:
         content = to_bytes(result)
     except RecursionError:
         raise InputError("A list or a dictionary that holds itself cannot be stored.") from None
-    write_atomically(Path(path), content)
+    write_atomically(path, content)
 
 
 def load(path: str | os.PathLike[str]) -> Any:
@@ -77,7 +79,10 @@ def load(path: str | os.PathLike[str]) -> Any:
     6
     """
     try:
-        with Path(path).open("rb") as file, np.load(file, allow_pickle=False) as archive:
+        with (
+            Path(path).expanduser().open("rb") as file,
+            np.load(file, allow_pickle=False) as archive,
+        ):
             manifest = json.loads(archive[MANIFEST].tobytes())
             if manifest["version"] <= FORMAT_VERSION:
                 return _decode(manifest["content"], archive)
@@ -97,6 +102,13 @@ def load(path: str | os.PathLike[str]) -> Any:
 
 DAMAGE = (OSError, EOFError, ValueError, RuntimeError, zipfile.BadZipFile, zlib.error)
 """What reading a damaged archive can raise."""
+
+
+def is_stored(path: Path) -> bool:
+    """Whether `path` is an archive that `save` wrote, whatever its name."""
+    with suppress(*DAMAGE), zipfile.ZipFile(path) as archive:
+        return f"{MANIFEST}.npy" in archive.namelist()
+    return False
 
 
 def to_bytes(content: object) -> bytes:
@@ -135,8 +147,11 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
             return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
         return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     if type(value) in _CLASSES.values():
+        # A class may keep a field in a compact form, and expand it only when it is read.
+        compact = getattr(value, "_compact_fields", {})
         fields = {
-            f.name: _encode(getattr(value, f.name), arrays) for f in dataclasses.fields(value)
+            f.name: _encode(compact.get(f.name) or getattr(value, f.name), arrays)
+            for f in dataclasses.fields(value)
         }
         return {"class": type(value).__name__, "fields": fields}
     raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")

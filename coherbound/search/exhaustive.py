@@ -7,6 +7,8 @@ import numpy as np
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
 from coherbound.errors import TooLargeError
+from coherbound.model import Model
+from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import require_memory
@@ -46,8 +48,9 @@ def best_by_enumeration(problem: Problem, goal: Goal) -> States:
     """Return the best configuration that meets the threshold or, if none does, the closest."""
     n = problem.model.n_elements
     best, best_states, offset = -np.inf, np.zeros(n, bool), 0
-    for fields in _all_fields(problem):
-        value, constrained = goal.measure(fields, problem.target_modes)
+    model, target_modes = condensed(problem.forward, problem.target_modes)
+    for fields in _all_fields(model):
+        value, constrained = goal.measure(fields, target_modes)
         # The fast updates only nominate a configuration. Eq. (2) decides if it meets the threshold.
         scores = goal.score(value, constrained * (1 + _UPDATE_ERROR))
         while (nominal := scores.max()) > best:
@@ -96,14 +99,15 @@ def _require_time(problem: Problem) -> None:
 
 
 def _all_metrics(problem: Problem) -> Iterator[tuple[Array, Array]]:
-    for fields in _all_fields(problem):
-        yield field_metrics(fields, problem.target_modes)
+    model, target_modes = condensed(problem.forward, problem.target_modes)
+    for fields in _all_fields(model):
+        yield field_metrics(fields, target_modes)
 
 
-def _all_fields(problem: Problem) -> Iterator[Array]:
+def _all_fields(model: Model) -> Iterator[Array]:
     """Yield the output fields of all configurations in order, as (batch, N_R, K) arrays."""
-    alpha, beta = problem.model.load_pair()
-    for fields in _terminate(problem.forward.bordered(alpha)[..., None], beta - alpha):
+    alpha, beta = model.load_pair()
+    for fields in _terminate(model.bordered(alpha)[..., None], beta - alpha):
         yield np.moveaxis(fields, -1, 0)
 
 

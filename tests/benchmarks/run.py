@@ -30,6 +30,7 @@ from samples import (
     measured,
     random_coherency,
     spoiled,
+    spoiled_with_gains,
     threshold_case,
     traced,
 )
@@ -169,6 +170,28 @@ def _outputs(bound, relaxation, count):
     return seconds, peak_memory()
 
 
+def far_field():
+    print("\nConcentration with 10 elements: the bound, find_design and the proof, each verified")
+    row("outputs", "time", "peak memory")
+    for count in (2000, 20000):
+        row(count, *apart(_far_field, count))
+
+
+def _far_field(count):
+    rng, cavity = np.random.default_rng(0), cb.simulate_cavity(10)
+    model = replace(cavity, h0=gaussian(rng, count, 4) / 1e3, a=gaussian(rng, count, 10) / 1e3)
+
+    def answer():
+        bound = cb.concentration_bound(model, PC, count - 1)
+        results = bound, cb.find_design(bound), cb.prove_concentration(model, PC, count - 1)
+        return all(result.verify() for result in results)
+
+    with one_thread():
+        seconds, holds = timed(answer)
+    assert holds
+    return f"{seconds:.2f} s", f"{peak_memory():.2f} GB"
+
+
 def four_states():
     print("\nThe tight bound on concentration over the best design, PC input")
     sets = {
@@ -278,7 +301,7 @@ def defects():
 
 
 def estimates():
-    print("\nbound_with_fit_error over the true optimum, on cavities with a random mix of defects")
+    print("\nbound_with_fit_error over the strongest true optimum, with a random mix of defects")
     row("noise", "campaigns", "warned", "passed unwarned", "passed, warned", "median", "largest")
     for noise in (45, 40, 35, 30, 25):
         excess, warned = np.array([_estimate(noise, seed) for seed in range(40)]).T
@@ -291,11 +314,14 @@ def _estimate(noise, seed):
     """Return by how much the estimate is above the optimum, and whether anything warned."""
     seed += 100 * noise
     model, rng = cb.simulate_cavity(12, seed), np.random.default_rng(seed)
-    *data, _ = spoiled(model, 240, noise, [d for d in DEFECTS if rng.random() < 0.5], seed)
+    chosen = [name for name in (*DEFECTS, "rise") if rng.random() < 0.5]
+    states, h, _, gains = spoiled_with_gains(model, 240, noise, chosen, seed)
+    # Only the outputs' gains change in size, so the best configuration is the same in every row.
+    strongest = best_concentration(model, IC) * np.abs(gains[:, 0, 0]).max() ** 2
     with warnings.catch_warnings(record=True, action="always") as caught:
-        fit = cb.fit_model(*data, progress=False)
+        fit = cb.fit_model(states, h, progress=False)
         estimate = cb.bound_with_fit_error(fit, cb.prove_concentration(fit.model, IC))
-    return estimate.value / best_concentration(model, IC) - 1, bool(caught)
+    return estimate.value / strongest - 1, bool(caught)
 
 
 def clean_fits():
@@ -447,6 +473,7 @@ PARTS = (
     tight,
     tightest,
     many_outputs,
+    far_field,
     four_states,
     growth,
     fitting,

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from coherbound.bounds.certificate import ROUNDING, Argument, Certificate
 from coherbound.bounds.spectral import brightness_bound, rank_fidelity_bound
 from coherbound.plumbing.storage import storable
@@ -42,7 +44,8 @@ class MaximumBrightness(Argument):
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Whether the model is passive and the certificate claims no more than Eq. (31)."""
-        limit = brightness_bound(problem.c_in, problem.target) * (1 - ROUNDING)
+        target = problem.target if problem.output_port is None else np.ones((1, 1))
+        limit = brightness_bound(problem.c_in, target) * (1 - ROUNDING)
         return certificate.slope >= 0 and certificate.level >= limit and problem.model.is_passive
 
 

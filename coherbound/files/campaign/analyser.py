@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError
+from coherbound.errors import InputError, listed
 from coherbound.files.campaign.exports import read_sweep
 from coherbound.files.campaign.pairing import pair, table_in
 from coherbound.files.campaign.states import read_states
@@ -33,14 +33,14 @@ def read_folder(
     if not has_ports:
         raise InputError("Say which of the analyser's ports are the inputs and the outputs.")
     channels, frequency, ohms = _read_channels(files, wanted, {} if z0 is None else {"z0": z0})
-    where = f"at {format_frequency(frequency)}, with references of {format_values(ohms)} Ω"
+    where = f"at {format_frequency(frequency)}, {ohms}"
     return table.states, channels, frequency, (*pairing, *table.notes, where)
 
 
 def _read_channels(
     files: list[Path], wanted: float | None, options: dict[str, Any]
-) -> tuple[Array, float, Array]:
-    """Return each file's S at one frequency, that frequency, and the references; all must agree."""
+) -> tuple[Array, float, str]:
+    """Return each file's S at one frequency, that frequency, and the references in words."""
     first = read_sweep(files[0])
     assert first.frequencies is not None
     point = nearest_point(first.frequencies, wanted, files[0])
@@ -50,14 +50,27 @@ def _read_channels(
     for file in counted(files, "reading", "file"):
         network = read_sweep(file)
         assert network.frequencies is not None
-        (same,) = np.nonzero(np.isclose(network.frequencies, frequency, rtol=1e-7, atol=0))
-        if not same.size or _ports_at(network, same[0]) != _ports_at(first, point):
+        same = int(np.abs(network.frequencies - frequency).argmin())
+        is_near = np.isclose(network.frequencies[same], frequency, rtol=1e-7, atol=0)
+        if (
+            network.absent != first.absent
+            and network.matrices.shape[1:] == first.matrices.shape[1:]
+        ):
+            odd = sorted(set(network.absent) ^ set(first.absent))
+            raise InputError(
+                f"Of {files[0]} and {file}, only one holds the trace {listed(odd)}; export all "
+                "files with the same traces."
+            )
+        if not is_near or _ports_at(network, same) != _ports_at(first, point):
             raise InputError(
                 f"{file} differs from {files[0].name} in its ports, its references or its "
                 f"frequencies near {format_frequency(frequency)}; export all files alike."
             )
-        matrices.append(scattering(network.matrices[same[0]], network.kind, z0, network.waves))
-    return np.array(matrices), frequency, z0
+        matrices.append(scattering(network.matrices[same], network.kind, z0, network.waves))
+    ohms = f"with references of {format_values(z0)} Ω"
+    if first.z0 is None and not options:
+        ohms = "in references that the files do not name"
+    return np.array(matrices), frequency, ohms
 
 
 def _ports_at(network: Network, point: int) -> tuple[int, list[complex] | None]:

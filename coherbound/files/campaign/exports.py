@@ -3,6 +3,7 @@
 import io
 import re
 import warnings
+from collections import Counter
 from pathlib import Path
 
 import numpy as np
@@ -43,23 +44,44 @@ def _citi(path: Path) -> Network:
     except (ValueError, IndexError, KeyError, TypeError, NotImplementedError):
         networks = []
     # Of several packages in one file, scikit-rf would keep the last without a word.
-    if len(networks) != 1 or sum(line.upper().startswith("CITIFILE") for line in lines) != 1:
-        declared = [line for line in lines if line.upper().startswith(("VAR ", "DATA "))]
+    packages = sum(line.upper().startswith("CITIFILE") for line in lines)
+    declared = [line for line in lines if line.upper().startswith(("VAR ", "DATA "))]
+    names = [line.split()[1].upper() for line in declared if line.upper().startswith("DATA ")]
+    if packages == 1:
+        _refuse_repeats(names, path)
+    # It would also take S11 and S21 alone for a one-port.
+    entries = [name for name in names if name.startswith("S")]
+    entries = entries or [name for name in names if name.startswith("Z")]
+    if len(networks) != 1 or packages != 1 or len(entries) != networks[0].nports ** 2:
         cause = f"{path} is not one whole S matrix over a list of frequencies, or is cut short"
         raise other_layout(cause, path, declared)
     if lines[-1].upper() != "END":
         raise truncated(path)
-    return Network(networks[0].s, "s", networks[0].f, networks[0].z0)
+    # Without port impedances, scikit-rf says 50 Ω. That is true only of an S that it made from Z.
+    has_z0 = any(name.startswith("PORTZ") for name in names) or entries[0].startswith("Z")
+    return Network(networks[0].s, "s", networks[0].f, networks[0].z0 if has_z0 else None)
+
+
+def _refuse_repeats(names: list[str], path: Path) -> None:
+    for name, count in Counter(names).items():
+        if count > 1:
+            raise InputError(
+                f"{path} holds the trace {name} twice, as when a memory trace or a second channel "
+                "is exported too; export each trace once."
+            )
 
 
 def _keysight_csv(path: Path) -> Network:
     """Read traces such as S21(DB) and S21(DEG). The entries of S that have none are 0."""
     headings, table = _block(path)
     traces: dict[tuple[int, int], dict[str, Array]] = {}
+    names = []
     for heading, values in zip(headings, table.T, strict=True):
         if trace := _TRACE.fullmatch(heading):
             output, source = (int(number) - 1 for number in trace.groups()[:4] if number)
             traces.setdefault((output, source), {})[trace[5]] = values
+            names.append(f"{_entry_name(output, source)}({trace[5].upper()})")
+    _refuse_repeats(names, path)
     unit = _FREQUENCY.fullmatch(headings[0])
     entries = {ports: _complex(parts) for ports, parts in traces.items() if min(ports) >= 0}
     if unit is None or not entries or any(values is None for values in entries.values()):
@@ -73,7 +95,14 @@ def _keysight_csv(path: Path) -> Network:
     s = np.zeros((len(table), ports, ports), complex)
     for (output, source), values in entries.items():
         s[:, output, source] = values
-    return Network(s, "s", table[:, 0] * FREQUENCY_UNITS[unit[1]], None)
+    absent = tuple(
+        _entry_name(*entry) for entry in np.ndindex(ports, ports) if entry not in entries
+    )
+    return Network(s, "s", table[:, 0] * FREQUENCY_UNITS[unit[1]], None, absent=absent)
+
+
+def _entry_name(output: int, source: int) -> str:
+    return f"S{output + 1}{'_' if max(output, source) > 8 else ''}{source + 1}"
 
 
 def _block(path: Path) -> tuple[list[str], Array]:
@@ -87,6 +116,11 @@ def _block(path: Path) -> tuple[list[str], Array]:
         cause = (
             f"{path} has {len(begins)} lines BEGIN, where an analyser's CSV of one channel has 1"
         )
+        if not begins:
+            cause = (
+                f"{path} is not in Keysight's format, which is the only kind of CSV sweep that is "
+                "read; export the sweeps as Touchstone files, which every analyser offers"
+            )
         first = next(iter(lines.values()), "")
         raise other_layout(cause, path, [f"{len(lines)} lines, the first of them {first!r:.60}"])
     if not ends:

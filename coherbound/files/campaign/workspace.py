@@ -8,6 +8,7 @@ import numpy as np
 from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.campaign.states import one_configuration_a_row
+from coherbound.files.naming import nearest
 from coherbound.files.network import nearest_point
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.variables import Variables, frequency_variables, plain_name, read_variables
@@ -40,7 +41,7 @@ def read_workspace(
     h = arrays[channels]
 
     others = {n: v for n, v in found.items() if n not in (states, channels)}
-    sweep_name, sweep = _sweep(others, h.shape, len(bits), axes, path)
+    sweep_name, sweep = _sweep(others, channels, h.shape, len(bits), axes, path)
     try:
         letters = _letters(h.shape, len(bits), 1 if sweep is None else len(sweep), axes, channels)
     except InputError as error:
@@ -60,13 +61,16 @@ def read_workspace(
     h = _in_order(h, letters)
     if len(h) != (1 if sweep is None else len(sweep)):
         raise InputError(f"{path} needs a variable freq with the {len(h)} frequencies, in hertz.")
-    has_many_ports = axes is None and "f" not in letters and max(h.shape[2:]) > _MANY_PORTS
-    if has_many_ports or (sweep is None and wanted is not None):
-        warn(
-            f"{path} has no sweep in a variable freq, so {channels} is taken as {h.shape[2]} "
-            f"outputs by {h.shape[3]} inputs at one frequency; if an axis is a sweep, add that "
-            "variable and choose with --frequency."
-        )
+    if axes is None and "f" not in letters:
+        # A single frequency in the file may be the centre of a sweep, so it settles nothing.
+        expects_sweep = wanted is not None and (sweep is None or max(h.shape[2:]) > 1)
+        has_spare_axis = "1" in letters[:-1] and min(h.shape[2:]) > 1
+        if expects_sweep or has_spare_axis or max(h.shape[2:]) > _MANY_PORTS:
+            warn(
+                f"{path} has no sweep in a variable freq, so {channels} is taken as {h.shape[2]} "
+                f"outputs by {h.shape[3]} inputs at one frequency. If an axis is a sweep, add that "
+                "variable and choose with --frequency; otherwise confirm the axes with --axes."
+            )
     point = nearest_point(sweep, wanted, path)
     return bits, h[point], wanted if sweep is None else float(sweep[point]), tuple(reading)
 
@@ -125,7 +129,12 @@ def _configurations(value: Array) -> tuple[States, list[str]]:
 
 
 def _sweep(
-    others: dict[str, Array], shape: tuple[int, ...], count: int, axes: str | None, path: Path
+    others: dict[str, Array],
+    channels: str,
+    shape: tuple[int, ...],
+    count: int,
+    axes: str | None,
+    path: Path,
 ) -> tuple[str | None, Array | None]:
     """Return the name and the values, in hertz, of the frequencies that fit the channels."""
     numbers = {name: value for name, value in others.items() if value.dtype.kind not in "SU"}
@@ -144,8 +153,18 @@ def _sweep(
                 )
             unit = re.search(r"[kmgt]?hz$", plain_name(name))
             sweeps[name] = value.ravel() * FREQUENCY_UNITS[unit[0] if unit else "hz"]
-    name_of_longest = max(sweeps, key=lambda name: len(sweeps[name]), default=None)
-    return name_of_longest, None if name_of_longest is None else sweeps[name_of_longest]
+    if not sweeps:
+        return None, None
+    longest = max(map(len, sweeps.values()))
+    names = [name for name, sweep in sweeps.items() if len(sweep) == longest]
+    # A list beside the channels goes before one in another struct, such as a calibration's.
+    first, *rivals = nearest(names, channels.rpartition(".")[0]) or names
+    for rival in rivals:
+        if not np.allclose(sweeps[rival], sweeps[first], rtol=1e-12):
+            raise InputError(
+                f"{path} holds both {first} and {rival} for the frequencies; keep one."
+            )
+    return first, sweeps[first]
 
 
 def _could_be_a_sweep(name: str, value: Array) -> bool:

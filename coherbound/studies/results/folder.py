@@ -1,24 +1,37 @@
 """An output folder that never overwrites what someone has edited."""
 
+import errno
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock
+from filelock import FileLock, SoftFileLock, Timeout
 
 from coherbound.errors import InputError, warn
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import bundled
 
 _MANIFEST = ".written.json"
+_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
+_LONGEST_WAIT = 120  # seconds
 
 
 def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
+
+
+def _acquire(path: Path) -> AbstractContextManager[object]:
+    """Take the lock `path`. Without locks, as on some network drives, a file's presence is one."""
+    try:
+        return FileLock(path).acquire()
+    except (OSError, NotImplementedError) as error:
+        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
+            raise
+    return SoftFileLock(path.with_suffix(".held")).acquire(timeout=_LONGEST_WAIT)
 
 
 @dataclass(frozen=True)
@@ -48,9 +61,16 @@ class Folder:
         """Hold the lock `name`, since notebooks write to one folder at once."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = FileLock(self.path / f".{name}.lock").acquire()
+            lock = _acquire(self.path / f".{name}.lock")
+        except Timeout as error:
+            raise InputError(
+                f"Another run holds {error.lock_file}; if none is running, delete that file."
+            ) from error
         except OSError as error:
-            raise InputError(f"Cannot write in {self.path} ({error}); choose another.") from error
+            raise InputError(
+                f"Cannot write in {self.path} ({error.strerror}); set the parameter output_dir "
+                "(--out on the command line) to a folder that you can write in."
+            ) from error
         with lock:
             yield
 

@@ -9,7 +9,7 @@ from typing import Any
 
 import pandas as pd
 
-from coherbound.errors import InputError, check_choice
+from coherbound.errors import InputError, check_choice, warn
 from coherbound.model import Model
 from coherbound.plumbing import storage
 from coherbound.plumbing.cache import code_version
@@ -56,6 +56,8 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     """
     check_choice("study", study, STUDIES)
     cases, task = STUDIES[study]
+    with run.folder.locked("written"):  # a folder that cannot be written fails before the work
+        _warn_if_replacing(study, run)
     with one_thread():  # fixing the unused elements is a solve too
         listed = cases(run)
     findings = scheduling.spread(study, task, listed, run)
@@ -85,7 +87,7 @@ def _evidence(findings: list[Findings]) -> dict[str, Any]:
     for found in findings:
         case, problem = found.case, found.case.problem
         key = matrices_key(problem.model.label, case.input, case.target)
-        matrices[key] = problem.c_in, problem.target
+        matrices[key] = problem.c_in, problem._compact_fields.get("target") or problem.target
         evidence.update(found.evidence)
     return {"matrices": matrices, "evidence": evidence}
 
@@ -96,21 +98,47 @@ def _store_model(model: Model, folder: Folder) -> str:
     return folder.write(name, storage.to_bytes(model)).relative_to(folder.path).as_posix()
 
 
+def _parameters(run: Run) -> dict[str, Any]:
+    names = "seed", "solver", "output_port", "max_nodes", "proof_seconds"
+    return {
+        "sizes": {model.label: run.sizes_for(model) for model in run.models},
+        "inputs": list(run.inputs),
+        "transformations": ["->".join(pair) for pair in run.transformations],
+        **{name: getattr(run, name) for name in names},
+    }
+
+
+def _warn_if_replacing(study: str, run: Run) -> None:
+    """Say what is about to be lost, if the folder holds this study for other parameters."""
+    record = run.folder.records().get(study)
+    if record is None:
+        return
+    before: dict[str, Any] = {}
+    with suppress(KeyError, TypeError, AttributeError):  # `verify` reports a damaged record
+        before = {"preset": record["preset"]} | record["parameters"]
+        hashes = {label: entry["sha256"] for label, entry in record["models"].items()}
+        changed = [m.label for m in run.models if hashes.get(m.label) not in (None, model_hash(m))]
+        before |= {f"the numbers of {label}": "others" for label in changed}
+    now = {"preset": run.preset} | _parameters(run)
+    changes = [
+        f"{name} {before[name]}, now {now[name]}" if name in now else f"{name} have changed"
+        for name in before
+        if before[name] != now.get(name)
+    ]
+    if changes:
+        warn(
+            f"This run replaces {study} in {run.folder.path}, which had other parameters "
+            f"({'; '.join(changes)}). To keep both, give each run its own output_dir."
+        )
+
+
 def _record(run: Run, rows: int) -> dict[str, Any]:
     libraries = {name: version(name) for name in ("numpy", "scipy", "cvxpy", "scs")}
     return {
         "format": RECORD_VERSION,
         "preset": run.preset,
         "rows": rows,
-        "parameters": {
-            "sizes": {model.label: run.sizes_for(model) for model in run.models},
-            "inputs": list(run.inputs),
-            "transformations": ["->".join(pair) for pair in run.transformations],
-            **{
-                name: getattr(run, name)
-                for name in ("seed", "solver", "output_port", "max_nodes", "proof_seconds")
-            },
-        },
+        "parameters": _parameters(run),
         "models": {
             model.label: {
                 "source": Path(source).name,
