@@ -1,5 +1,7 @@
 """Coherency matrices: checking, modes, propagation and the metrics of Sec. IV-A."""
 
+from __future__ import annotations
+
 import os
 
 import numpy as np
@@ -10,7 +12,9 @@ from coherbound.errors import InputError, warn
 from coherbound.plumbing.arrays import Array, complex_array, dagger, hermitian_part, power
 
 # All relative to the total power.
-_NOISE = 1e-13  # floating-point rounding, also relative to the ports that a mode lives on
+_RELATIVE_ROUNDING = (
+    1e-13  # floating-point rounding, also relative to the ports that a mode lives on
+)
 _SILENT = 1e-10  # a repair that is not worth a warning
 _TYPED = 1e-2  # what typing a unit-trace matrix to two decimals can do
 _DEGENERATE = 1e-6  # eigenvalues so close that LAPACK's choice of eigenvectors is not portable
@@ -93,19 +97,25 @@ def as_target(target: ArrayLike, ports: int | None = None) -> Array:
 
 
 def coherent_modes(matrix: ArrayLike) -> Array:
-    """Factor a coherency matrix as L Lᴴ, Eq. (34).
+    """Factor a coherency matrix into its coherent modes, as L Lᴴ of Eq. (34).
 
-    The strongest mode comes first. Phases, and the basis among equal eigenvalues, are fixed by the
-    ports, so that L is the same on every machine: for I/4 it is I/2.
+    The strongest mode comes first. The phases, and the basis among equal eigenvalues, are fixed by
+    the ports, so that L is the same on every machine. For I/4, it is I/2.
 
     Parameters
     ----------
     matrix : (N, N) array
+        A coherency matrix, which must be Hermitian and positive semidefinite.
 
     Returns
     -------
     (N, K) array
-        The power-weighted modes, K being the rank.
+        One mode a column, weighted by the square root of its power. K is the rank.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------
@@ -128,15 +138,16 @@ def _modes(c: Array) -> tuple[Array, Array]:
     real if it lives on weak ports. The matrix of correlations shows it.
     """
     values, vectors = _eigenpairs(c)
-    keep = np.flatnonzero(values > _NOISE * values.sum())[::-1]
+    keep = np.flatnonzero(values > _RELATIVE_ROUNDING * values.sum())[::-1]
     if len(keep) < len(c):
         size = np.sqrt(np.maximum(c.diagonal().real, 0))
         inverse = np.divide(1, size, out=np.zeros_like(size), where=size > 0)
         shares, patterns = _eigenpairs(inverse[:, None] * c * inverse)
-        real = shares > _NOISE * shares.sum()
-        if real.sum() > len(keep) and shares[0] > -_NOISE * shares.sum():
+        real = shares > _RELATIVE_ROUNDING * shares.sum()
+        if real.sum() > len(keep) and shares[0] > -_RELATIVE_ROUNDING * shares.sum():
             factor = size[:, None] * patterns[:, real] * np.sqrt(shares[real])
-            # Turning the factor keeps each port's own precision, which its left vectors would not.
+            # Multiplying the factor by its right singular vectors keeps each port's relative
+            # precision, which the left singular vectors would lose.
             modes = factor @ dagger(np.linalg.svd(factor, full_matrices=False)[2])
             return power(modes, axis=0), modes / np.sqrt(power(modes, axis=0))
     return values[keep], vectors[:, keep]
@@ -148,7 +159,10 @@ def _eigenpairs(c: Array) -> tuple[Array, Array]:
         triangle, pivots, rank, _ = zpstrf(c, lower=True)
         if 0 < rank <= len(c) // 4:
             factor = np.tril(triangle[:, :rank])[np.argsort(pivots)]
-            if np.linalg.norm(c - factor @ dagger(factor)) <= _NOISE / 10 * c.trace().real:
+            if (
+                np.linalg.norm(c - factor @ dagger(factor))
+                <= _RELATIVE_ROUNDING / 10 * c.trace().real
+            ):
                 vectors, sizes, _ = np.linalg.svd(factor, full_matrices=False)
                 return sizes[::-1] ** 2, vectors[:, ::-1]
     values, vectors = np.linalg.eigh(c)
@@ -160,7 +174,8 @@ def _port_rotation(vectors: Array) -> Array:
     rest, columns = dagger(vectors), []
     for _ in range(vectors.shape[1]):
         weights = power(rest, axis=0)
-        # The first port that is well represented; the odd factor keeps tidy inputs off a tie.
+        # Take the first port with a large weight. The arbitrary factor avoids ties for simple
+        # matrices.
         port = int(np.argmax(weights > 0.437 * weights.max()))
         column = rest[:, port] / np.sqrt(weights[port])
         rest = rest - np.outer(column, column.conj() @ rest)
@@ -169,7 +184,22 @@ def _port_rotation(vectors: Array) -> Array:
 
 
 def spectrum(matrix: ArrayLike) -> Array:
-    """Return the N eigenvalues of a coherency matrix, largest first, with rounding set to 0.
+    """Return the eigenvalues of a coherency matrix, which are the powers of its modes.
+
+    Parameters
+    ----------
+    matrix : (N, N) array
+        A coherency matrix, which must be Hermitian and positive semidefinite.
+
+    Returns
+    -------
+    (N,) array
+        The eigenvalues, largest first. Those that are only rounding errors are 0.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------
@@ -182,12 +212,24 @@ def spectrum(matrix: ArrayLike) -> Array:
 
 
 def propagate(h: ArrayLike, c_in: ArrayLike) -> Array:
-    """Return the output coherency H C_in Hᴴ, Eq. (4).
+    """Return the coherency matrix of the output, H C_in Hᴴ of Eq. (4).
 
     Parameters
     ----------
     h : (..., N_R, N_T) array
+        One transmission matrix or a batch, for example from `Model.transmission`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+
+    Returns
+    -------
+    (..., N_R, N_R) array
+        C_out for each H.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------
@@ -225,9 +267,24 @@ def _metrics(c_out: ArrayLike, target: ArrayLike) -> tuple[Array, Array]:
 
 
 def fidelity(c_out: ArrayLike, target: ArrayLike) -> float:
-    """Return the squared Uhlmann–Jozsa fidelity of two (N_R, N_R) matrices, Eqs. (25) and (26).
+    """Return the squared Uhlmann–Jozsa fidelity of an output to a target, Eqs. (25) and (26).
 
-    Neither matrix needs unit trace.
+    Parameters
+    ----------
+    c_out : (N_R, N_R) array
+        The coherency matrix of the output waves, for example from `propagate`.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+
+    Returns
+    -------
+    float
+        A number from 0 to 1, which is 1 if the two matrices are proportional.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------
@@ -240,6 +297,23 @@ def fidelity(c_out: ArrayLike, target: ArrayLike) -> float:
 def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
     """Return the output power weighted by its fidelity, Eq. (27).
 
+    Parameters
+    ----------
+    c_out : (N_R, N_R) array
+        The coherency matrix of the output waves, for example from `propagate`.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+
+    Returns
+    -------
+    float
+        The total output power times the fidelity.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+
     Examples
     --------
     >>> round(useful_strength([[3, 0], [0, 0]], np.eye(2)), 12)
@@ -249,12 +323,22 @@ def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
 
 
 def estimate_coherency(samples: ArrayLike) -> Array:
-    """Estimate E[a aᴴ], Eq. (3), from field samples; no mean is subtracted.
+    """Estimate the coherency matrix E[a aᴴ] of Eq. (3) from samples, without subtracting a mean.
 
     Parameters
     ----------
     samples : (n_samples, N) array
-        One snapshot of the complex waves at all N ports a row.
+        Each row is one snapshot of the complex waves at all N ports.
+
+    Returns
+    -------
+    (N, N) array
+        The average of a aᴴ over the samples.
+
+    Raises
+    ------
+    InputError
+        If the samples are not a finite matrix, or are all zero.
 
     Examples
     --------

@@ -6,6 +6,8 @@ were tuned so that the environments behave like the paper's; data/README.md says
 scene, "blocked", is ours: "free" without the path from the transmitters to the receivers.
 """
 
+from __future__ import annotations
+
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -100,9 +102,24 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
 
 
 def simulate_environment(name: str, seed: int = 0) -> Model:
-    """Simulate a 4×4 environment with 100 elements; seed 0 gives the one that `load_model` reads.
+    """Simulate a room with 4 inputs, 4 outputs and 100 elements.
 
-    The `name` is one of `ENVIRONMENTS`, or "blocked".
+    Parameters
+    ----------
+    name : str
+        One of `ENVIRONMENTS`, or "blocked".
+    seed : int
+        The seed of the random scene. The seed 0 gives the model that `load_model` reads.
+
+    Returns
+    -------
+    Model
+        A model that is labelled as simulated.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown.
 
     Examples
     --------
@@ -118,6 +135,23 @@ def simulate_cavity(elements: int = 8, seed: int = 0) -> Model:
 
     Its scattering matrix is 0.7 times a random symmetric unitary one. Each element matters far more
     than in the four environments, so a handful show what takes a hundred there.
+
+    Parameters
+    ----------
+    elements : int
+        The number of switchable elements.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Model
+        A passive, reciprocal model that is labelled as simulated.
+
+    Raises
+    ------
+    InputError
+        If an argument is of the wrong kind or outside its range.
 
     Examples
     --------

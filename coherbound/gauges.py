@@ -1,5 +1,7 @@
 """The three changes of proxy parameters that Sec. II names; each leaves every H(r) as it is."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -16,8 +18,19 @@ def diagonal_gauge(model: Model, diagonal: ArrayLike) -> Model:
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     diagonal : (N_S,) array
-        Non-zero entries of D. Signs keep Γ symmetric; other values need not.
+        The entries of D. Signs keep Γ symmetric, and other values may not.
+
+    Returns
+    -------
+    Model
+        A model with other blocks and the same H in every configuration.
+
+    Raises
+    ------
+    InputError
+        If an entry is zero, or if there is not one for each element.
 
     Examples
     --------
@@ -33,6 +46,23 @@ def diagonal_gauge(model: Model, diagonal: ArrayLike) -> Model:
 
 def scaling_gauge(model: Model, factor: complex) -> Model:
     """Multiply both loads by a complex `factor`, and divide the network to match.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    factor : complex
+        The factor on both loads.
+
+    Returns
+    -------
+    Model
+        A model with other blocks and the same H in every configuration.
+
+    Raises
+    ------
+    InputError
+        If the factor is zero or is not one number.
 
     Examples
     --------
@@ -57,8 +87,25 @@ def scaling_gauge(model: Model, factor: complex) -> Model:
 def mobius_gauge(model: Model, matched: complex) -> Model:
     """Change the reference impedance so that the load `matched` becomes 0.
 
-    The loads map as r → (r − m) / (1 − m* r). With m = α this gives the gauge of the paper's
-    proxy models, Sec. VI-A.
+    The loads map as r → (r − m) / (1 − m* r). With m = α this gives the gauge of the paper's proxy
+    models, Sec. VI-A.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    matched : complex
+        The reflection coefficient m that becomes 0.
+
+    Returns
+    -------
+    Model
+        A model with other blocks and the same H in every configuration.
+
+    Raises
+    ------
+    InputError
+        If the map is singular for this m.
 
     Examples
     --------

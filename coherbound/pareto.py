@@ -163,7 +163,7 @@ class Frontier(Summarised):
         return (
             all(proves(c, "strength", self.problem) for c in self.certificates)
             and all(d.problem.is_same_as(self.problem) and d.verify() for d in self.designs)
-            # The summary takes the first design for the strongest, and the last for the truest.
+            # The summary relies on the order, from the highest strength to the highest fidelity.
             and _undominated(self.designs) == self.designs
         )
 
@@ -193,27 +193,50 @@ def pareto_bound(
     search: bool = True,
     seed: int = 0,
 ) -> Frontier:
-    """Bound the strength–fidelity frontier between its solved points as well as at them.
+    """Bound the Pareto frontier of strength and fidelity, at every fidelity at once.
 
-    It intersects Eqs. (29) and (33) with supporting lines of the relaxation that Eqs. (48) and (52)
-    sweep, adding lines where they gain most.
+    The bound is the intersection of Eqs. (29) and (33) with supporting lines of the relaxation
+    behind Eqs. (48) and (52). Lines are added where they gain most. With `relaxation="tightest"`,
+    each of several solves can take a minute at 100 elements.
 
     Parameters
     ----------
-    model, c_in, target, repetition, solver, relaxation
-        As for `strength_bound`. Each frontier is nowhere above the one before. "tightest" takes
-        several solves of up to a minute each at 100 elements.
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    repetition : {"single", "all-pairs"}
+        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
+        all pairs of modes, Eq. (40), which is tighter and slower.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    relaxation : {"paper", "tight", "tightest"}
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
     tolerance : float
-        Refine until more solves could not lower F and U together by more than this share.
+        The curve is refined until more solves could not lower F and U together by more than this
+        share.
     known : iterable of Bound or Design
-        Results for the same problem, such as threshold sweeps; they save solves.
+        Results for the same problem, such as a sweep of thresholds, which save solves.
     search : bool
-        Also look for designs along the whole frontier.
+        Whether to look for designs along the whole frontier too.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
     Frontier
+        Its `max_strength` and `max_fidelity` give bounds, and its `classify` judges a requirement.
+
+    Raises
+    ------
+    InputError
+        If a matrix is invalid, or if a known result is for another problem.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
 
     Examples
     --------
@@ -228,7 +251,7 @@ def pareto_bound(
     if not all(result.problem.is_same_as(problem) for result in known):
         raise InputError("known holds a result for another model, input or target; leave it out.")
     solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
-    # The paper's frontier comes first even for ours, which then can only cut into it.
+    # The paper's frontier is always traced first, so that a tighter one can never lie above it.
     solved += simple_caps(problem, settings)
     gap = _trace(Sweep(problem, paper), settings, tolerance, solved)
     if relaxation != "paper":

@@ -5,6 +5,8 @@ entries and normalised; a mode that then vanishes is left out. FC keeps rank 1, 
 most, and IC is I/N. All have unit trace.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
 from coherbound.errors import check_choice, check_count
@@ -28,7 +30,24 @@ _SYNTHESIS: dict[str, _Mixture] = {
 
 
 def concentration_scenario(name: str, ports: int = 4) -> Array:
-    """Return the input "FC", "PC" or "IC" of Fig. 2, Eqs. (55) and (56); shape (ports, ports).
+    """Return one of the three inputs of Fig. 2, Eqs. (55) and (56).
+
+    Parameters
+    ----------
+    name : {"FC", "PC", "IC"}
+        Fully coherent, partially coherent or incoherent.
+    ports : int
+        The number of ports. The paper has four; for other numbers we repeat its modes cyclically.
+
+    Returns
+    -------
+    (ports, ports) array
+        A coherency matrix of unit power.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown.
 
     Examples
     --------
@@ -39,7 +58,24 @@ def concentration_scenario(name: str, ports: int = 4) -> Array:
 
 
 def synthesis_scenario(name: str, ports: int = 4) -> Array:
-    """Return the matrix "FC", "PC" or "IC" of Fig. 3, Eqs. (57) and (58); shape (ports, ports).
+    """Return one of the three matrices of Fig. 3, Eqs. (57) and (58), as an input or a target.
+
+    Parameters
+    ----------
+    name : {"FC", "PC", "IC"}
+        Fully coherent, partially coherent or incoherent.
+    ports : int
+        The number of ports. The paper has four; for other numbers we repeat its modes cyclically.
+
+    Returns
+    -------
+    (ports, ports) array
+        A coherency matrix of unit power.
+
+    Raises
+    ------
+    InputError
+        If the name is unknown.
 
     Examples
     --------

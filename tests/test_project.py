@@ -143,3 +143,14 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+
+
+def test_each_public_function_documents_its_parameters_and_its_result():
+    for name in cb.__all__:
+        if inspect.isfunction(public := getattr(cb, name)):
+            text, signature = inspect.getdoc(public), inspect.signature(public)
+            section = text.partition("Parameters\n----------\n")[2].partition("\n\nReturns\n")[0]
+            entries = re.findall(r"(?m)^(\S.*?)(?: : .*)?\n    \S", section)
+            named = [word.lstrip("*") for entry in entries for word in entry.split(", ")]
+            assert named == list(signature.parameters) and "\nReturns\n" in text, name
+            assert "_typing" not in str(signature), name

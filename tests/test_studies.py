@@ -104,6 +104,7 @@ def test_writers_at_the_same_time_lose_no_hash(tmp_path):
             assert [path.name for path in written] == names
 
 
+@pytest.mark.filterwarnings("ignore:This run replaces")
 def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch):
     def compute(study, model):
         studies.compute(study, Run.from_parameters(models=model, sizes=4, output_dir=tmp_path))

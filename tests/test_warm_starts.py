@@ -48,7 +48,7 @@ def test_a_sweep_gives_the_cold_bounds_in_fewer_iterations(family, method):
 def test_a_bad_start_costs_no_accuracy(fault):
     program = OneSided().pose(cb.Problem.synthesis(*random_case("plain", 1)), Goal())
     cold = structured.solve(program, 1e-7, 0, None)
-    y, blocks = cold.waypoint
+    y, blocks = cold.warm_start
     start = Start(-y, blocks) if fault == "outside" else Start(y, [1e-200 * b for b in blocks])
     with np.errstate(all="ignore"):
         warm = structured.solve(program, 1e-7, 0, None, start)
@@ -67,7 +67,7 @@ def test_a_proof_takes_half_the_iterations_for_the_same_optimum(monkeypatch, see
         return solution
 
     monkeypatch.setitem(solving.SOLVERS, "structured", counting)
-    for room in (1e9, 0):  # without room for starts, each node begins from nothing
+    for room in (1e9, 0):  # without room for starts, each node gets a cold start
         counts.append(0)
         with mock.patch.object(best_first, "_WARM_START_BYTES", room):
             proofs.append(cb.prove_concentration(model, np.eye(3)))

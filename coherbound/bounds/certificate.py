@@ -23,7 +23,7 @@ REPETITIONS = ("single", "all-pairs")
 
 
 class Argument(ABC):
-    """The reasoning that a certificate follows. The kinds are in `coherbound.bounds.arguments`.
+    """The formulation that a certificate belongs to; see `coherbound.bounds.arguments`.
 
     Attributes
     ----------
@@ -68,16 +68,19 @@ class Argument(ABC):
 class Certificate:
     """A proof that U − slope·S ≤ level for every configuration, S being the total output power.
 
+    It is a feasible point of the dual program, so weak duality makes it a bound.
+
     Attributes
     ----------
     method : Argument
     slope, level : float
     multipliers : (pairs, N_S) array or None
-        y in Re Σ y·conj(p)·q, with p and q the factors of Eq. (38) divided by (β − α)/2.
+        The Lagrange multipliers y in Re Σ y·conj(p)·q, with p and q the factors of Eq. (38)
+        divided by (β − α)/2.
     weight : (J, J) array or None
-        For the forward route, a Q ≻ 0 with U ≤ tr(Q·Rᴴ C_out R).
+        For the forward formulation, a Q ≻ 0 with U ≤ tr(Q·Rᴴ C_out R).
     sides : ((J, J) array, (K, K) array) or None
-        For the two-sided route, P and Q, whose common scale plays no part.
+        For the two-sided formulation, P and Q, whose common scale plays no part.
     centre : float
         Where between α (0) and β (1) the check expands Eq. (2). Only its rounding depends on that.
 
@@ -97,7 +100,8 @@ class Certificate:
     centre: float = MIDPOINT
 
     def __post_init__(self) -> None:
-        # Whether the arrays fit the problem, and prove anything, is for `holds` to say.
+        # Only the types are checked here. `holds` checks that the arrays fit the problem and prove
+        # the claim.
         check_type("method", self.method, Argument)
         set_fields(
             self,

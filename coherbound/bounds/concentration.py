@@ -1,5 +1,7 @@
 """Bounds on the power concentrated into one port, Sec. III."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -29,23 +31,41 @@ def concentration_bound(
 ) -> Bound:
     """Bound the power that any configuration sends into one output port, Eq. (23).
 
+    Notebook 2, 02_concentration_bound, derives this semidefinite program and writes it out in plain
+    cvxpy.
+
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
     output : int
-        The port, counted from 0.
+        The output port, counted from 0.
     solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
     relaxation : {"paper", "tight", "tightest"}
-        "tight" (ours) adds the real lifting of the backward wave, and "tightest" that of all the
-        input's modes, which takes far longer. Neither is ever above the one before.
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
     tolerance : float
         The solver stops at this relative duality gap. The bound is valid wherever it stops.
     max_iterations : int, optional
+        The most iterations that the solver may take.
 
     Returns
     -------
     Bound
+        Its `value` is the bound on the power, and its `verify` method checks the certificate again.
+
+    Raises
+    ------
+    InputError
+        If `c_in` is not a coherency matrix of the model's inputs, or if there is no such output.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -69,6 +89,31 @@ def aggregate_gain_bound(
 ) -> Bound:
     """Bound ‖h(r)‖², the gain from all inputs to one port: Eq. (23) with C_in = I.
 
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    output : int
+        The output port, counted from 0.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    relaxation : {"paper", "tight", "tightest"}
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the gain, and its `verify` method checks the certificate again.
+
+    Raises
+    ------
+    InputError
+        If there is no such output.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+
     Examples
     --------
     >>> ratio = aggregate_gain_bound(small).value / concentration_bound(small, np.eye(4) / 4).value
@@ -90,6 +135,33 @@ def scaled_concentration_bound(
 
     The result's problem has the input λ_max·I, which concentrates at least as much as `c_in`. The
     paper's cap of 1 on the gain is applied only if the model is passive.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    output : int
+        The output port, counted from 0.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    relaxation : {"paper", "tight", "tightest"}
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the power, and its `verify` method checks the certificate again.
+
+    Raises
+    ------
+    InputError
+        If `c_in` is not a coherency matrix of the model's inputs, or if there is no such output.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
 
     Examples
     --------

@@ -12,7 +12,7 @@ from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import ACCURATE, Bound, Optimizer
-from coherbound.bounds.waypoint import Waypoint
+from coherbound.bounds.warm_start import SweepStart
 from coherbound.errors import (
     SolverError,
     check_choice,
@@ -35,7 +35,8 @@ SOLVERS = {"structured": structured.solve, "scs": conic.solve}
 RELAXATIONS = ("paper", "tight", "tightest")
 TOLERANCE = 1e-7
 
-# The shares of the interior point that are tried, in turn, until the certificate passes.
+# The multipliers are mixed with an interior point in these proportions, in turn, until the
+# certificate passes.
 _RETREATS = (0.0, *np.logspace(-12, 0, 25))
 
 
@@ -47,7 +48,7 @@ class Settings:
     solver: str = "structured"
     tolerance: float = TOLERANCE
     max_iterations: int | None = None
-    waypoint_gap: float = structured.WAYPOINT_GAP
+    warm_start_gap: float = structured.WARM_START_GAP
 
     def __post_init__(self) -> None:
         check_choice("solver", self.solver, SOLVERS)
@@ -58,7 +59,7 @@ class Settings:
     def run(self, program: Program, floor: float = 0.0, start: Start | None = None) -> Solution:
         """Solve `program`, stopping early below `floor`."""
         solution = SOLVERS[self.solver](
-            program, self.tolerance, floor, self.max_iterations, start, self.waypoint_gap
+            program, self.tolerance, floor, self.max_iterations, start, self.warm_start_gap
         )
         count_solve()
         return solution
@@ -73,14 +74,14 @@ class Solved:
     primal: float = np.inf
     optimizer: Optimizer | None = None
     iterations: int = 0
-    waypoint: Waypoint | None = None
+    warm_start: SweepStart | None = None
 
     def __post_init__(self) -> None:
         check_type("certificate", self.certificate, Certificate, optional=True)
         check_type("primal", self.primal, Real)
         check_type("optimizer", self.optimizer, Optimizer, optional=True)
         check_count("iterations", self.iterations, 0)
-        check_type("waypoint", self.waypoint, Waypoint, optional=True)
+        check_type("warm_start", self.warm_start, SweepStart, optional=True)
 
 
 @cached
@@ -89,7 +90,7 @@ def relax(
     method: Relaxation,
     goal: Goal,
     settings: Settings,
-    near: Waypoint | None = None,
+    near: SweepStart | None = None,
 ) -> Solved:
     """Pose, solve and certify one relaxation, from `near` if that gives a start."""
     with one_thread():
@@ -104,10 +105,10 @@ def relax(
         if method.has_design and not out_of_reach and solution.primal > -np.inf:
             optimizer = read_optimizer(method, program, solution)
     unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
-    waypoint = None
-    if solution.waypoint is not None and "overlap" in program.names:
-        waypoint = Waypoint.of(program, goal, solution.waypoint)
-    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations, waypoint)
+    warm_start = None
+    if solution.warm_start is not None and "overlap" in program.names:
+        warm_start = SweepStart.of(program, goal, solution.warm_start)
+    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations, warm_start)
 
 
 def certify(

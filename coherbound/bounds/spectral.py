@@ -4,6 +4,8 @@ Those on power hold for any H with HᴴH ⪯ gain·I. The default gain of 1 is p
 that may be active, pass `passive_gain(model)`. Pass a transmission factor to get Eq. (33).
 """
 
+from __future__ import annotations
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -15,6 +17,24 @@ from coherbound.plumbing.arrays import Array
 def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
     """Bound the power at one port by gain·λ_max(C_in), Eq. (5).
 
+    Parameters
+    ----------
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    gain : float
+        A bound on the share of the power that the system transmits. It is 1 for a passive system;
+        for an active one, use `passive_gain`.
+
+    Returns
+    -------
+    float
+        The bound on the power, which needs no model.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+
     Examples
     --------
     >>> scattering_concentration_bound(np.eye(4) / 4)
@@ -24,7 +44,24 @@ def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
 
 
 def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
-    """Bound F by the sum of the target's rank(C_in) largest eigenvalues, Eq. (29).
+    """Bound the fidelity by the ranks alone, Eq. (29).
+
+    Parameters
+    ----------
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+
+    Returns
+    -------
+    float
+        The sum of the target's K largest eigenvalues, where K is the rank of the input.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------
@@ -39,6 +76,26 @@ def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
 def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
     """Bound U by the maximum-brightness theorem, Eq. (31).
 
+    Parameters
+    ----------
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    gain : float
+        A bound on the share of the power that the system transmits. It is 1 for a passive system;
+        for an active one, use `passive_gain`.
+
+    Returns
+    -------
+    float
+        The bound on the useful strength, which needs no model.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+
     Examples
     --------
     >>> brightness_bound(np.diag([1, 0, 0, 0]), np.eye(4))
@@ -49,7 +106,27 @@ def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> f
 
 
 def exact_synthesis_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
-    """Bound U at F = 1, as in the footnote to Eq. (31); 0 if the input's rank is too low.
+    """Bound the useful strength at a fidelity of 1, as in the footnote to Eq. (31).
+
+    Parameters
+    ----------
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    gain : float
+        A bound on the share of the power that the system transmits. It is 1 for a passive system;
+        for an active one, use `passive_gain`.
+
+    Returns
+    -------
+    float
+        The bound. It is 0 if the input has fewer modes than the target.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
 
     Examples
     --------

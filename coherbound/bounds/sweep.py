@@ -3,15 +3,15 @@
 from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, Solved, relax
-from coherbound.bounds.waypoint import Waypoint
+from coherbound.bounds.warm_start import SweepStart
 from coherbound.problem import Problem
 
 
 class Sweep:
     """The solves so far of one problem by one relaxation.
 
-    A start follows from the earlier solves alone, and is part of the cache's key. So no result
-    depends on which of them came from the cache.
+    Each solve gets a warm start from the earlier ones. The warm start is included in the cache key,
+    so a cached result is identical to a recomputed one.
     """
 
     def __init__(self, problem: Problem, method: Relaxation) -> None:
@@ -19,24 +19,24 @@ class Sweep:
         self._solved: list[Solved] = []
 
     def relax(self, goal: Goal, settings: Settings) -> Solved:
-        """Solve for `goal`. The two ends have no threshold, and start from nothing."""
+        """Solve for `goal`. The two ends have no threshold, and get a cold start."""
         near = self._near(goal) if goal.threshold else None
         solved = relax(self.problem, self.method, goal, settings, near)
         self._solved.append(solved)
         return solved
 
-    def _near(self, goal: Goal) -> Waypoint | None:
-        """Interpolate between the waypoints on both sides of the goal's threshold."""
+    def _near(self, goal: Goal) -> SweepStart | None:
+        """Interpolate between the warm starts on both sides of the goal's threshold."""
         places = []
         for solved in self._solved:
-            waypoint, point = solved.waypoint, solved.optimizer
-            if waypoint is not None and point is not None and point.power > 0:
+            warm_start, point = solved.warm_start, solved.optimizer
+            if warm_start is not None and point is not None and point.power > 0:
                 place = {
-                    "slope": waypoint.slope,
+                    "slope": warm_start.slope,
                     "strength": point.strength / point.power,
                     "fidelity": point.strength,
                 }[goal.quantity]
-                places.append((place, waypoint))
+                places.append((place, warm_start))
         places.sort(key=lambda pair: pair[0])
         below = [pair for pair in places if pair[0] <= goal.threshold]
         above = places[len(below) :]
@@ -44,5 +44,6 @@ class Sweep:
             return (below[-1:] + above)[0][1] if places else None
         (low, first), (high, second) = below[-1], above[0]
         share = (goal.threshold - low) / (high - low)
-        # The frontier turns steeply at its faithful end, so that end counts half.
+        # The frontier is steep at its high-fidelity end, so the start from that side gets half the
+        # weight.
         return first.toward(second, share / 2 if goal.quantity == "strength" else share)

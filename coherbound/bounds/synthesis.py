@@ -1,5 +1,7 @@
 """Bounds on useful strength and fidelity, Sec. IV-F."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -47,28 +49,50 @@ def strength_bound(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
 ) -> Bound:
-    """Bound the useful strength U of configurations with F ≥ `min_fidelity`: Eq. (48), squared.
+    """Bound the useful strength U of the configurations with F ≥ `min_fidelity`: Eq. (48), squared.
+
+    Notebook 6, 06_pareto, derives this semidefinite program and writes it out in plain cvxpy. With
+    `relaxation="tightest"`, a call can take a minute at 100 elements.
 
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
     target : (N_R, N_R) array
-        It is scaled to unit trace.
+        The coherency matrix that the output should have. It is scaled to unit trace.
     min_fidelity : float
-        If it is provably out of reach, the result's status is "infeasible".
+        Only configurations with at least this fidelity count.
     repetition : {"single", "all-pairs"}
-        Eq. (39), with the strongest mode as reference, or Eq. (40).
+        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
+        all pairs of modes, Eq. (40), which is tighter and slower.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
     relaxation : {"paper", "tight", "tightest"}
-        "tight" (ours) is the smallest of the paper's bounds, the two-sided bound, the real lifting
-        for a coherent input, and the reciprocal problem for a coherent target. "tightest" adds the
-        real lifting of all modes and all their pairs, which can take a minute at 100 elements.
-    solver, tolerance, max_iterations
-        As for `concentration_bound`.
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
+    tolerance : float
+        The solver stops at this relative duality gap. The bound is valid wherever it stops.
+    max_iterations : int, optional
+        The most iterations that the solver may take.
 
     Returns
     -------
     Bound
+        Its `value` is the bound on the strength, and its `verify` method checks the certificate
+        again. If the threshold is provably out of reach, the `status` is "infeasible" and the
+        `value` is 0.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -95,9 +119,49 @@ def fidelity_bound(
     tolerance: float = TOLERANCE,
     max_iterations: int | None = None,
 ) -> Bound:
-    """Bound the fidelity F of configurations with U ≥ `min_strength`: Eq. (52), squared.
+    """Bound the fidelity F of the configurations with U ≥ `min_strength`: Eq. (52), squared.
 
-    The other parameters are those of `strength_bound`.
+    Notebook 6, 06_pareto, derives this semidefinite program and writes it out in plain cvxpy.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    min_strength : float
+        Only configurations with at least this useful strength count.
+    repetition : {"single", "all-pairs"}
+        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
+        all pairs of modes, Eq. (40), which is tighter and slower.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    relaxation : {"paper", "tight", "tightest"}
+        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
+        one before it; docs/solver.md says what they add.
+    tolerance : float
+        The solver stops at this relative duality gap. The bound is valid wherever it stops.
+    max_iterations : int, optional
+        The most iterations that the solver may take.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the fidelity, and its `verify` method checks the certificate
+        again. If the threshold is provably out of reach, the `status` is "infeasible" and the
+        `value` is 0.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -122,9 +186,42 @@ def fidelity_bound_by_bisection(
     *,
     resolution: float = 1e-4,
 ) -> Bound:
-    """Bound the fidelity by bisection on Eq. (48), as in Eq. (54), to within `resolution`.
+    """Bound the fidelity by bisection on Eq. (48), as in Eq. (54).
 
-    It agrees with `fidelity_bound` and takes a solve for each halving.
+    The result agrees with `fidelity_bound`, but it takes one solve for each halving of the
+    interval.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    min_strength : float
+        Only configurations with at least this useful strength count.
+    repetition : {"single", "all-pairs"}
+        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
+        all pairs of modes, Eq. (40), which is tighter and slower.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    resolution : float
+        The width of the interval at which the bisection stops.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the fidelity, and its `verify` method checks the certificate
+        again.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -154,7 +251,37 @@ def fidelity_bound_by_bisection(
 def total_power_bound(
     model: Model, c_in: ArrayLike, repetition: str = "single", solver: str = "structured"
 ) -> Bound:
-    """Bound the total output power tr C_out, Eq. (49).
+    """Bound the total power at all outputs, tr C_out, Eq. (49).
+
+    For the power at some of the outputs, choose them first with `Model.select`.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    repetition : {"single", "all-pairs"}
+        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
+        all pairs of modes, Eq. (40), which is tighter and slower.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the total power, and its `verify` method checks the certificate
+        again.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -209,7 +336,8 @@ def candidates(
     solved = [Solved(UNITY)]
     if relaxation != "paper":
         solved += simple_caps(problem, settings) + reciprocal_cap(problem, settings)
-        if goal.quantity == "fidelity":  # their primal values are strengths
+        # The caps' primal values are strengths, so they say nothing about a fidelity's duality gap.
+        if goal.quantity == "fidelity":
             solved = [Solved(cap.certificate, iterations=cap.iterations) for cap in solved]
     # The looser programs are solved too, so that rounding cannot put a tighter bound above theirs.
     for method in methods:

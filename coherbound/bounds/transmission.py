@@ -1,5 +1,7 @@
 """The transmission factor of Sec. IV-B, and the bounds that are scaled by it."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -30,8 +32,27 @@ def transmission_bound(
     Parameters
     ----------
     model : Model
-    solver, tolerance, max_iterations
-        As for `concentration_bound`.
+        The network with its two loads, for example from `load_model`.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+    tolerance : float
+        The solver stops at this relative duality gap. The bound is valid wherever it stops.
+    max_iterations : int, optional
+        The most iterations that the solver may take.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the share of the power that is transmitted, and its `verify`
+        method checks the certificate again.
+
+    Raises
+    ------
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -48,7 +69,22 @@ def transmission_bound(
 
 
 def passive_gain(model: Model) -> float:
-    """Return the `gain` with which Eqs. (5) and (31) hold for `model`: 1 unless it may amplify.
+    """Return the `gain` with which Eqs. (5) and (31) hold for a model that may amplify.
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+
+    Returns
+    -------
+    float
+        1 for a passive model, and otherwise the larger of 1 and its `transmission_bound`.
+
+    Raises
+    ------
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
 
     Examples
     --------
@@ -62,6 +98,31 @@ def scaled_brightness_bound(
     model: Model, c_in: ArrayLike, target: ArrayLike, solver: str = "structured"
 ) -> Bound:
     """Bound U by the transmission factor times the maximum-brightness bound, Eq. (33).
+
+    Parameters
+    ----------
+    model : Model
+        The network with its two loads, for example from `load_model`.
+    c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+    target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    solver : {"structured", "scs"}
+        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
+        independent check.
+
+    Returns
+    -------
+    Bound
+        Its `value` is the bound on the useful strength, and its `verify` method checks the
+        certificate again.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
 
     Examples
     --------

@@ -69,7 +69,8 @@ def report_bound(options: Namespace) -> None:
         else:
             lines = sweep_lines(rows, used) if options.sweep else as_lines(rows[0], used[0])
             print(heading, *lines, sep="\n")
-    finally:  # a closed pipe must not cost the files, nor a full disk the answer
+    finally:
+        # The files are written even if the pipe has closed, and only after the answer is printed.
         if options.save:
             cb.save(results if options.sweep else results[0], options.save)
         if options.plot:

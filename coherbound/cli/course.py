@@ -90,7 +90,8 @@ def _page(notebook: Any) -> str:
     notebook.metadata["title"] = title
     for cell in notebook.cells:
         cell.source = re.sub(r"\]\((0\d_\w+)\.ipynb\)", r"](\1.html)", cell.source)
-    quiet = logging.Logger("nbconvert", logging.ERROR)  # it would miss the alternative texts
+    # nbconvert would warn that the pictures have no alternative text.
+    quiet = logging.Logger("nbconvert", logging.ERROR)
     folding = Config({"TagRemovePreprocessor": {"remove_input_tags": [FOLDED]}})
     page: str = exporter(log=quiet, config=folding).from_notebook_node(notebook)[0]
     outputs = [o.get("data", {}) for cell in notebook.cells for o in cell.get("outputs", [])]

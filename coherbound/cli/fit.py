@@ -33,7 +33,7 @@ def report_fit(options: Namespace) -> None:
     )
     try:
         print(json.dumps(_row(fit, found), indent=1) if options.json else fit)
-    finally:  # a closed pipe must not cost the files
+    finally:  # The files are written even if the pipe has closed.
         if options.save:
             cb.save(fit, options.save)
         if options.plot:

@@ -79,7 +79,7 @@ def _side_by_side(jobs: list[Callable[[], None]], together: int, kernels: Kernel
                     future.result()
         finally:
             pool.shutdown(wait=False, cancel_futures=True)
-            # Again and again, since a thread may be about to start its kernel.
+            # The kernels are stopped repeatedly, since a thread may be about to start one.
             while not all(future.done() for future in futures):
                 kernels.stop()
                 time.sleep(_POLL)

@@ -38,7 +38,8 @@ def network_from_variables(
     if sweep:
         read.append(f"frequencies = {sweep}")
 
-    # These matter only if the user gives none, so what is wrong with them waits until then.
+    # The file's references and loads matter only if the user gives none, so an error in them is
+    # raised only then.
     extras: dict[str, Array | InputError] = {}
     for key, size in {"z0": ports, **dict.fromkeys(LOADS, len(roles.get("elements", [])))}.items():
         names = [n for n in nearest(called(key, variables), home) if n not in taken.values()]

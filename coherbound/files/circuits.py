@@ -17,7 +17,7 @@ Impedance = Callable[[float], complex]
 NAMED = {"open": complex(np.inf), "short": 0j}
 
 _LONGEST = 300
-# Case tells milli from mega, and nothing else.
+# Letter case matters only to tell milli from mega.
 _PREFIXES = {
     "f": 1e-15,
     "p": 1e-12,

@@ -1,5 +1,7 @@
 """One name for a coherency matrix: a scenario, an array or a file."""
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 
@@ -19,16 +21,26 @@ _FAMILIES = {"concentration": concentration_scenario, "synthesis": synthesis_sce
 def load_coherency(
     source: ArrayLike | os.PathLike[str], ports: int | None = None, family: str = "concentration"
 ) -> Array:
-    """Return a checked coherency matrix, shape (N, N).
+    """Return a checked coherency matrix from a scenario's name, a file or an array.
 
     Parameters
     ----------
     source : str, path or array
-        "FC", "PC" or "IC"; a matrix; or a file that `load_matrix` reads.
+        "FC", "PC" or "IC", a matrix, or a file that `load_matrix` reads.
     ports : int, optional
-        The N that it must have. Scenarios have 4 by default.
+        The number of ports that the matrix must have. Scenarios have 4 by default.
     family : {"concentration", "synthesis"}
         Whether a scenario's name means Eq. (56) or Eq. (58).
+
+    Returns
+    -------
+    (N, N) array
+        The matrix. Small rounding errors in it are repaired, with a warning.
+
+    Raises
+    ------
+    InputError
+        If the file cannot be read, or if it holds no coherency matrix of that size.
 
     Examples
     --------
@@ -57,7 +69,21 @@ def load_coherency(
 def load_matrix(path: str | os.PathLike[str]) -> Array:
     """Read one complex matrix from a .npy, .npz, .mat or delimited text file.
 
-    If a file holds several, append the variable's name: "waves.mat:C".
+    Parameters
+    ----------
+    path : str or path
+        The file. If it holds several matrices, append the variable's name, as in "waves.mat:C".
+
+    Returns
+    -------
+    array
+        The matrix, with two axes.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous. The message says what was found and what to
+        do.
 
     Examples
     --------

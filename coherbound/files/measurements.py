@@ -1,5 +1,7 @@
 """Configurations and their measured channels, from a workspace or from an analyser's files."""
 
+from __future__ import annotations
+
 import os
 from dataclasses import dataclass
 from pathlib import Path
@@ -62,21 +64,33 @@ def load_measurements(
     Parameters
     ----------
     source : str or path
-        The workspace, the table, or a folder that holds one .csv file.
+        The file of arrays, the table of states, or a folder that holds one .csv file.
     folder : str or path, optional
-        Where the sweeps are, one file for each row; by default beside the table. They are
-        paired by a column of names or paths if there is one, and otherwise in natural order.
+        Where the sweeps are, one file for each row; by default they are beside the table. They are
+        paired with the rows by a column of names if there is one, and otherwise in the order of the
+        numbers in their names.
     inputs, outputs : sequence of int, optional
-        Ports, counted from 0; text such as "1-4" counts from 1. Sweeps need them.
+        The ports, counted from 0. Text such as "1-4" counts from 1. Sweeps need them.
     frequency : float or str, optional
-        Needed if there are several.
+        The frequency to use, if the measurements have several.
     states, channels : str, optional
-        The variables' names, if they are unusual.
+        The names of these variables, if they are unusual.
     axes : str, optional
-        The channels' axes as letters, such as "oicf": configurations, outputs, inputs, frequencies.
-        Without it they are told by their lengths, and outputs come before inputs.
+        The order of the channels' axes, such as "oicf" for outputs, inputs, configurations and
+        frequencies. By default they are told apart by their lengths, with outputs before inputs.
     z0 : complex or sequence, optional
-        For sweeps, as for `load_model`.
+        The reference impedances of the sweeps, as for `load_model`.
+
+    Returns
+    -------
+    Measurements
+        The `states` and `channels` for `fit_model`, and a `reading` that says how they were found.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous. The message says what was found and what to
+        do.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """One name for a model: a bundled environment, a model card or a network file."""
 
+from __future__ import annotations
+
 import os
 import sys
 from pathlib import Path
@@ -38,33 +40,43 @@ def load_model(
     beta: ArrayLike | None = None,
     **options: Any,
 ) -> Model:
-    """Load a simulated environment, a model card, a saved fit, or a Touchstone, .mat or .npz file.
+    """Load a simulated environment, a model card, a saved fit, or a network file.
 
-    Arguments override a card, and a card overrides its file. Nothing is ever unpickled.
+    A network file may be a Touchstone, .mat or .npz file. Arguments override a card, and a card
+    overrides its file. Nothing is ever unpickled. docs/your-own-model.md describes the formats.
 
     Parameters
     ----------
     source : str, path or skrf.Network
-        "rich", "attenuated", "light", "free", "blocked", or a path; "file.mat:NAME" picks a
+        "rich", "attenuated", "light", "free", "blocked", or a path, where "file.mat:NAME" picks a
         variable. A scikit-rf network keeps its references and its wave definition.
-    inputs, outputs, elements : sequence of int
-        Ports, counted from 0; text such as "1-4" counts from 1, as in a card. Ports without a role
-        are matched, and an input may be an output too. Where the source holds blocks, these select
-        as `Model.select` does.
-    frequency : float or str
-        In hertz, or as "2.45 GHz". The nearest point is used and kept as `Model.frequency`.
-    alpha, beta : complex or (N_S,) array
-        The loads' reflection coefficients, in their ports' reference impedances; or "open",
-        "short" or a one-port Touchstone file.
+    inputs, outputs, elements : sequence of int, optional
+        The ports, counted from 0. Text such as "1-4" counts from 1, as in a card. Ports without a
+        role are terminated in matched loads, and an input may also be an output. If the source
+        holds the blocks of Eq. (2), these select as `Model.select` does.
+    frequency : float or str, optional
+        In hertz, or as text such as "2.45 GHz". The nearest point is used.
+    alpha, beta : complex or (N_S,) array, optional
+        The reflection coefficients of the loads, in the reference impedances of their ports. They
+        may also be "open", "short" or a one-port Touchstone file.
     **options
-        `z_alpha`, `z_beta`: the loads in ohms, or as a circuit such as "2 ohm + 0.4 nH". `z0`: the
-        references that an S really has, or that Z and Y are converted to; by default the file's,
-        or 50 Ω. `waves`: "power", "pseudo" or "traveling".
-        `frequency_axis`: "first" or "last". `name` and `simulated`: as for `Model`.
+        `z_alpha` and `z_beta` give the loads in ohms, or as a circuit such as "2 ohm + 0.4 nH".
+        `z0` gives the references that an S really has, or that Z and Y are converted to; by default
+        they are the file's, or 50 Ω. `waves` is "power", "pseudo" or "traveling". `frequency_axis`
+        is "first" or "last". `name` and `simulated` are as for `Model`.
 
     Returns
     -------
     Model
+        Print it to see which ports, loads and references were used.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous. The message says what was found and what to
+        do.
+    TooLargeError
+        If the file is over the limit on size or on ports.
 
     Examples
     --------
@@ -79,7 +91,25 @@ def load_model(
 
 
 def load_sweep(source: Source, **options: Any) -> list[Model]:
-    """Load one model for each frequency of a file; the options are those of `load_model`.
+    """Load one model for each frequency of a file.
+
+    Parameters
+    ----------
+    source : str, path or skrf.Network
+        As for `load_model`.
+    **options
+        The other arguments of `load_model`.
+
+    Returns
+    -------
+    list of Model
+        The models, in the file's order.
+
+    Raises
+    ------
+    InputError
+        If the file is missing, damaged or ambiguous. The message says what was found and what to
+        do.
 
     Examples
     --------

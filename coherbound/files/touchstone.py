@@ -168,7 +168,8 @@ def _checked_keywords(text: str, path: Path) -> str:
         raise InputError(f"[Matrix Format] in {path} must be Full, Lower or Upper; got {layout!r}.")
     if layout == "full":
         return text
-    # A triangle has no order, and the other one would mirror the half that was never read.
+    # The two-port data order does not apply to a triangular matrix. With the other order, scikit-rf
+    # would mirror the half that it never read.
     text = re.sub(r"^[ \t]*\[two-port data order\].*", "", text, flags=_FLAGS)
     return re.sub(
         r"^(?=[ \t]*\[matrix format\])", "[Two-Port Data Order] 12_21\n", text, flags=_FLAGS

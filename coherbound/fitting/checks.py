@@ -84,7 +84,8 @@ def check_plan(states: States, channels: Array) -> None:
     fewest, good = configurations_needed(n, *channels.shape[1:])
     few = f"{distinct} distinct configurations are too few for {n} elements"
     too_few = distinct < fewest or count < 4
-    # Wired columns also make the rows seem too few, but among very few rows they agree by chance.
+    # Identical columns also reduce the number of distinct rows, so they are reported first, unless
+    # there are so few rows that columns agree by chance.
     if not too_few or distinct > 2 * np.log2(n) + 4:
         _check_independent(states)
     if too_few:

@@ -95,7 +95,8 @@ class Descent:
 
     def toward_symmetry(self, asymmetry: float) -> None:
         """Lower `asymmetry`, in the gauge where Γ is most nearly symmetric."""
-        # Gently, since an element whose coupling is mostly noise would ask for any factor.
+        # The factors are limited, since they are arbitrary for an element whose coupling is mostly
+        # noise.
         theta, n = aligned(self.theta, self._n, most=1.5).copy(), self._n
         if not asymmetry:
             theta[:n, :n] = (theta[:n, :n] + theta[:n, :n].T) / 2
@@ -141,13 +142,13 @@ class Descent:
             return float(squares + np.vdot(theta, ridge(theta)).real)
 
         before = cost(self.theta, self._response.h)
-        pull = jacobian.adjoint(factors * self.residual) - ridge(self.theta)
+        right_side = jacobian.adjoint(factors * self.residual) - ridge(self.theta)
         curvature = jacobian.curvature()
         curvature[:n, :n] = (curvature[:n, :n] + curvature[:n, :n].T) / 2
         curvature += 1e-12 * curvature.max()
         for _ in range(8):
-            trial = self.theta + self._direction(jacobian, curvature, ridge, pull)
-            if not self.asymmetry:  # to the last bit
+            trial = self.theta + self._direction(jacobian, curvature, ridge, right_side)
+            if not self.asymmetry:  # Γ must stay exactly symmetric.
                 trial[:n, :n] = (trial[:n, :n] + trial[:n, :n].T) / 2
             response = respond(trial, self._signs)
             if (after := cost(trial, response.h)) < before:
@@ -157,7 +158,7 @@ class Descent:
         return 0.0
 
     def _direction(
-        self, jacobian: Jacobian, curvature: Array, ridge: _Weights, pull: Array
+        self, jacobian: Jacobian, curvature: Array, ridge: _Weights, right_side: Array
     ) -> Array:
         """Solve the damped normal equations, scaled on both sides by their diagonal."""
         n, damped = self._n, (1 + self._damping) * curvature
@@ -165,12 +166,13 @@ class Descent:
         scale = _Weights(1 / np.sqrt(damped + ridge.entries), free)
 
         def normal(vector: Array) -> Array:
-            step = scale(vector.reshape(pull.shape))
+            step = scale(vector.reshape(right_side.shape))
             image = jacobian.adjoint(jacobian.apply(step)) + self._damping * curvature * step
             return scale(image + ridge(step)).ravel()
 
-        operator = LinearOperator((pull.size, pull.size), normal, dtype=np.complex128)
-        # Only the prior makes the weak directions, which converge last, worth the wait.
+        operator = LinearOperator((right_side.size, right_side.size), normal, dtype=np.complex128)
+        # The weakly determined directions converge last, and they are worth more iterations only
+        # with the prior.
         most = 100 if ridge.entries.any() else 30
-        solution, _ = cg(operator, scale(pull).ravel(), rtol=_CG_TOLERANCE, maxiter=most)
-        return scale(solution.reshape(pull.shape))
+        solution, _ = cg(operator, scale(right_side).ravel(), rtol=_CG_TOLERANCE, maxiter=most)
+        return scale(solution.reshape(right_side.shape))

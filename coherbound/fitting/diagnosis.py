@@ -8,10 +8,12 @@ from coherbound.plumbing.arrays import Array, States, is_symmetric, power
 
 _BEST = 300.0  # dB; double precision ends here
 _SAMPLE = 24  # rows, which are enough to see an element's usual effect
-_ROUNDING = 1e-10  # an effect's power, as a share of the largest
-# Times what noise alone would give. A dead element's unknowns reach up to about ten times that.
+_NEGLIGIBLE_EFFECT = 1e-10  # an effect's power, as a share of the largest
+# These thresholds are multiples of the effect that noise alone would give. A dead element's fitted
+# effect can reach about ten times that.
 _ALIVE, _CLEAR = 20.0, 4.0
-_TRACE = 1e-3  # of a bit's power; an unfinished descent leaves less
+# An unfinished descent leaves less than this share of a bit's power in the residuals.
+_TRACE = 1e-3
 
 
 def decibels(variance: float, errors: Array) -> float:
@@ -37,7 +39,7 @@ def dead_elements(model: Model, states: States, residuals: Array) -> Array:
     effects = np.median(halves, axis=0)
     unknowns = n_r + n_t + (n if is_symmetric(model.gamma) else 2 * n)
     noise = _noise(residuals, n) * unknowns / count
-    return np.flatnonzero(effects < max(_ALIVE * noise, _ROUNDING * effects.max()))
+    return np.flatnonzero(effects < max(_ALIVE * noise, _NEGLIGIBLE_EFFECT * effects.max()))
 
 
 def group_bits(model: Model, states: States, residuals: Array) -> Array:

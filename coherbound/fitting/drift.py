@@ -23,10 +23,11 @@ DECIBELS = 20 / np.log(10)
 
 _ROWS_A_KNOT, _MOST_KNOTS = 5, 513
 _MOST_ENTRIES = 10**7  # knots times the square of the ports
-_MOST_STEPS, _BESIDE_A_STEP = 6, 3  # the second counts rows
+_MOST_STEPS, _BESIDE_A_STEP = 6, 3  # The second constant is a number of rows.
 _SMOOTHED = 15  # rows
-_ROUNDING = 1e-18  # a misfit, as a share of the channels' power
-_LENIENT = 3.0  # an unknown's price once there is drift; Akaike's criterion has 2
+_MISFIT_FLOOR = 1e-18  # a misfit, as a share of the channels' power
+# The penalty for each unknown, once drift has been found. Akaike's criterion uses 2.
+_LENIENT_PENALTY = 3.0
 _MOST_NAMED, _WORTH_NAMING = 8, 0.03  # the second is about 0.25 dB or 2°
 
 
@@ -112,10 +113,11 @@ def estimate_drift(measured: Array, predicted: Array, used: Array) -> Drift | No
         The rows to estimate it from.
     """
     ratios = _Ratios(measured, predicted, np.flatnonzero(used))
-    strict = np.log(2 * measured[used].size)  # the Bayesian criterion's price of an unknown
+    # This is the Bayesian information criterion's penalty for each unknown.
+    strict = np.log(2 * measured[used].size)
 
-    def best(trials: list[_Trial], price: float) -> _Trial:
-        return min(trials, key=lambda trial: trial.score(price))
+    def best(trials: list[_Trial], penalty: float) -> _Trial:
+        return min(trials, key=lambda trial: trial.score(penalty))
 
     grids = ratios.grids(())
     if len(best(grids, strict).drift.knots) == 1:
@@ -128,10 +130,10 @@ def estimate_drift(measured: Array, predicted: Array, used: Array) -> Drift | No
             break
         grids, steps = stepped, more
     # The first row's gains become part of the model, and straight lines err most at their ends.
-    trials = [best(grids, _LENIENT)]
+    trials = [best(grids, _LENIENT_PENALTY)]
     while (second := trials[-1].drift.knots[1] // 2) > ratios.rows[0]:
         trials.append(ratios.fit(np.insert(trials[-1].drift.knots, 1, second), steps))
-    return best(trials, _LENIENT).drift
+    return best(trials, _LENIENT_PENALTY).drift
 
 
 def from_first_row(drift: Drift) -> tuple[Drift, Array, Array]:
@@ -139,7 +141,7 @@ def from_first_row(drift: Drift) -> tuple[Drift, Array, Array]:
     outputs, inputs = drift.outputs - drift.outputs[0], drift.inputs - drift.inputs[0]
 
     def movement(shift: Array) -> float:
-        # The factor settles a tie in favour of steady inputs.
+        # The factor breaks a tie in favour of steady inputs.
         of_outputs = np.linalg.norm(outputs + shift[:, None], axis=0).sum()
         return float(of_outputs + 1.1 * np.linalg.norm(inputs - shift[:, None], axis=0).sum())
 
@@ -166,14 +168,14 @@ def _place(knots: Array, rows: Array) -> tuple[Array, Array]:
 
 
 class _Trial(NamedTuple):
-    """One choice of knots, with minus the logarithm of its likelihood."""
+    """One choice of knots, with its negative log-likelihood."""
 
     drift: Drift
-    surprise: float
+    neg_log_likelihood: float
     unknowns: int
 
-    def score(self, price: float) -> float:
-        return self.surprise + price * self.unknowns
+    def score(self, penalty: float) -> float:
+        return self.neg_log_likelihood + penalty * self.unknowns
 
 
 class _Ratios:
@@ -216,12 +218,12 @@ class _Ratios:
         needed = [0, self._last, *(self.rows[step - side] for step in steps for side in (0, 1))]
         away = np.union1d(drift.knots[(drift.knots < low) | (drift.knots > high)], needed)
 
-        def surprise(step: int) -> float:
+        def neg_log_likelihood(step: int) -> float:
             knots = np.union1d(away, self.rows[step - 1 : step + 1])
-            return self.fit(knots, (*steps, step)).surprise
+            return self.fit(knots, (*steps, step)).neg_log_likelihood
 
         # The knots have smeared the step, so the largest jump is only near it.
-        return int(min(nearby, key=surprise))
+        return int(min(nearby, key=neg_log_likelihood))
 
     def fit(self, knots: Array, steps: tuple[int, ...]) -> _Trial:
         """Fit all ports' curves by least squares; `steps` are positions among the used rows."""
@@ -238,17 +240,21 @@ class _Ratios:
             # No row lies after the last knot, so rolling brings only zeros to the first.
             return np.asarray(after_each_knot(near) + np.roll(after_each_knot(far), 1, axis=0))
 
-        pulls, weights, u = _by_port(self._weights * self._values), self._weights, share[..., None]
+        right_side, weights, u = (
+            _by_port(self._weights * self._values),
+            self._weights,
+            share[..., None],
+        )
         curves = _solve(
             at_each_knot((1 - u) ** 2 * weights, u**2 * weights),
             after_each_knot(u * (1 - u) * weights),
-            at_each_knot((1 - share) * pulls, share * pulls),
+            at_each_knot((1 - share) * right_side, share * right_side),
         )
         after_steps = tuple(sorted(int(rows[step]) for step in steps))
         drift = Drift(knots, curves[:, :n_r], curves[:, n_r:], after_steps)
 
         errors = np.abs(self._values - _logarithms(drift, rows)) ** 2
-        misfit = np.sum(self._weights * (errors + _ROUNDING)) + np.finfo(float).tiny
+        misfit = np.sum(self._weights * (errors + _MISFIT_FLOOR)) + np.finfo(float).tiny
         unknowns = len(knots) * (n_r + n_t - 1) + len(steps)
         return _Trial(drift, errors.size * np.log(misfit), unknowns)
 
@@ -267,13 +273,13 @@ def _by_port(entries: Array) -> Array:
     return np.hstack([entries.sum(axis=2), entries.sum(axis=1)])
 
 
-def _solve(own: Array, shared: Array, pulls: Array) -> Array:
-    """Solve the normal equations for the curves, shape (K, N_R + N_T) like `pulls`.
+def _solve(own: Array, shared: Array, right_side: Array) -> Array:
+    """Solve the normal equations for the curves, shape (K, N_R + N_T) like `right_side`.
 
     Each entry of H ties an output to an input, at one knot with the weight `own` and between it and
     the next with the weight `shared`, both (K, N_R, N_T). So the matrix is banded.
     """
-    (count, ports), n_r = pulls.shape, own.shape[1]
+    (count, ports), n_r = right_side.shape, own.shape[1]
     port = np.arange(ports)
     # Each knot's rows of the matrix, from its own columns on; the zeros fill up the band.
     strips = np.zeros((count, ports, 3, ports))
@@ -285,7 +291,10 @@ def _solve(own: Array, shared: Array, pulls: Array) -> Array:
     band = (
         strips.reshape(count, ports, -1)[:, port[:, None], from_diagonal].reshape(-1, 2 * ports).T
     )
-    # A trace of ridge picks one of the equal ways to share a drift between inputs and outputs.
+    # A tiny ridge penalty picks one of the equivalent ways to share a drift between inputs and
+    # outputs.
     band[0] += 1e-10 * band[0] + 1e-14 * band[0].max() + np.finfo(float).tiny
-    parts = solveh_banded(band, pulls.reshape(-1, 1).view(float), lower=True, check_finite=False)
+    parts = solveh_banded(
+        band, right_side.reshape(-1, 1).view(float), lower=True, check_finite=False
+    )
     return np.asarray(parts @ [1, 1j]).reshape(count, ports)

@@ -35,8 +35,22 @@ def accuracy(model: Model, states: ArrayLike, channels: ArrayLike) -> float:
     Parameters
     ----------
     model : Model
+        The model whose predictions are judged.
     states : (M, N_S) array
-    channels : (M, N_R, N_T) array
+        The M configurations, as False/True, 0/1, ±1, or strings of bits or of hex. True, 1 and +1
+        mean the load β.
+    channels : (M, N_R, N_T) complex array
+        The measured H of each configuration. With one antenna at each end, the shape may be (M,).
+
+    Returns
+    -------
+    float
+        The accuracy in dB. Higher is better.
+
+    Raises
+    ------
+    InputError
+        If the shapes do not match, or if the channels do not vary.
 
     Examples
     --------
@@ -70,35 +84,45 @@ def fit_model(
     frequency: float | None = None,
     drift: bool = True,
 ) -> Fit:
-    """Fit a proxy for the blocks of Eq. (2) to measured channels, as in Sec. VI-A.
+    """Fit a model of the form of Eq. (2) to measured channels, as in Sec. VI-A.
 
-    A tenth of the configurations is kept out, to measure the accuracy. Drift is removed and bad
-    sweeps are set aside (ours); print the fit to see them. Ctrl-C returns the best fit so far.
-    Measurements that cannot give a good fit, and a fit that is poor, are named in a warning or an
-    error. docs/fitting.md has the method and the limits.
+    A tenth of the configurations is held out, to measure the accuracy. Drift is removed and
+    outliers are set aside, which the paper does not do; print the fit to see them. A poor fit gets
+    a warning, and Ctrl-C returns the best fit so far. docs/fitting.md has the method and its
+    limits.
 
     Parameters
     ----------
     states : (M, N_S) array
-        False/True, 0/1, ±1, or M strings of bits or of hex. True, 1 and +1 become the load β.
+        The M configurations, as False/True, 0/1, ±1, or strings of bits or of hex. True, 1 and +1
+        mean the load β.
     channels : (M, N_R, N_T) complex array
-        Or (M,), for one antenna at each end.
+        The measured H of each configuration. With one antenna at each end, the shape may be (M,).
     seed : int
-        Of the split and of the starts.
+        The seed of the random numbers. The same seed gives the same result.
     reciprocal : bool
-        Also try a symmetric Γ, and keep it if it predicts better.
+        Whether to try a symmetric Γ too. It is kept if it predicts better.
     starts : int, optional
-        The most starts to try. By default small systems get many, and large ones one.
+        The most starting points to try. By default small systems get many, and large ones get one.
     progress : bool
-    name, simulated, frequency
-        As for `Model`.
+        Whether a long fit shows its progress.
+    name, simulated, frequency : optional
+        The model's labels, as for `Model`.
     drift : bool
-        Remove slow changes of each port's gain and phase, taking the rows as the order of
-        measurement. The model is then the hardware at the first row.
+        Whether to remove slow changes of each port's gain and phase. The rows must then be in the
+        order of measurement, and the model describes the hardware at the first row.
 
     Returns
     -------
     Fit
+        Its `model` is the fitted model, and its `accuracy` is in dB.
+
+    Raises
+    ------
+    InputError
+        If the measurements cannot determine a model, for example because there are too few.
+    TooLargeError
+        If there are over 512 elements or 100,000 configurations.
 
     Examples
     --------
@@ -164,7 +188,8 @@ def _held_out(states: States, rng: np.random.Generator) -> States:
     """Choose configurations with all their repeats, which the fit would otherwise have seen."""
     _, first, group = np.unique(states, axis=0, return_index=True, return_inverse=True)
     repeats = np.setdiff1d(np.arange(len(states)), first)
-    # A few elements have so few states that the fit needs them all, and nothing is unseen.
+    # With very few elements the fit needs every configuration, so only repeated measurements can be
+    # held out.
     if len(first) == 2 ** states.shape[1] <= 32 and len(repeats):
         chosen = rng.permutation(repeats)[: max(1, round(checks.HELD_OUT * len(states)))]
         return np.isin(np.arange(len(states)), chosen)

@@ -1,5 +1,7 @@
 """How far a fit's noise moves a bound, estimated by fitting again."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 

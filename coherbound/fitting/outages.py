@@ -29,7 +29,8 @@ def find_outages(channels: Array) -> list[Outage]:
     """Return the outages of all outputs and inputs; `channels` has the shape (M, N_R, N_T)."""
     sizes, outages = np.abs(channels), []
     # A blank sweep is a fault of the whole row, and says nothing about one port.
-    is_blank = sizes.max(axis=(1, 2)) == 0
+    largest = sizes.max(axis=(1, 2))
+    is_blank = largest <= np.finfo(float).eps * np.quantile(largest, 0.9)
     for side, levels in (("output", sizes.max(axis=2)), ("input", sizes.max(axis=1))):
         for port, level in enumerate(levels.T, start=1):
             stretches = [rows for rows in _dead_stretches(level) if not is_blank[rows].all()]

@@ -73,7 +73,7 @@ class Jacobian:
         return change
 
     def adjoint(self, residual: Array) -> Array:
-        """Return the direction in θ that a `residual` of the predictions pulls in."""
+        """Return Jᴴ times a `residual` of the predictions, in the shape of θ."""
         spread = residual.astype(np.complex64, copy=False) @ self._right_dagger
         return (self._rows_dagger @ spread.reshape(len(self._rows), -1)).astype(complex)
 
@@ -128,7 +128,8 @@ def aligned(theta: Array, n: int, most: float) -> Array:
         return theta
     weight = 1 / np.sqrt(size + np.median(size[size > 0]))
     normal = np.diag((weight * np.abs(gamma) ** 2).sum(axis=0)) - weight * gamma.T.conj() * gamma
-    # Each element counts by its own evidence, or the lowest vector would sit on the weakest one.
+    # Each element is normalised by its own coupling. Otherwise the lowest eigenvector would
+    # concentrate on the weakest element.
     unit = 1 / np.sqrt((weight * size).sum(axis=0))
     squares = unit * np.linalg.eigh(normal * np.outer(unit, unit))[1][:, 0]
     ratio = np.abs(squares) / (np.median(np.abs(squares)) or 1)

@@ -24,7 +24,7 @@ from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import storable
 
 _LOW, _OVERFITTED = 20.0, 10.0  # dB
-_ROUNDING = 160.0  # dB; beyond it, an accuracy depends on the machine
+_HIGHEST_COMPARED = 160.0  # dB; beyond it, an accuracy depends on the machine
 _MANY = 0.1  # of the rows
 
 
@@ -47,7 +47,7 @@ class Fit(Summarised):
     held_out : (M,) array of bool
     status : {"finished", "interrupted"}
     set_aside : (M,) array of bool, optional
-        The bad sweeps, which count in neither the fit nor the accuracies.
+        The outliers, or bad sweeps, which count in neither the fit nor the accuracies.
     drift : Drift, optional
         What was removed from the channels. The model is the hardware at the first row.
 
@@ -101,7 +101,7 @@ class Fit(Summarised):
             if self.drift is not None and not np.allclose(self.drift.gains(np.zeros(1)), 1):
                 return False  # the model would not be the hardware at the first row
             found = measure_accuracies(replace(self))  # a copy has no cached residuals
-        differences = np.minimum(claimed, _ROUNDING) - np.minimum(found, _ROUNDING)
+        differences = np.minimum(claimed, _HIGHEST_COMPARED) - np.minimum(found, _HIGHEST_COMPARED)
         return bool((np.abs(differences) < 0.01).all())
 
     @property
@@ -263,7 +263,8 @@ class Fit(Summarised):
         >>> bool(0 < estimate.spread < 1e-3)
         True
         """
-        # The fit absorbs some noise, and its own error adds as much to that of new configurations.
+        # The training error understates the noise by as much as the held-out error overstates it,
+        # so we take their mean.
         decibels = (self.training_accuracy + self.accuracy) / 2
         unit = np.sqrt(self.corrected_channels[self.kept].var(axis=0).mean())
         states = self.states[self.kept & ~self.held_out]
@@ -298,7 +299,8 @@ def measure_accuracies(fit: Fit) -> tuple[float, float, float]:
     if not np.isfinite(channels[fit.kept]).all():
         return np.nan, np.nan, np.nan
     uncoupled = affine(signs[fitted], channels[fitted], signs[judged])
-    # The variance is that of all configurations, since a few held-out ones hardly have one.
+    # The variance is taken over all configurations, since a few held-out ones would estimate it
+    # poorly.
     variance = channels[fit.kept].var(axis=0).mean()
     return (
         diagnosis.decibels(variance, fit.residuals[judged]),

@@ -26,12 +26,13 @@ from coherbound.fitting.screening import (
 from coherbound.fitting.stages import stages
 from coherbound.plumbing.arrays import Array, States, power
 
-_FRESH_ROUNDS, _SETTLING_ROUNDS, _STEPS_A_ROUND = 4, 25, 2
-_SETTLED = 0.99  # a round that leaves this share of the misfit
+_COLD_ROUNDS, _ALTERNATING_ROUNDS, _STEPS_A_ROUND = 4, 25, 2
+_CONVERGED = 0.99  # The rounds stop when one leaves more than this share of the misfit.
 _STEPS_TO_LEARN, _LEARNT = 5, 0.3  # the share of its error that a learnt row keeps
-_POOR = 1e-3  # a misfit
+_POOR = 1e-3  # A misfit above this counts as poor.
 _OVERFITTED = 3.0  # the held-out rows' misfit over the fitted rows'
-_RAW_MARGIN = 1.07  # 0.3 dB; by less, the fit to the raw measurements wins by chance
+# The fit to the raw measurements must win by this factor, 0.3 dB, since less could be chance.
+_RAW_MARGIN = 1.07
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,7 +97,9 @@ class Rounds:
     def run(self) -> Iterator[Candidate]:
         """Yield the present proxy after each step; `best` may be asked at any time."""
         defects = Defects(self._unusable & ~self._held)
-        yield from self._afresh(defects, _unit(self._measured[~self._unusable]), False, self._raw)
+        yield from self._fit_from_cold(
+            defects, _unit(self._measured[~self._unusable]), False, self._raw
+        )
         # The proxies found so far remain, and the best of them warns if it is poor.
         with suppress(ScreeningFailed):
             yield from self._remove_defects(defects)
@@ -106,22 +109,24 @@ class Rounds:
         last, error = self._leader(self._raw)
         found = self._screen(last)
         is_clean = found.drift is None and (found.set_aside == defects.set_aside).all()
-        # With few antennas the proxy can reach a bad sweep by a resonance, which hides it.
+        # With few antennas, the proxy can fit an outlier with a spurious resonance, which hides the
+        # outlier.
         may_hide = last.misfit > _POOR and error > _OVERFITTED * last.misfit
         if is_clean and not may_hide:
             return
-        # A proxy that has bent itself around the defects may not find its way back, so start anew.
-        for _ in range(_FRESH_ROUNDS):
+        # A proxy that has overfitted the defects may be in a local minimum, so each round has a
+        # cold start.
+        for _ in range(_COLD_ROUNDS):
             fresh: dict[str, Candidate] = {}
-            yield from self._afresh(found, _unit(self._cleaned(found)[1]), True, fresh)
+            yield from self._fit_from_cold(found, _unit(self._cleaned(found)[1]), True, fresh)
             start = self._leader(fresh)[0]
             self._screened.append(start)
-            for settled in self._settle(start):
-                self._screened[-1] = settled
-                yield settled
-            if settled.misfit > start.misfit / 2:
+            for refined in self._alternate(start):
+                self._screened[-1] = refined
+                yield refined
+            if refined.misfit > start.misfit / 2:
                 return
-            found = settled.defects
+            found = refined.defects
 
     def best(self, at_once: bool) -> Candidate | None:
         """Return the proxy that predicts the held-out rows best, with their bad sweeps marked.
@@ -165,10 +170,10 @@ class Rounds:
         kept = ~self._held & ~defects.set_aside
         return self._signs[kept], (self._measured / defects.gains())[kept]
 
-    def _afresh(
+    def _fit_from_cold(
         self, defects: Defects, unit: float, robust: bool, latest: dict[str, Candidate]
     ) -> Iterator[Candidate]:
-        """Fit from nothing, and keep each stage's best proxy in `latest`."""
+        """Fit from a cold start, and keep each stage's best proxy in `latest`."""
         signs, channels = self._cleaned(defects)
         work = stages(signs, channels / unit, self._reciprocal, self._starts, robust, self._rng)
         for stage, descent in work:
@@ -176,10 +181,10 @@ class Rounds:
             latest[stage] = Candidate(descent.theta, unit, descent.misfit, defects)
             yield latest[stage]
 
-    def _settle(self, candidate: Candidate) -> Iterator[Candidate]:
+    def _alternate(self, candidate: Candidate) -> Iterator[Candidate]:
         """Screen and descend in turn, from where `candidate` is."""
         self.stage = "removing drift and bad sweeps"
-        for _ in range(_SETTLING_ROUNDS):
+        for _ in range(_ALTERNATING_ROUNDS):
             before, defects = candidate, self._screen(candidate)
             signs, channels = self._cleaned(defects)
             descent = Descent.resumed(candidate.theta, signs, channels / candidate.unit)
@@ -188,7 +193,7 @@ class Rounds:
             candidate = replace(before, theta=descent.theta, misfit=descent.misfit, defects=defects)
             yield candidate
             same_rows = (defects.set_aside == before.defects.set_aside).all()
-            if same_rows and candidate.misfit > _SETTLED * before.misfit:
+            if same_rows and candidate.misfit > _CONVERGED * before.misfit:
                 return
 
     def _screen(self, candidate: Candidate) -> Defects:

@@ -1,4 +1,4 @@
-"""Telling a campaign's defects from its noise, given a model's predictions (ours)."""
+"""Finding a campaign's outliers and drift, given a model's predictions (ours)."""
 
 from __future__ import annotations
 
@@ -93,7 +93,8 @@ def row_errors(measured: Array, predicted: Array, scale: Array | None = None) ->
     """
     scale = usual_errors(measured, predicted) if scale is None else scale
     errors: Array = (power(measured - predicted, axis=2) / scale).mean(axis=1)
-    # Rounding has heavy tails, and is no defect.
+    # Rounding errors have heavy tails, so small errors are clipped to keep them from looking like
+    # outliers.
     return np.asarray(np.nan_to_num(errors, nan=np.inf).clip(min=0.5))
 
 

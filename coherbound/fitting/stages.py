@@ -14,7 +14,8 @@ _STEPS = {"first": 30, "restart": 40, "general": 6, "symmetric": 12, "retry": 15
 _WORK = 5e7  # restarts stay within about the cost of one fit at the paper's size
 _MOST_STARTS = 100
 
-_Stage = Generator[tuple[str, Descent], None, Descent]  # reports as `stages`, and returns its best
+# A stage yields as `stages` does, and returns its best descent.
+_Stage = Generator[tuple[str, Descent], None, Descent]
 
 
 def default_starts(count: int, elements: int, outputs: int) -> int:

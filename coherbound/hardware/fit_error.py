@@ -107,27 +107,35 @@ def bound_with_fit_error(
     outputs: ArrayLike | None = None,
     elements: ArrayLike | None = None,
 ) -> FitErrorEstimate:
-    """Estimate how far the hardware may pass a bound on power or strength for its fitted model.
+    """Estimate how far the hardware may exceed a bound on power or strength for its fitted model.
 
-    √U of Eq. (27) is a norm of H, the sum of the singular values of Rᴴ H L. Let ε be the largest
-    such norm of a kept row's residual. Then no kept row exceeds (√bound + ε)². For the
-    configurations that were not measured this is an estimate; it includes the noise, so it errs
-    upward. A row that was set aside and beats the bound gets a warning.
+    √U of Eq. (27) is a norm of H, namely the sum of the singular values of Rᴴ H L. Let ε be the
+    largest such norm among the residuals of the rows that were kept. Then none of those rows
+    exceeds (√bound + ε)². For the configurations that were not measured, this is an estimate. It
+    includes the noise, so it tends to be too high. An outlier that exceeds the bound gets a
+    warning.
 
-    The model is the hardware at the first row. If drift made the hardware stronger later, the
-    estimate is raised by that factor, so that it covers the hardware at its strongest.
+    The model describes the hardware at the first row. If drift made the hardware stronger later,
+    the estimate is raised by that factor, so that it covers the hardware at its strongest.
 
     Parameters
     ----------
     fit : Fit
+        What `fit_model` returned.
     result : Bound or Proof
-        For `fit.model`, and without a threshold on the fidelity.
+        A result for `fit.model`, on the power or the strength and without a threshold.
     inputs, outputs, elements : sequence of int, optional
         What was given to `Model.select`, if the result is for a part of the model.
 
     Returns
     -------
     FitErrorEstimate
+        The model's bound, the estimate for the hardware, and the best measured row.
+
+    Raises
+    ------
+    InputError
+        If the result is for another model, for the fidelity, or for a threshold.
 
     Examples
     --------

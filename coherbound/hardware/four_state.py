@@ -104,11 +104,11 @@ class FourStateCells(Summarised):
 
 
 def four_state_model(model: Model, loads: ArrayLike) -> FourStateCells:
-    """Let each element of `model` choose among three or four `loads`, by two binary elements.
+    """Let each element choose among three or four loads, by writing it as two binary elements.
 
     The optimum does not depend on which load gets which two bits, but the bounds do, by up to a
-    factor of two. So every coding is tried, six for four loads and nine for three. The one that is
-    kept has the lowest tight bound on the gain to the port that the elements reach best.
+    factor of two. So every coding is tried: six for four loads, and nine for three. The one that is
+    kept has the lowest tight bound on the gain to the output that the elements reach best.
 
     In a network with little loss, the plain cells can give no bound, or one above the input power.
     They are then replaced by cells with feedback, which takes a few seconds more.
@@ -116,13 +116,21 @@ def four_state_model(model: Model, loads: ArrayLike) -> FourStateCells:
     Parameters
     ----------
     model : Model
-        From a network or a simulation. Its own two loads play no part.
+        A model from a network file or a simulation. Its own two loads play no part.
     loads : (3,) or (4,) array
-        Reflection coefficients, in the same reference as `model.alpha`, in any order.
+        Reflection coefficients, in the same reference as `model.alpha` and in any order.
 
     Returns
     -------
     FourStateCells
+        Its `model` is the binary model, and its `choices` turns bits back into loads.
+
+    Raises
+    ------
+    InputError
+        If the model is fitted, or if there are not three or four different loads.
+    SolverError
+        If no coding gives a bound.
 
     Examples
     --------

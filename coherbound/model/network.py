@@ -273,7 +273,7 @@ class Model(Summarised):
         return replace(self, **blocks, alpha=alpha, beta=beta, origin=origin, ports=ports)
 
     def bordered(self, reference: Array | None = None) -> Array:
-        """Return [[Γ, B], [A, H₀]], with the loads `reference`, shape (N_S,), absorbed into it.
+        """Return [[Γ, B], [A, H₀]] with the elements terminated in the loads `reference`.
 
         Eq. (2) holds for the returned blocks with r − reference in place of r. Nothing is divided
         by a load, so matched loads are no special case.

@@ -18,7 +18,8 @@ def condensed(model: Model, wanted: Array | None = None) -> tuple[Model, Array]:
     columns = np.hstack([wanted, model.h0, model.a])
     if model.n_outputs <= columns.shape[1]:
         return model, wanted
-    # With the patterns first, an overlap with them is not a small difference of large terms.
+    # The wanted patterns come first in the QR factorisation, so that overlaps with them suffer no
+    # cancellation.
     edges = np.cumsum([wanted.shape[1], model.n_inputs])
     patterns, h0, a = np.split(np.linalg.qr(columns, mode="r"), edges, axis=1)
     return replace(model, h0=h0, a=a, origin=None), patterns

@@ -1,5 +1,7 @@
 """Fig. 2, its companion, and a bound over frequency."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
@@ -35,7 +37,7 @@ def concentration_figure(fig2: pd.DataFrame) -> Figure:
             markers(ax, found["elements"], found["strength"], series)
         ax.xaxis.set_major_locator(MaxNLocator(5, integer=True, steps=[1, 2, 2.5, 5, 10]))
         ax.margins(0.07)
-        # The axes are cut, so a steep curve may stand for very little.
+        # The axes do not start at 0, so a steep curve may be a very small change.
         for mean in panel[panel["kind"] == RANDOM].to_dict("records"):
             found = panel[(panel["kind"] == ACHIEVED) & (panel["elements"] == mean["elements"])]
             if mean["strength"] > 0:

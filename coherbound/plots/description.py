@@ -9,7 +9,7 @@ from matplotlib.patches import Polygon
 
 from coherbound.plumbing.arrays import Array
 
-# Keeps tidy numbers such as 0.125 off a tie, which the last bit would decide.
+# This keeps numbers such as 0.125 off a rounding tie, which the last bit would decide.
 _OFF_TIE = 1 + 1e-3 / np.pi
 
 

@@ -1,5 +1,7 @@
 """Telling a student what is wrong with an answer."""
 
+from __future__ import annotations
+
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """A fit's predictions against the measurements, and its residuals and drift along the rows."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import numpy as np

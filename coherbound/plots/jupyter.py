@@ -1,5 +1,7 @@
 """Showing figures, tables and sliders in a notebook, in forms that nbval can compare."""
 
+from __future__ import annotations
+
 import base64
 import io
 from collections.abc import Callable, Sequence
@@ -74,7 +76,8 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
     if (path := _committed("comparison.csv")) is None:
         return
     table = pd.read_csv(path, dtype=str, keep_default_na=False)
-    table["verdict"] = table["verdict"].str.replace(" ", "\u00a0")  # or its narrow column wraps
+    # Otherwise the text would wrap in its narrow column.
+    table["verdict"] = table["verdict"].str.replace(" ", "\u00a0")
     chosen = [
         containing in text and not (without and without in text) for text in table["statement"]
     ]

@@ -1,5 +1,7 @@
 """How far each kind of bound lies above the best design, over many systems."""
 
+from __future__ import annotations
+
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes

@@ -1,5 +1,7 @@
 """Our four simulated scenes, in place of the photographs of the paper's Fig. 1."""
 
+from __future__ import annotations
+
 from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 

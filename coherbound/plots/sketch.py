@@ -1,5 +1,7 @@
 """Block diagrams and trees for the lessons."""
 
+from __future__ import annotations
+
 from collections.abc import Iterable, Mapping
 from typing import Any
 

@@ -1,5 +1,7 @@
 """The one style of all figures, and turning a figure into files."""
 
+from __future__ import annotations
+
 import io
 from collections.abc import Callable
 from functools import wraps

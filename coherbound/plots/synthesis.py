@@ -1,5 +1,7 @@
 """Fig. 3 and its companion."""
 
+from __future__ import annotations
+
 from typing import Any
 
 import pandas as pd

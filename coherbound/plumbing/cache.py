@@ -4,6 +4,8 @@ joblib.Memory would do but for two things: it unpickles what it finds in a share
 does not notice a flipped bit.
 """
 
+from __future__ import annotations
+
 import functools
 import hashlib
 import inspect
@@ -33,6 +35,17 @@ def caching(folder: str | os.PathLike[str] | None) -> Iterator[None]:
     """Keep the solves and searches of a `with` block in `folder`; None turns the cache off.
 
     Entries are written atomically, so runs can share a folder, and damaged ones are recomputed.
+
+    Parameters
+    ----------
+    folder : str, path or None
+        Where the results are kept. It is created if need be.
+
+    Returns
+    -------
+    context manager
+        For use in a `with` statement. If a result cannot be written, there is a warning and no
+        error.
 
     Examples
     --------

@@ -7,6 +7,8 @@ Class and field names are therefore part of the format: renaming one needs a new
 function that `migrates` it.
 """
 
+from __future__ import annotations
+
 import dataclasses
 import hashlib
 import io
@@ -47,11 +49,29 @@ def migrates(name: str) -> Callable[[_Builder], _Builder]:
 
 
 def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) -> None:
-    """Store a model, a bound with its certificate, a frontier, a proof or designs.
+    """Store models and results, with their certificates, in one file.
 
-    They may be nested in lists, tuples and dictionaries, among numbers, text and arrays; lists come
-    back as tuples. Anything that would not come back whole is refused. The file is written
-    atomically, under exactly the name given; end it in ".npz".
+    The file is written atomically, and `load` reads it.
+
+    Parameters
+    ----------
+    result : object
+        A model, a bound, a frontier, a proof, a design or a fit. These may be nested in lists,
+        tuples and dictionaries, among numbers, text and arrays. Lists come back as tuples.
+    path : str or path
+        The file, which gets exactly this name. The usual ending is ".npz".
+    overwrite : bool
+        Whether an existing file may be replaced.
+
+    Returns
+    -------
+    None
+        Nothing is returned.
+
+    Raises
+    ------
+    InputError
+        If the file exists or cannot be written, or if something could not be read back whole.
 
     Examples
     --------
@@ -70,7 +90,23 @@ def save(result: object, path: str | os.PathLike[str], overwrite: bool = False) 
 
 
 def load(path: str | os.PathLike[str]) -> Any:
-    """Return what `save` stored. Loading checks the file's integrity; `.verify()` checks the claim.
+    """Read what `save` stored, in this release or in any earlier one.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    object
+        The stored models and results. Loading checks that the file is intact; to check what a
+        result claims, call its `verify` method.
+
+    Raises
+    ------
+    InputError
+        If the file is missing or damaged, or is from a later release.
 
     Examples
     --------

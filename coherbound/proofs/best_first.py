@@ -43,7 +43,7 @@ _WARM_START_BYTES = 4e8  # for all open nodes; further ones get a cold start
 _NODE = Settings(tolerance=0.7)
 # With several modes, fixing an element moves the solution far. A start close to the boundary of the
 # cone then allows only tiny steps, so children start from a much earlier iterate of their parent.
-_MULTIMODE_NODE = replace(_NODE, waypoint_gap=0.3)
+_MULTIMODE_NODE = replace(_NODE, warm_start_gap=0.3)
 
 
 def tight_relaxation(problem: Problem, goal: Goal) -> tuple[Certificate, Optimizer | None]:
@@ -56,8 +56,8 @@ def tight_relaxation(problem: Problem, goal: Goal) -> tuple[Certificate, Optimiz
 def node_relaxation(base: Problem, goal: Goal) -> Relaxation:
     """Return the relaxation that bounds each node.
 
-    It is always a real lifting. That costs up to three times as much as the complex one at each
-    node, but it more than halves the gap, and the size of the tree grows exponentially with that.
+    It is always a real lifting. Each node then costs about twice as much as with a complex one, but
+    the gap at the root is about half as wide, and the tree is far smaller.
     """
     if is_concentration(base, goal):
         return Reciprocal(real=True)
@@ -75,10 +75,8 @@ class Tree:
 
     def __init__(self, problem: Problem, goal: Goal, gap: float, seed: int) -> None:
         self._problem, self._goal, self._gap, self._seed = problem, goal, gap, seed
-        self._base, self._is_concentration = (
-            base_problem(problem, goal),
-            is_concentration(problem, goal),
-        )
+        self._base = base_problem(problem, goal)
+        self._is_concentration = is_concentration(problem, goal)
         self._method = node_relaxation(self._base, goal)
         self._rng, self._order = generator(seed), itertools.count()
         root = np.full(problem.model.n_elements, FREE, np.int8)

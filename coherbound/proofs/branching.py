@@ -55,31 +55,47 @@ def prove_concentration(
     seed: int = 0,
     progress: Callable[[Progress], object] | bool = False,
 ) -> Proof:
-    """Find the configuration that concentrates most power, Eq. (7), and prove it.
+    """Find the configuration that concentrates the most power, Eq. (7), and prove it the best.
 
-    However it stops, Ctrl-C included, the result holds the best configuration found and a valid
-    bound. That bound is infinite only if Ctrl-C comes before the first relaxation is solved.
+    The method is branch and bound, which the paper does not use. However the search stops, even by
+    Ctrl-C, the result holds the best configuration found and a valid bound. That bound is infinite
+    only if Ctrl-C comes before the first relaxation is solved.
 
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
     output : int
-        The port, counted from 0.
+        The output port, counted from 0.
     gap : float
-        Stop when the bound is at most (1 + `gap`) times the achieved value, so that the gap,
-        1 − achieved/bound, is below `gap`.
+        The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
+        gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        In seconds, checked after each node.
+        The time limit in seconds. It is checked after each node.
     max_nodes : int, optional
-        Unlike a time limit, a node budget gives the same result on every run.
+        The most nodes to solve. Unlike a time limit, this gives the same result on every run.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
     progress : bool or callable
-        True shows a bar, or lines in a log; a callable receives a `Progress` after each node.
+        True shows a progress bar, or lines in a log. A callable receives a `Progress` after each
+        node.
 
     Returns
     -------
     Proof
+        Its `design` is the best configuration found, and its `bound` holds for all others. Its
+        `status` is "proven" if the gap has closed.
+
+    Raises
+    ------
+    InputError
+        If `c_in` is not a coherency matrix of the model's inputs, or if there is no such output.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -113,17 +129,40 @@ def prove_strength(
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
     target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    gap : float
+        The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
+        gap, 1 − achieved/bound, is below `gap`.
+    time_limit : float or None
+        The time limit in seconds. It is checked after each node.
     min_fidelity : float
         Only configurations with at least this fidelity count.
-    gap, time_limit, max_nodes, seed, progress
-        As for `prove_concentration`.
+    max_nodes : int, optional
+        The most nodes to solve. Unlike a time limit, this gives the same result on every run.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    progress : bool or callable
+        True shows a progress bar, or lines in a log. A callable receives a `Progress` after each
+        node.
 
     Returns
     -------
     Proof
-        Its status is "infeasible", and its design None, if no configuration meets the threshold.
+        Its `design` is the best configuration found, and its `bound` holds for all others. Its
+        `status` is "infeasible", and its `design` is None, if no configuration meets the threshold.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    SolverError
+        If no certificate is found, as can happen when the network is lossless or active.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------
@@ -166,17 +205,38 @@ def prove_fidelity(
     Parameters
     ----------
     model : Model
+        The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
+        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
     target : (N_R, N_R) array
+        The coherency matrix that the output should have. It is scaled to unit trace.
+    gap : float
+        The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
+        gap, 1 − achieved/bound, is below `gap`.
+    time_limit : float or None
+        The time limit in seconds. It is checked after each node.
     min_strength : float
         Only configurations with at least this useful strength count.
-    gap, time_limit, max_nodes, seed, progress
-        As for `prove_concentration`.
+    max_nodes : int, optional
+        The most nodes to solve. Unlike a time limit, this gives the same result on every run.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+    progress : bool or callable
+        True shows a progress bar, or lines in a log. A callable receives a `Progress` after each
+        node.
 
     Returns
     -------
     Proof
-        Its status is "infeasible", and its design None, if no configuration meets the threshold.
+        Its `design` is the best configuration found, and its `bound` holds for all others. Its
+        `status` is "infeasible", and its `design` is None, if no configuration meets the threshold.
+
+    Raises
+    ------
+    InputError
+        If a matrix has the wrong shape, or is not a coherency matrix.
+    TooLargeError
+        If the semidefinite program would not fit in memory.
 
     Examples
     --------

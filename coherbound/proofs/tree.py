@@ -239,11 +239,11 @@ def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
     def regions() -> Iterator[float]:
         pending = [(np.full(size, FREE, np.int8), np.inf)]
         while pending:
-            pattern, inherited = pending.pop()
+            pattern, parent_bound = pending.pop()
             if (node := known.get(pattern.tobytes())) is None:
-                yield inherited
+                yield parent_bound
             else:
-                closed, *below = np.minimum(node.bounds, inherited)
+                closed, *below = np.minimum(node.bounds, parent_bound)
                 pending += zip(node.children, below, strict=True)
                 yield closed
 

@@ -45,7 +45,7 @@ class WarmStart:
     def of(cls, pattern: Array, program: Program, goal: Goal, solution: Solution) -> WarmStart:
         """Keep what the children of the node `pattern` can start from."""
         lifting = program.lifting
-        y, (moments, *small) = solution.waypoint or (solution.multipliers, solution.blocks)
+        y, (moments, *small) = solution.warm_start or (solution.multipliers, solution.blocks)
         objective_unit, moment_units = _units(lifting, goal)
         extra = y[lifting.n_constraints :].copy()
         extra[-1] *= objective_unit

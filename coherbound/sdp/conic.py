@@ -31,7 +31,7 @@ def solve(
     floor: float,
     max_iterations: int | None,
     start: Start | None = None,
-    waypoint_gap: float = 0.0,
+    warm_start_gap: float = 0.0,
 ) -> Solution:
     """Solve `program` with SCS, which has no warm starts; see `structured.solve`."""
     import cvxpy as cp  # A second to import, which users of the default back end need not pay.
@@ -101,7 +101,7 @@ def _dual(cp: Any, program: Program, operators: list[Any], floor: float, options
 def _run(cp: Any, problem: Any, options: Any) -> bool:
     """Call SCS, and return whether it left a point."""
     with warnings.catch_warnings():
-        # The bound's own gap says how inaccurate.
+        # The bound reports its own duality gap, so cvxpy's warning adds nothing.
         warnings.filterwarnings("ignore", "Solution may be inaccurate")
         try:
             data, chain, inverse = problem.get_problem_data(

@@ -29,7 +29,8 @@ MIDPOINT = 0.5
 """The usual t, at which c is the mean of the loads."""
 
 _OTHER_CENTRES = (0.25, 0.75, 0.1, 0.9)
-_NEAR_RESONANCE = 5.0  # a loop gain; at 20 a bound keeps two digits, and at 40 none
+# Above this loop gain, another centre is tried. At a gain of 20, a bound keeps only two digits.
+_NEAR_RESONANCE = 5.0
 
 
 def channel_pairs(modes: int, repetition: str, real: bool) -> list[tuple[int, int]]:
@@ -185,7 +186,8 @@ class Lifting:
         k, j = self.pairs.T
         terms = (np.abs(self.by_pair(multipliers)) * p[k] * q[j]).sum()
         terms += np.linalg.norm(form, 2) * power(self.readout).sum()
-        # The rows came from solving with I − cΓ, and are long when that was ill-conditioned.
+        # The rows p and q came from solving with I − cΓ, so their norms grow with its condition
+        # number.
         rounding = 8 * np.finfo(float).eps * terms * max(p.max(), q.max())
         return hermitian_part(self.combination(multipliers) + measured), float(rounding)
 
@@ -223,7 +225,9 @@ def lift(
     centre : float, optional
         t; by default the midpoint, unless that is near a resonance.
     """
-    centre, h, a, coupling, b = _calm_expansion(model) if centre is None else _expand(model, centre)
+    centre, h, a, coupling, b = (
+        _non_resonant_expansion(model) if centre is None else _expand(model, centre)
+    )
     if not (h.any() or (a.any() and b.any())):
         raise DegenerateError(
             "No power reaches the output in any configuration; check the ports and the input."
@@ -277,7 +281,7 @@ def _expand(model: Model, centre: float) -> _Expansion:
     return _Expansion(centre, h, a, coupling, shrink * b)
 
 
-def _calm_expansion(model: Model) -> _Expansion:
+def _non_resonant_expansion(model: Model) -> _Expansion:
     """Expand about the midpoint or, if that is near a resonance, as far from one as we can."""
     found = []
     for centre in (MIDPOINT, *_OTHER_CENTRES):

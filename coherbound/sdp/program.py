@@ -146,7 +146,7 @@ class Solution:
     primal : float
         The solver's estimate of the optimum from below.
     iterations : int
-    waypoint : Start or None
+    warm_start : Start or None
         A point on the way, from which a neighbouring program can start.
     """
 
@@ -155,7 +155,7 @@ class Solution:
     interior: Array | None
     primal: float
     iterations: int
-    waypoint: Start | None = None
+    warm_start: Start | None = None
 
     @classmethod
     def failed(cls, program: Program, iterations: int) -> Solution:

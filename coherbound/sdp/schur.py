@@ -37,7 +37,7 @@ def fill_schur(out: Array, program: Program, x: Blocks, w: Blocks) -> None:
     else:
         out[0:m:2, m:], out[1:m:2, m:] = cross.real, -cross.imag
 
-    # What each form sees of X·(another form)·W, summed over the excitations.
+    # These are the entries tr(A·X·B·W) between two forms A and B, summed over the excitations.
     x_moments = (readout @ x_read).reshape(copies, ports, copies, ports).swapaxes(0, 1)
     w_moments = (readout @ w_read).reshape(copies, ports, copies, ports).transpose(2, 0, 1, 3)
     seen = (x_moments.reshape(-1, ports) @ program.forms).reshape(len(program.forms), ports, -1)

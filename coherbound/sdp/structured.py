@@ -20,8 +20,11 @@ from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.schur import fill_schur
 
 MAX_ITERATIONS = 100
-WAYPOINT_GAP = 2e-3  # near enough to help a neighbour, and far enough from the boundary
-_PATIENCE = 5  # iterations without progress after which rounding has won
+# An iterate with this duality gap is near enough to help a similar program, and still well inside
+# the cone.
+WARM_START_GAP = 2e-3
+# After this many iterations without progress, rounding errors dominate and the solve stops.
+_PATIENCE = 5
 
 
 @dataclass(frozen=True)
@@ -40,41 +43,41 @@ def solve(
     floor: float,
     max_iterations: int | None,
     start: Start | None = None,
-    waypoint_gap: float = WAYPOINT_GAP,
+    warm_start_gap: float = WARM_START_GAP,
 ) -> Solution:
     """Solve `program` to a duality gap of `tolerance` times the dual value's height above `floor`.
 
     It also stops once the dual value is below `floor`, which shows that a threshold is out of
     reach or that a branch holds nothing better. If the way from `start` does not get there, the
     program is solved from the usual start too, and the lower dual value wins. The first iterate
-    with a relative duality gap below `waypoint_gap` is kept as a warm start for similar programs.
+    with a relative duality gap below `warm_start_gap` is kept as a warm start for similar programs.
     """
     most = max_iterations or MAX_ITERATIONS
-    path = None if start is None else _Path.from_start(program, start)
+    path = None if start is None else _Path.warm(program, start)
     if path is None:
-        return _follow(_Path.from_nothing(program), tolerance, floor, most, waypoint_gap)[0]
-    warm, has_arrived = _follow(path, tolerance, floor, most, waypoint_gap)
+        return _follow(_Path.cold(program), tolerance, floor, most, warm_start_gap)[0]
+    warm, has_arrived = _follow(path, tolerance, floor, most, warm_start_gap)
     if has_arrived:
         return warm
-    cold = _follow(_Path.from_nothing(program), tolerance, floor, most, waypoint_gap)[0]
+    cold = _follow(_Path.cold(program), tolerance, floor, most, warm_start_gap)[0]
     feasible = [solution for solution in (cold, warm) if solution.interior is not None]
     lower = min(feasible, key=lambda solution: program.rhs @ solution.multipliers, default=cold)
     return replace(lower, iterations=warm.iterations + cold.iterations)
 
 
 def _follow(
-    path: _Path, tolerance: float, floor: float, most: int, waypoint_gap: float
+    path: _Path, tolerance: float, floor: float, most: int, warm_start_gap: float
 ) -> tuple[Solution, bool]:
     """Return the best point on the path, and whether it met the tolerance or the floor."""
-    interior, best, waypoint, stalled, count, has_arrived = None, None, None, 0, 0, False
+    interior, best, warm_start, stalled, count, has_arrived = None, None, None, 0, 0, False
     for point in islice(_iterates(path), most):
         count += 1
         if best is None or interior is None:
             best, interior = point, point.y if point.dual_feasible else None
         if interior is None:
             continue
-        if waypoint is None and point.error <= waypoint_gap * (point.dual - min(floor, 0)):
-            waypoint = Start(point.y, point.x)
+        if warm_start is None and point.error <= warm_start_gap * (point.dual - min(floor, 0)):
+            warm_start = Start(point.y, point.x)
         if point.dual < floor or point.error <= tolerance * (point.dual - floor):
             best, has_arrived = point, True
             break
@@ -88,12 +91,12 @@ def _follow(
     if best is None:
         return Solution.failed(path.program, 0), False
     primal = best.dual - best.error
-    return Solution(best.x, best.y, interior, primal, count, waypoint), has_arrived
+    return Solution(best.x, best.y, interior, primal, count, warm_start), has_arrived
 
 
 def interior_point(program: Program) -> Array | None:
     """Return strictly feasible multipliers, which usually takes two or three iterations."""
-    points = islice(_iterates(_Path.from_nothing(program)), MAX_ITERATIONS)
+    points = islice(_iterates(_Path.cold(program)), MAX_ITERATIONS)
     return next((point.y for point in points if point.dual_feasible), None)
 
 
@@ -133,12 +136,12 @@ class _Path:
     def __init__(self, program: Program, x: Blocks, y: Array, z: Blocks) -> None:
         self.program, self._x, self._y, self._z = program, x, y, z
         self._x_factors, self._z_factors = _factors(x), _factors(z)
-        # The dual residual only ever shrinks along itself; None once a full step has removed it.
+        # Each step scales the dual residual down. It is None once a full step has removed it.
         self._residual: Blocks | None = None
         self._schur, self._shift = np.zeros((len(y), len(y))), 1e-15
 
     @classmethod
-    def from_nothing(cls, program: Program) -> _Path:
+    def cold(cls, program: Program) -> _Path:
         """Start near the identity, where the lifting's units put the solution."""
         x = [np.eye(len(c), dtype=c.dtype) for c in program.cost]
         z = [0.3 * m for m in x]
@@ -147,7 +150,7 @@ class _Path:
         return path
 
     @classmethod
-    def from_start(cls, program: Program, start: Start) -> _Path | None:
+    def warm(cls, program: Program, start: Start) -> _Path | None:
         """Start from a given point; None if it is not inside the cones."""
         path = cls(program, start.blocks, start.multipliers, program.slack(start.multipliers))
         is_inside = len(path._x_factors) == len(path._z_factors) == len(program.cost)
@@ -179,7 +182,8 @@ class _Path:
         primal, dual = min(1, _reach(self._x_factors, dx)), min(1, _reach(self._z_factors, dz))
 
         mu, reach = inner(x, z) / order, min(primal, dual)
-        if not mu > 0:  # without a dual interior X grows without limit, and rounding takes over
+        # If the dual has no interior, X grows without limit and rounding errors dominate.
+        if not mu > 0:
             raise np.linalg.LinAlgError("The gap between X and Z is lost in rounding.")
         predicted = (
             mu * order + primal * inner(dx, z) + dual * inner(x, dz) + primal * dual * inner(dx, dz)
@@ -193,10 +197,14 @@ class _Path:
     def correct(self, prediction: _Prediction) -> tuple[Blocks, Array, Blocks, float]:
         """Add centring and the second-order term; return dX, dy, dZ and how far to trust them."""
         x, w = self._x, self._w
-        pull = [prediction.target * m - d for m, d in zip(w, prediction.second_order, strict=True)]
-        dy = cone.solve(self._factor, prediction.right + self.program.apply(pull))
+        correction = [
+            prediction.target * m - d for m, d in zip(w, prediction.second_order, strict=True)
+        ]
+        dy = cone.solve(self._factor, prediction.right + self.program.apply(correction))
         dz = self._dual_direction(dy)
-        dx = [p - m - d for p, m, d in zip(pull, x, _products(x, _scaled(dz, w)), strict=True)]
+        dx = [
+            p - m - d for p, m, d in zip(correction, x, _products(x, _scaled(dz, w)), strict=True)
+        ]
         return dx, dy, dz, 0.85 + 0.13 * prediction.reach
 
     def advance(self, dx: Blocks, dy: Array, dz: Blocks, caution: float) -> float:

@@ -1,5 +1,7 @@
 """Coordinate ascent (the paper's CD), Sec. V."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 
 import numpy as np
@@ -34,17 +36,33 @@ def coordinate_descent(
     max_sweeps: int = MAX_SWEEPS,
     seed: int = 0,
 ) -> Design:
-    """Flip single elements, in random order, while that helps; the defaults are the paper's.
+    """Flip single elements, in random order, for as long as that helps: CD of Sec. V.
+
+    The defaults are the paper's.
 
     Parameters
     ----------
     problem : Problem
+        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
     objective : Objective
+        What to maximise. By default it is the strength, or the concentrated power.
     starts : int
         How many distinct random configurations to start from.
     max_sweeps : int
-        A sweep tries each element once. A start ends early after a sweep without a flip.
+        The most sweeps from each start. A sweep tries each element once, and a sweep without a flip
+        is the last.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        The best configuration found, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or if the network resonates without loss.
 
     Examples
     --------
@@ -59,7 +77,26 @@ def coordinate_descent(
 
 @cached
 def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) -> Design:
-    """Run coordinate ascent from `design`.
+    """Improve a design by flipping single elements, for as long as that helps.
+
+    Parameters
+    ----------
+    design : Design
+        The configuration to start from.
+    objective : Objective
+        What to maximise. By default it is the strength, or the concentrated power.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        A configuration that no single flip improves.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or if the network resonates without loss.
 
     Examples
     --------
@@ -101,17 +138,17 @@ def ascend(
     max_sweeps: int = MAX_SWEEPS,
 ) -> States:
     """Take each row of `states` to a local maximum of its own objective."""
-    states, prices = states.copy(), np.array([objective.prices for objective in objectives])
+    states, coefficients = states.copy(), np.array([objective.prices for objective in objectives])
     step = max(1, _BATCH_ENTRIES // problem.forward.bordered().size)
     with one_thread():
         for start in range(0, len(states), step):
             part = slice(start, start + step)
-            _ascend_together(problem, states[part], prices[part], rng, max_sweeps)
+            _ascend_together(problem, states[part], coefficients[part], rng, max_sweeps)
     return states
 
 
 def _ascend_together(
-    problem: Problem, states: States, prices: Array, rng: np.random.Generator, max_sweeps: int
+    problem: Problem, states: States, coefficients: Array, rng: np.random.Generator, max_sweeps: int
 ) -> None:
     """Advance all rows in place and in lockstep, so that one NumPy call scores every trial flip."""
     model, n = problem.forward, states.shape[1]
@@ -121,7 +158,7 @@ def _ascend_together(
 
     def score(fields: Array, rows: Array) -> Array:
         fidelity, strength = field_metrics(fields, problem.target_modes)
-        scores: Array = prices[rows, 0] * fidelity + prices[rows, 1] * strength
+        scores: Array = coefficients[rows, 0] * fidelity + coefficients[rows, 1] * strength
         return scores
 
     rows = np.arange(len(states))
@@ -132,7 +169,8 @@ def _ascend_together(
             gain = flip_gain(changes[rows, i], s[rows, i, i])
             update = (gain[:, None] * s[rows, n:, i])[..., None] * s[rows, i, n:][:, None]
             trial = score(s[rows, n:, n:] + update, rows)
-            # A gain of rounding size is none: F is flat for a coherent input and a flat target.
+            # Gains at the level of rounding are ignored, since F is constant for a coherent input
+            # and an incoherent target.
             for k in np.flatnonzero(trial > scores[rows] * (1 + 1e-11)).tolist():
                 row, e = rows[k], i[k]
                 zgeru(gain[k], s[row, e].copy(), s[row, :, e].copy(), a=s[row].T, overwrite_a=1)

@@ -1,5 +1,7 @@
 """Exhaustive search (ES), Sec. V."""
 
+from __future__ import annotations
+
 from collections.abc import Iterator
 
 import numpy as np
@@ -23,9 +25,24 @@ _UPDATE_ERROR = 1e-9  # a generous limit on the relative error of the rank-one u
 
 @cached
 def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Design:
-    """Try all 2^N_S configurations and return the best.
+    """Try all 2^N_S configurations: ES of Sec. V.
 
-    A search that would take over an hour is refused.
+    Parameters
+    ----------
+    problem : Problem
+        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
+    objective : Objective
+        What to maximise. By default it is the strength, or the concentrated power.
+
+    Returns
+    -------
+    Design
+        The best configuration, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    TooLargeError
+        If the search would take over an hour.
 
     Examples
     --------
@@ -67,7 +84,24 @@ def best_by_enumeration(problem: Problem, goal: Goal) -> States:
 
 
 def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
-    """Return every configuration, shape (2^N_S, N_S), with its F and its U.
+    """Evaluate every configuration.
+
+    Parameters
+    ----------
+    problem : Problem
+        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
+
+    Returns
+    -------
+    states : (2^N_S, N_S) array of bool
+        The configurations, in the order of binary counting.
+    fidelity, strength : (2^N_S,) arrays
+        F and U of each.
+
+    Raises
+    ------
+    TooLargeError
+        If the list would not fit in memory, or would take over an hour.
 
     Examples
     --------

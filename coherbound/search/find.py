@@ -1,5 +1,7 @@
 """The best design that we can find for a bound's own question (ours)."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from coherbound.bounds.goal import Goal
@@ -42,6 +44,8 @@ def find_design(bound: Bound, *, seed: int = 0) -> Design:
 
     Raises
     ------
+    InputError
+        If the bound is on the transmission factor, which leaves the input free.
     ThresholdError
         If no configuration was found that meets the threshold. The message says whether the
         threshold is provably out of reach, and how close the search came.

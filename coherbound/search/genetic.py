@@ -1,5 +1,7 @@
 """The genetic algorithm (GA), Sec. V."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from coherbound.coherency import field_metrics
@@ -33,22 +35,39 @@ def genetic_search(
     mutation: float | None = None,
     seed: int = 0,
 ) -> Design:
-    """Evolve a population and polish its best member with CD; the defaults are the paper's.
+    """Evolve a population, and polish its best member by coordinate descent: GA of Sec. V.
 
-    The paper does not name its operators. We use tournaments of three and uniform crossover.
+    The defaults are the paper's. It does not name its operators, so we use tournaments of three and
+    uniform crossover.
 
     Parameters
     ----------
     problem : Problem
+        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
     objective : Objective
-    population, generations : int
+        What to maximise. By default it is the strength, or the concentrated power.
+    population : int
+        The number of configurations in each generation.
+    generations : int
+        The number of generations after the first.
     elite : int
         How many of the best pass unchanged into the next generation.
     crossover : float
         The probability that a child has two parents.
     mutation : float, optional
-        The probability that an element flips; max(1/N_S, 0.01) by default.
+        The probability that an element flips. By default it is max(1/N_S, 0.01).
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        The best configuration found, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or if the network resonates without loss.
 
     Examples
     --------
@@ -72,7 +91,10 @@ def genetic_search(
         scores = score(states)
         for _ in range(check_count("generations", generations, 0)):
             order = ranking(scores)
-            mother, father = order[rng.integers(population, size=(_TOURNAMENT, 2, children)).min(0)]
+            # Each parent is the best-ranked of a few random contestants.
+            contestants = rng.integers(population, size=(_TOURNAMENT, 2, children))
+            winners = contestants.min(axis=0)
+            mother, father = order[winners]
             mixed = (rng.random((children, n)) < 0.5) & (rng.random((children, 1)) < crossover)
             young = np.where(mixed, states[father], states[mother])
             young ^= rng.random((children, n)) < mutation

@@ -1,5 +1,7 @@
 """Designs from a relaxation's optimizer: P-SDR, DE-SDR and RP-SDR of Sec. V, and random draws."""
 
+from __future__ import annotations
+
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +22,25 @@ _NOT_GIVEN = Objective()  # the strength alone, told apart from a given objectiv
 
 
 def project_sdr(bound: Bound) -> Design:
-    """P-SDR: give each element the load that best fits the optimizer's x in Eq. (15).
+    """Round the relaxed solution to a configuration: P-SDR of Sec. V.
+
+    Each element gets the load that fits the relaxed waves best in Eq. (15).
+
+    Parameters
+    ----------
+    bound : Bound
+        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
+        rounded.
+
+    Returns
+    -------
+    Design
+        The configuration, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If the bound has no relaxed solution, as when its threshold is out of reach.
 
     Examples
     --------
@@ -34,7 +54,23 @@ def project_sdr(bound: Bound) -> Design:
 
 
 def dominant_eigenvector_sdr(bound: Bound) -> Design:
-    """DE-SDR: project the dominant eigenvector of the augmented optimizer instead.
+    """Round the dominant eigenvector of the relaxed solution to a configuration: DE-SDR of Sec. V.
+
+    Parameters
+    ----------
+    bound : Bound
+        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
+        rounded.
+
+    Returns
+    -------
+    Design
+        The configuration, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If the bound has no relaxed solution, as when its threshold is out of reach.
 
     Examples
     --------
@@ -48,10 +84,32 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
 def rank_penalized_sdr(
     bound: Bound, *, penalty: float = 1e-3, solves: int = 2, growth: float = 10.0
 ) -> Design:
-    """RP-SDR: solve again with a penalty on tr M − λ_max(M), then proceed as DE-SDR.
+    """Solve again with a penalty on the rank, and then round as DE-SDR does: RP-SDR of Sec. V.
 
-    The defaults are the paper's. The penalty is taken in the paper's coordinates and units, and
-    linearised at the previous optimizer. The penalised solves prove no bound.
+    The defaults are the paper's. The penalty is on tr M − λ_max(M), in the paper's coordinates and
+    units, and it is linearised at the previous solution. The penalised solves prove no bound.
+
+    Parameters
+    ----------
+    bound : Bound
+        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
+        rounded.
+    penalty : float
+        The weight of the penalty in the first solve.
+    solves : int
+        The number of penalised solves.
+    growth : float
+        The factor by which the weight grows from one solve to the next.
+
+    Returns
+    -------
+    Design
+        The configuration, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If the bound has no relaxed solution, as when its threshold is out of reach.
 
     Examples
     --------
@@ -70,21 +128,34 @@ def rank_penalized_sdr(
 def randomized_rounding(
     bound: Bound, objective: Objective = _NOT_GIVEN, *, starts: int = 32, seed: int = 0
 ) -> Design:
-    """Draw Gaussian waves with the optimizer's moments, project them and polish the best.
+    """Draw random waves with the moments of the relaxed solution, round them, and polish the best.
 
-    This is the randomised rounding of Goemans and Williamson (1995); the paper does not use it.
+    This is the randomised rounding of Goemans and Williamson (1995), which the paper does not use.
     It maximises `objective` and ignores the bound's threshold. To answer the bound's own question,
     use `find_design`.
 
     Parameters
     ----------
     bound : Bound
-        The paper's or a tight one.
+        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
+        rounded.
     objective : Objective
-        By default the strength, with a warning if the bound is for another question.
+        What to maximise. By default it is the strength, with a warning if the bound is for another
+        question.
     starts : int
-        How many distinct draws are polished by coordinate ascent, out of eight times as many.
+        How many distinct draws are polished by coordinate descent, out of eight times as many.
     seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    Design
+        The best configuration found, with its strength and fidelity by Eq. (2).
+
+    Raises
+    ------
+    InputError
+        If the bound has no relaxed solution, as when its threshold is out of reach.
 
     Examples
     --------

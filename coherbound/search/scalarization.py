@@ -1,5 +1,7 @@
 """The sweep over weights that traces the achieved frontier, Sec. V."""
 
+from __future__ import annotations
+
 import numpy as np
 
 from coherbound.errors import check_choice, check_count
@@ -15,15 +17,30 @@ from coherbound.search.genetic import genetic_search
 def scalarized_designs(
     problem: Problem, strength_scale: float, method: str = "CD", *, weights: int = 25, seed: int = 0
 ) -> tuple[Design, ...]:
-    """Maximise J_w for `weights` values of w, which we space evenly from 0 to 1.
+    """Maximise the weighted score J_w of Sec. V for several weights, spaced evenly from 0 to 1.
 
     Parameters
     ----------
     problem : Problem
+        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
     strength_scale : float
-        What U is divided by; the paper takes `strength_bound(...).value`.
+        What the strength is divided by in the score. The paper takes `strength_bound(...).value`.
     method : {"CD", "GA"}
-    weights, seed : int
+        Coordinate descent or the genetic algorithm.
+    weights : int
+        The number of weights.
+    seed : int
+        The seed of the random numbers. The same seed gives the same result.
+
+    Returns
+    -------
+    tuple of Design
+        One design for each weight, from the weight of the strength alone to that of the fidelity.
+
+    Raises
+    ------
+    InputError
+        If an argument is invalid, or if the network resonates without loss.
 
     Examples
     --------

@@ -1,5 +1,7 @@
 """Fig. 2 and its companions: what is computed at each point, and the gaps."""
 
+from __future__ import annotations
+
 import time
 
 import pandas as pd

@@ -1,5 +1,7 @@
 """Fig. 3 and its companion: what is computed for each panel, and the bounds over the designs."""
 
+from __future__ import annotations
+
 from functools import partial
 from itertools import pairwise
 
@@ -77,7 +79,8 @@ def paper_panel(case: Case, run: Run) -> Findings:
 def tight_panel(case: Case, run: Run) -> Findings:
     """Compute the tight frontier, inside the one of Fig. 3, and the designs rounded from it."""
     p, found = case.problem, Findings(case)
-    # With the sweeps, which the cache has, it starts from the very frontier that Fig. 3 shows.
+    # The sweeps are in the cache, and with them the tight frontier starts from exactly the one that
+    # Fig. 3 shows.
     known = [bound for sweep in _sweeps(p, run.solver) for bound in sweep]
     frontier = pareto_bound(
         p.model, p.c_in, p.target, "single", run.solver, "tight", known=known, seed=run.seed
@@ -98,14 +101,23 @@ def _sweeps(problem: Problem, solver: str) -> tuple[list[Bound], list[Bound]]:
         return smallest(quantity, problem, goal, [Solved(UNITY), sweep.relax(goal, settings)])
 
     strength_at, fidelity_at = partial(bound, "strength"), partial(bound, "fidelity")
-    strongest, truest = strength_at(), fidelity_at()
+    strongest, most_faithful = strength_at(), fidelity_at()
     start = strongest.optimizer.strength / strongest.optimizer.power if strongest.optimizer else 0
-    fidelities = np.interp(_THRESHOLDS, (0, 1), (min(start, truest.value), truest.value))
-    # A frontier that is one corner leaves no room, and a threshold on it no interior.
-    by_fidelity = [strongest, *map(strength_at, np.minimum(fidelities, 0.9999 * truest.value))]
+    fidelities = np.interp(
+        _THRESHOLDS, (0, 1), (min(start, most_faithful.value), most_faithful.value)
+    )
+    # The thresholds stay just below the limit, since a program with a threshold at the limit has no
+    # interior.
+    by_fidelity = [
+        strongest,
+        *map(strength_at, np.minimum(fidelities, 0.9999 * most_faithful.value)),
+    ]
     # The second sweep falls between the points of the first, on the same curve.
     strengths = [(a.value + b.value) / 2 for a, b in pairwise(by_fidelity)]
-    by_strength = [*map(fidelity_at, np.minimum(strengths, 0.9999 * strongest.value)), truest]
+    by_strength = [
+        *map(fidelity_at, np.minimum(strengths, 0.9999 * strongest.value)),
+        most_faithful,
+    ]
     return by_fidelity, by_strength
 
 

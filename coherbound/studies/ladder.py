@@ -1,5 +1,7 @@
 """The paper's, the tight and the tightest bound and the proof, side by side (ours)."""
 
+from __future__ import annotations
+
 from functools import partial
 from typing import Any
 
@@ -34,7 +36,8 @@ def climb(case: Case, run: Run) -> Findings:
     p, found = case.problem, Findings(case)
     whole = p.model, p.c_in, p.target
     options: dict[str, Any] = {"solver": run.solver, "tolerance": _TOLERANCE}
-    # Every rung has Eq. (40), so that none of ours takes the credit for it.
+    # Every relaxation uses Eq. (40), so that the paper's all-pairs constraints are not counted as
+    # our gain.
     strength = partial(strength_bound, *whole, repetition="all-pairs", **options)
     goals: dict[float, partial[Bound]]  # by the weight of F
     if case.target.startswith("port "):

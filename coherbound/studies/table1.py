@@ -1,5 +1,7 @@
 """Table I and its companion: what is computed for each entry, and how it is laid out."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from coherbound.bounds.synthesis import fidelity_bound, rank_cap
@@ -41,7 +43,7 @@ def fidelity_table(bounds: pd.DataFrame, tight: bool = False) -> pd.DataFrame:
 def as_printed(table: pd.DataFrame) -> pd.DataFrame:
     """Lay `fidelity_table` out as the paper does, with the models side by side."""
 
-    def joined(values: "pd.Series[float]") -> str:
+    def joined(values: pd.Series[float]) -> str:
         cells = [f"{value:.2f}" for value in values]
         return cells[0] if values.name == "F_rank" and len(set(cells)) == 1 else " / ".join(cells)
 

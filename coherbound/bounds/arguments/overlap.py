@@ -83,8 +83,10 @@ def read_line(program: Program, goal: Goal, y: Array) -> tuple[float, float]:
     unit, scale = program.multipliers(y, "unit").item(), program.lifting.power_scale
     if goal.quantity == "slope":
         return goal.threshold, unit * scale
-    priced = program.multipliers(y, "threshold").item() * goal.threshold if goal.threshold else 0.0
-    return (unit, priced) if goal.quantity == "fidelity" else (priced, unit * scale)
+    weighted = (
+        program.multipliers(y, "threshold").item() * goal.threshold if goal.threshold else 0.0
+    )
+    return (unit, weighted) if goal.quantity == "fidelity" else (weighted, unit * scale)
 
 
 def read_matrix(program: Program, y: Array, name: str) -> Array:

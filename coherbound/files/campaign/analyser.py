@@ -29,7 +29,8 @@ def read_folder(
         raise InputError(f"{folder} is not a folder; name the one with the analyser's files.")
     table = read_states(path)
     files, pairing = pair(table, path, folder)
-    # Only now, since ports are no remedy for a table of another layout.
+    # This is checked after the table, since naming the ports would not help with a table of another
+    # layout.
     if not has_ports:
         raise InputError("Say which of the analyser's ports are the inputs and the outputs.")
     channels, frequency, ohms = _read_channels(files, wanted, {} if z0 is None else {"z0": z0})

@@ -124,7 +124,8 @@ class _Finder:
             except OSError:
                 entries = []
             sweeps = [entry for entry in entries if _format(entry) is not None]
-            # Later keys win: an exact name over another case, and the best format over the rest.
+            # Later keys override earlier ones, so an exact name beats another letter case, and the
+            # preferred format beats the others.
             sweeps.sort(key=lambda entry: -(_format(entry) or 0))
             listing = {"..": folder / ".."}
             listing |= {entry.stem.lower(): entry for entry in sweeps}

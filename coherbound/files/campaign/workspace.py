@@ -93,7 +93,8 @@ def _variable(found: Variables, given: str | None, role: str, taken: str | None,
 
     fitting = [name for name, value in arrays.items() if value.size > 1]
     named = [name for name in fitting if plain_name(name) in _USUAL_NAMES[role].split()]
-    # States under a usual name may have a bad entry, which is better named than passed over.
+    # A variable with a usual name is taken even if it has a bad entry, so that the error can point
+    # to that entry.
     names = [name for name in named if is_of_kind(name)]
     if not names and role == "states":
         names = named

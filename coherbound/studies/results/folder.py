@@ -47,7 +47,8 @@ class Folder:
         with self._manifest() as known:
             present = _hash(target.read_bytes()) if target.is_file() else new
             if present == new or present in known.get(name, []):
-                # Both versions count as ours until the new one is in place, in case of a kill.
+                # Both versions count as unedited until the new one is in place, in case the process
+                # is killed.
                 self._remember(known | {name: [new, present]})
                 write_atomically(target, content)
                 self._remember(known | {name: [new]})

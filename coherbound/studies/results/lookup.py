@@ -1,5 +1,7 @@
 """Finding numbers in the tidy tables: the stored ones, a panel, a series."""
 
+from __future__ import annotations
+
 import pandas as pd
 
 from coherbound.errors import check_choice
@@ -51,13 +53,13 @@ def by_series(table: pd.DataFrame, column: str = "strength") -> pd.DataFrame:
     )
 
 
-def best_achieved(*tables: pd.DataFrame, column: str = "strength") -> "pd.Series[float]":
+def best_achieved(*tables: pd.DataFrame, column: str = "strength") -> pd.Series[float]:
     """Return each case's largest `column` over all configurations in `tables`."""
     rows = pd.concat(tables)
     return rows[rows["kind"] == ACHIEVED].groupby(CASE, sort=False)[column].max()
 
 
-def product_bound(table: pd.DataFrame) -> "pd.Series[float]":
+def product_bound(table: pd.DataFrame) -> pd.Series[float]:
     """Return each case's F_rank·S̄, which bounds U by Eqs. (29) and (49); NaN without those."""
     rank = by_series(table, "fidelity").reindex(columns=["rank"])["rank"]
     return rank * by_series(table).reindex(columns=["total power"])["total power"]

@@ -1,5 +1,7 @@
 """Run a study, and write its table, its certificates and its record."""
 
+from __future__ import annotations
+
 import json
 import platform
 from contextlib import suppress

@@ -42,7 +42,8 @@ def _size(case: Case) -> int:
 def _one(task: Task, index: int, case: Case, run: Run, tally: Path) -> tuple[int, Findings]:
     # One BLAS thread everywhere, so that no digit depends on the number of workers.
     with one_thread(), caching(run.cache), tallying(tally), warnings.catch_warnings():
-        warnings.simplefilter("ignore", CoherboundWarning)  # the status column has them
+        # The table's status column already reports these warnings.
+        warnings.simplefilter("ignore", CoherboundWarning)
         warnings.simplefilter("default", CacheWarning)
         return index, task(case, run)
 

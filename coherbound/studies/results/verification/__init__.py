@@ -5,6 +5,8 @@ reads the records, the models and the summaries. `cases` checks each row of a ta
 evidence, and `series` says what the name of each series promises.
 """
 
+from __future__ import annotations
+
 import os
 from pathlib import Path
 

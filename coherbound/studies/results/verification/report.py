@@ -1,5 +1,7 @@
 """What `verify` found."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 
 

@@ -1,4 +1,4 @@
-"""A solver's iterate in a form that Eqs. (48) and (52) and the frontier's slopes all share (ours).
+"""A warm start that Eqs. (48) and (52) and the frontier's slopes can all use (ours).
 
 The three programs of `pose_overlap` trace one curve in the plane of S and U. Up to a scale, a
 primal point of any of them is a point below that curve, and a dual one is a line above it. So an
@@ -19,12 +19,12 @@ from coherbound.plumbing.fields import check_array, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.sdp.program import Program, Start
 
-_LEAST_PRICE = 0.02  # a threshold's multiplier must not start at 0, on the boundary
+_LEAST_SHARE = 0.02  # a threshold's multiplier must not start at 0, on the boundary
 
 
 @storable
 @dataclass(frozen=True, eq=False)
-class Waypoint:
+class SweepStart:
     """A strictly feasible line U − slope·S ≤ level, and a relaxed point near it.
 
     Attributes
@@ -53,21 +53,21 @@ class Waypoint:
         )
 
     @classmethod
-    def of(cls, program: Program, goal: Goal, point: Start) -> Waypoint:
+    def of(cls, program: Program, goal: Goal, point: Start) -> SweepStart:
         """Take out what depends on the `goal` of a program from `pose_overlap`."""
         y, (moments, small) = point
-        # With a threshold, t has the price 1 + λ in place of 1.
+        # With a threshold whose multiplier is λ, the coefficient of t is 1 + λ instead of 1.
         last = program.names.get("threshold", program.names["unit"])[0]
-        price = 1 + y[last] if "threshold" in program.names else 1
+        coefficient = 1 + y[last] if "threshold" in program.names else 1
         slope, level = read_line(program, goal, y)
         kept = np.delete(np.arange(len(small)), program.blocks["surplus"])
         corner = moments[-1, -1].real
         primal = moments / corner, small[np.ix_(kept, kept)] / corner
-        return cls(y[:last] / price, slope / price, level / price, *primal)
+        return cls(y[:last] / coefficient, slope / coefficient, level / coefficient, *primal)
 
-    def toward(self, other: Waypoint, share: float) -> Waypoint:
+    def toward(self, other: SweepStart, share: float) -> SweepStart:
         """Go a `share` of the way to `other`; both cones are convex, so that stays inside."""
-        return Waypoint(
+        return SweepStart(
             (1 - share) * self.multipliers + share * other.multipliers,
             (1 - share) * self.slope + share * other.slope,
             (1 - share) * self.level + share * other.level,
@@ -84,19 +84,21 @@ class Waypoint:
         total = program.lifting.read(self.moments)[:-1, :-1].trace().real
         t = self.small[program.blocks["t"], program.blocks["t"]].real.item()
         if goal.quantity == "strength":
-            threshold, priced, unit, size = goal.threshold, slope, level, 1.0
+            threshold, claimed, unit, size = goal.threshold, slope, level, 1.0
         else:
-            threshold, priced, unit, size = goal.threshold / scale, level, slope, 1 / total
-        if not 0 < threshold > priced:
+            threshold, claimed, unit, size = goal.threshold / scale, level, slope, 1 / total
+        if not 0 < threshold > claimed:
             return None
         # Raising the slope or the level keeps a line feasible.
-        priced = max(priced, _LEAST_PRICE * threshold)
-        price = priced / (threshold - priced)
-        y = np.concatenate([(1 + price) * self.multipliers, [price, (1 + price) * unit]])
+        claimed = max(claimed, _LEAST_SHARE * threshold)
+        multiplier = claimed / (threshold - claimed)
+        y = np.concatenate(
+            [(1 + multiplier) * self.multipliers, [multiplier, (1 + multiplier) * unit]]
+        )
 
-        # The surplus gets the same share of the gap as every other row.
+        # The threshold's slack variable gets the same share of the duality gap as every other row.
         gap = max(level + slope * total - t, 1e-9) / (len(self.moments) + len(self.small))
         at = program.blocks["surplus"].start
         small = np.insert(np.insert(self.small, at, 0, axis=0), at, 0, axis=1)
-        small[at, at] = gap * (1 + price) / price
+        small[at, at] = gap * (1 + multiplier) / multiplier
         return Start(y, [size * self.moments, size * small])
