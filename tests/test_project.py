@@ -154,3 +154,26 @@ def test_each_public_function_documents_its_parameters_and_its_result():
             named = [word.lstrip("*") for entry in entries for word in entry.split(", ")]
             assert named == list(signature.parameters) and "\nReturns\n" in text, name
             assert "_typing" not in str(signature), name
+
+
+def test_the_readme_shows_the_real_output_of_its_command(cli, monkeypatch):
+    monkeypatch.chdir(ROOT)
+    readme = (ROOT / "README.md").read_text("utf-8")
+    command, shown = re.search(r"\$ coherbound (.*?)\n(.*?)```", readme, re.DOTALL).groups()
+    assert cli(*command.split())[:2] == (0, shown)
+
+
+@pytest.mark.parametrize(
+    ("page", "heading"),
+    [
+        ("solver.md", "# The solver and its certificates"),
+        ("parameters.md", "## One panel in your own style"),
+        ("your-own-model.md", "## The best design at a threshold"),
+    ],
+)
+def test_the_manuals_recipes_run(page, heading, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    shutil.copytree(ROOT / "data/example", "data/example")
+    text = (ROOT / "docs" / page).read_text("utf-8").partition(heading)[2]
+    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
+    assert capsys.readouterr().out or (tmp_path / "panel.pdf").exists()

@@ -203,7 +203,8 @@ def _design_lines(row: dict[str, Any]) -> dict[str, str]:
     """Return the design's other quantity or, without a design, how close the search came."""
     name, threshold = _threshold(row)
     if closest := row.get("closest"):
-        return {"closest": f"a {name} of {short_of(closest[name], threshold)}"}
+        reached = short_of(closest[name], threshold)
+        return {"closest": f"the nearest miss found has a {name} of {reached}"}
     if name not in row:
         return {}
     return {name: f"{row[name]:.6f}" if name == "fidelity" else _level(row[name])}

@@ -13,7 +13,6 @@ from dataclasses import replace
 from functools import partial
 from unittest import mock
 
-import baseline
 import numpy as np
 
 import coherbound as cb
@@ -324,20 +323,19 @@ def _estimate(noise, seed):
     return estimate.value / strongest - 1, bool(caught)
 
 
-def clean_fits():
-    print(f"\nClean campaigns with noise at 40 dB, against commit {baseline.COMMIT}")
-    row("simulated campaign", "accuracy then", "now", "time then", "ratio")
+def traces():
+    print("\nClean campaigns with noise at 40 dB: random configurations, and an optimiser's trace")
+    row("simulated campaign", "accuracy", "time")
     small, rich = cb.simulate_cavity(12), cb.load_model("rich")
-    for label, (model, data, repeats) in {
-        "cavity of 12, 200 random": (small, measured(small, 200, 40), 9),
-        "cavity of 12, trace of 300": (small, traced(small, 300), 9),
-        "rich, 1,500 random": (rich, measured(rich, 1500, 40), 1),
-        "rich, trace of 1,500": (rich, traced(rich, 1500), 1),
+    for label, (model, data) in {
+        "cavity of 12, 200 random": (small, measured(small, 200, 40)),
+        "cavity of 12, trace of 300": (small, traced(small, 300)),
+        "rich, 1,500 random": (rich, measured(rich, 1500, 40)),
+        "rich, trace of 1,500": (rich, traced(rich, 1500)),
     }.items():
-        call = partial(cb.fit_model, *data, progress=False)
-        (then, old), (now, new) = (run(call, repeats) for run in (baseline.then, baseline.now))
-        accuracies = (_against_truth(fit, model)[0] for fit in (old, new))
-        row(label, *accuracies, f"{then:.2f} s", f"{now / then:.2f}")
+        with warnings.catch_warnings(action="ignore"):
+            seconds, fit = timed(partial(cb.fit_model, *data, progress=False))
+        row(label, _against_truth(fit, model)[0], f"{seconds:.2f} s")
 
 
 def searches():
@@ -368,9 +366,11 @@ def proofs():
     in_full = mock.Mock(run=lambda program, floor, start: Settings().run(program))
     for label, change in {
         "as it is": nullcontext(),
-        "each node from nothing": mock.patch.object(WarmStart, "for_child", lambda *_: None),
-        "from nothing, and solved in full": mock.patch.object(best_first, "_NODE", in_full),
-        "no elements settled from the multipliers": mock.patch.object(
+        "a cold start at each node": mock.patch.object(WarmStart, "for_child", lambda *_: None),
+        "cold starts, and each node solved in full": mock.patch.object(
+            best_first, "_NODE", in_full
+        ),
+        "no elements fixed from the multipliers": mock.patch.object(
             best_first, "conditional_bounds", unconditional
         ),
     }.items():
@@ -436,38 +436,22 @@ def large_proofs():
         row(_label(entry), *gaps, len(proof.nodes), f"{seconds:.0f} s")
 
 
-def proofs_then():
-    print(f"\nProofs against commit {baseline.COMMIT}, within {NODES:,} nodes: nodes, gap and time")
-    row("simulated model", "question", "then", "now", "ratio")
+def coherent_proofs():
+    print(f"\nProofs with a coherent end, within {NODES:,} nodes: nodes, gap and time")
+    row("simulated model", "PC → port 1", "FC → IC", "IC → FC")
     systems = {f"rich, seed {k}": cb.simulate_environment("rich", k) for k in (1, 2, 3)}
     systems["cavity of 40"] = cb.simulate_cavity(40)
-    limits, ratios = {"time_limit": None, "max_nodes": NODES}, []
+    limits = {"time_limit": None, "max_nodes": NODES}
     for name, model in systems.items():
-        for question, call in {
-            "PC → port 1": partial(cb.prove_concentration, model, PC, **limits),
-            "FC → IC": partial(cb.prove_strength, model, FC, IC, **limits),
-            "IC → FC": partial(cb.prove_strength, model, IC, FC, **limits),
-        }.items():
-            runs = baseline.then(call), baseline.now(call)
-            ratios.append(runs[1][0] / runs[0][0])
-            cells = (f"{len(p.nodes)}, {p.gap:.2%}, {seconds:.1f} s" for seconds, p in runs)
-            row(name, question, *cells, f"{ratios[-1]:.2f}")
-    print(f"geometric mean {statistics.geometric_mean(ratios):.2f}, worst {max(ratios):.2f}")
-
-
-def bound_then():
-    print(f"\nEq. (23) against commit {baseline.COMMIT}: the best of three medians of 15, in turn")
-    row("simulated model", "then", "ratio")
-    for name in cb.ENVIRONMENTS:
-        call = partial(cb.concentration_bound, cb.load_model(name), PC)
-        turns = [[run(call, 15)[0] for run in (baseline.then, baseline.now)] for _ in range(3)]
-        then, now = np.min(turns, axis=0)
-        row(name, f"{1e3 * then:.0f} ms", f"{now / then:.2f}")
+        runs = [
+            timed(partial(cb.prove_concentration, model, PC, **limits)),
+            timed(partial(cb.prove_strength, model, FC, IC, **limits)),
+            timed(partial(cb.prove_strength, model, IC, FC, **limits)),
+        ]
+        row(name, *(f"{len(p.nodes)}, {p.gap:.2%}, {seconds:.1f} s" for seconds, p in runs))
 
 
 PARTS = (
-    proofs_then,
-    bound_then,
     against_peers,
     schur,
     tight,
@@ -479,8 +463,9 @@ PARTS = (
     fitting,
     defects,
     estimates,
-    clean_fits,
+    traces,
     searches,
+    coherent_proofs,
     proofs,
     designs,
     threshold_proofs,
