@@ -20,7 +20,7 @@ each_notebook = pytest.mark.parametrize("path", notebook_paths(), ids=lambda pat
 IGNORING_ARGUMENTS = {
     "01": "check_power(lambda model, b, c: my_power(toy, b, c))",
     "02": "check_floor(lambda model, c: my_floor(toy, c))",
-    "03": "check_flips(lambda theta, deltas: my_flip_powers(absorbed, deltas))",
+    "03": "check_flips(lambda theta, deltas: my_flip_powers(terminated, deltas))",
     "04": "check_verdict(lambda model, need: my_verdict(rich.select(elements=range(70)), need))",
     "05": "check_strength(lambda model, c, wanted: my_strength_bound(box, c, wanted))",
     "06": "check_share(lambda model, c: my_share_bound(box, c))",
