@@ -37,6 +37,8 @@ def with_warnings(function, *arguments, **options):
     with warnings.catch_warnings(record=True, action="always") as caught:
         result = function(*arguments, **options)
     caught = [warning for warning in caught if warning.category is not ResourceWarning]
+    # The lowest Matplotlib calls functions that a recent pyparsing deprecates.
+    caught = [warning for warning in caught if "pyparsing" not in warning.category.__module__]
     assert {warning.category for warning in caught} <= {cb.CoherboundWarning}
     return result, "\n".join(str(warning.message) for warning in caught)
 

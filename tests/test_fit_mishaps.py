@@ -87,7 +87,8 @@ def test_no_mix_of_defects_crashes_a_fit_or_misleads_in_silence(seed):
         except cb.CoherboundError as error:
             assert "; " in str(error), "an error names a cause and a remedy"
             fit = None
-    assert [w.message for w in caught if not issubclass(w.category, cb.CoherboundWarning)] == []
+    allowed = cb.CoherboundWarning, ResourceWarning  # the second is about other tests' files
+    assert [w.message for w in caught if not issubclass(w.category, allowed)] == []
     if fit is not None:
         assert said or fit.accuracy >= 20
         assert estimate.best_uncorrected <= estimate.value < np.inf
