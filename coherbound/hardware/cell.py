@@ -9,7 +9,6 @@ network with little loss, that can make a bound useless. A suitable γ keeps the
 from typing import Any
 
 import numpy as np
-from scipy.optimize import minimize
 
 from coherbound.bounds.arguments import Reciprocal
 from coherbound.bounds.goal import STRENGTH_ALONE
@@ -51,6 +50,8 @@ def most_passive_cell(table: Array) -> Model:
         except InputError:  # at this loop gain the cell resonates, or has no such form
             return _UNBOUNDED
         return _UNBOUNDED if line is None else line.level
+
+    from scipy.optimize import minimize  # slow to import, and few models have four states
 
     with caching(None):
         start = min(np.column_stack([_FIRST_TRIES.real, _FIRST_TRIES.imag]), key=relaxed_gain)

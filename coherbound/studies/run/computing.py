@@ -116,17 +116,18 @@ def _warn_if_replacing(study: str, run: Run) -> None:
     if record is None:
         return
     before: dict[str, Any] = {}
+    edited: list[str] = []
     with suppress(KeyError, TypeError, AttributeError):  # `verify` reports a damaged record
         before = {"preset": record["preset"]} | record["parameters"]
         hashes = {label: entry["sha256"] for label, entry in record["models"].items()}
-        changed = [m.label for m in run.models if hashes.get(m.label) not in (None, model_hash(m))]
-        before |= {f"the numbers of {label}": "others" for label in changed}
+        edited = [m.label for m in run.models if hashes.get(m.label) not in (None, model_hash(m))]
     now = {"preset": run.preset} | _parameters(run)
     changes = [
         f"{name} {before[name]}, now {now[name]}" if name in now else f"{name} have changed"
         for name in before
         if before[name] != now.get(name)
     ]
+    changes += [f"the numbers of {label} have changed" for label in edited]
     if changes:
         warn(
             f"This run replaces {study} in {run.folder.path}, which had other parameters "
