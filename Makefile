@@ -33,12 +33,12 @@ lint: $(READY)
 	$(BIN)/mypy
 
 lab: $(READY)
-	$(BIN)/jupyter lab notebooks $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
+	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/01_system_model.ipynb $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
 
 html: $(READY)  ## the notebooks as pages, and a reference of the public functions
-	$(BIN)/coherbound notebooks build/html --html
 	$(INSTALL) -e ".[docs]"
-	$(BIN)/pdoc --docformat numpy --no-show-source -o build/html/reference coherbound coherbound.studies coherbound.plots
+	$(BIN)/python docs/write_reference.py build/html/reference
+	$(BIN)/coherbound notebooks build/html --html
 
 handouts: $(READY)
 	$(BIN)/coherbound notebooks build/handouts --no-solutions
@@ -51,8 +51,8 @@ bench: $(READY)  ## dolphindes builds against SuiteSparse (Debian: libsuitespars
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(ARGS)
 
 browser: $(READY)  ## needs chromium on PATH, or its path in CHROMIUM
-	$(INSTALL) -e ".[browser]"
-	$(BIN)/python -m pytest -q tests/browser/test_lab.py
+	$(INSTALL) -e ".[browser,docs]"
+	$(BIN)/python -m pytest -q tests/browser/test_*.py $(ARGS)
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12.")'

@@ -7,7 +7,7 @@ dependencies:
   - filelock>=3.15
   - h5py>=3.11
   - ipykernel>=6.29
-  - ipywidgets>=8.1
+  - jinja2>=3.1
   - joblib>=1.4
   - jupyterlab>=4.2
   - matplotlib>=3.9
@@ -26,8 +26,9 @@ dependencies:
   - tqdm>=4.66
   - pip
   - pip:
-      # conda-forge may lag behind these floors.
+      # conda-forge may lack these, or lag behind their floors.
       - cvxpy>=1.9.2
+      - math-core>=0.9
       - scikit-rf>=2.2
       - scs>=3.4
       - --editable .

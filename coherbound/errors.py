@@ -11,7 +11,17 @@ from pathlib import Path
 from typing import Any
 
 
-class CoherboundError(Exception):
+class _ShownAsMessage(BaseException):
+    def _render_traceback_(self) -> list[str]:
+        # IPython shows this in place of a traceback through the package.
+        return [f"{type(self).__name__}: {self}"]
+
+
+class Stopped(_ShownAsMessage, KeyboardInterrupt):
+    """Ctrl-C, or a notebook's Stop button, ended the work; the message says what was kept."""
+
+
+class CoherboundError(_ShownAsMessage, Exception):
     """Base of every error that coherbound raises on purpose; the message names a remedy."""
 
 

@@ -20,7 +20,7 @@ from coherbound.bounds.synthesis import reciprocal_cap, relaxations, simple_caps
 from coherbound.errors import InputError, check_number, warn
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.display import Summarised, rounded_up
 from coherbound.plumbing.fields import check_items, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -60,7 +60,7 @@ class Verdict(Summarised):
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
         rows = {"model": self.model.label, "verdict": self.status}
-        rows["strength ≤"] = f"{self.max_strength:.4g}"
+        rows["strength ≤"] = rounded_up(self.max_strength)
         return rows | (self.design.summary() if self.design else {}) | self.model.provenance
 
 
@@ -171,8 +171,8 @@ class Frontier(Summarised):
         """Return the rows that Jupyter shows."""
         rows = {
             "model": self.problem.model.caption,
-            "strength ≤": f"{self.value:.4g}",
-            "fidelity ≤": f"{self.max_fidelity():.3f}",
+            "strength ≤": rounded_up(self.value),
+            "fidelity ≤": rounded_up(self.max_fidelity(), ".3f"),
         }
         if self.designs:
             rows["strongest design"] = f"{self.designs[0].strength:.4g}"

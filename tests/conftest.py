@@ -1,6 +1,10 @@
+import time
+from types import SimpleNamespace
+
 import pytest
 
 from coherbound.cli import main
+from coherbound.proofs import branching
 
 
 @pytest.fixture
@@ -12,3 +16,9 @@ def cli(capsys):
         return status, *capsys.readouterr()
 
     return run
+
+
+@pytest.fixture(autouse=True)
+def _independent_of_the_load(monkeypatch):
+    """Time proofs by the processor, so that none runs out of time on a busy machine."""
+    monkeypatch.setattr(branching, "time", SimpleNamespace(monotonic=time.process_time))

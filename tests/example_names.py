@@ -1,5 +1,6 @@
-"""The names that the docstrings' examples share."""
+"""The names that the docstrings' examples share, and what holds for every test."""
 
+import os
 from pathlib import Path
 from typing import Any
 
@@ -9,6 +10,9 @@ import pytest
 import coherbound as cb
 import coherbound.plots
 import coherbound.studies
+
+# On a busy machine, progress lines would appear in tests and in the notebooks' kernels.
+os.environ["COHERBOUND_PROGRESS"] = "none"
 
 
 @pytest.fixture(autouse=True)

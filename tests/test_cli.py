@@ -185,45 +185,6 @@ def test_mistakes_get_one_line(cli, arguments, message):
     assert message in said
 
 
-def test_notebooks_are_copied_without_overwriting(cli, tmp_path):
-    (mine := tmp_path / "02_concentration_bound.ipynb").write_text("mine")
-    assert "Kept" in cli("notebooks", tmp_path)[1]
-    assert (len(list(tmp_path.iterdir())), mine.read_text()) == (6, "mine")
-
-
-def test_handouts_keep_the_exercises_and_lose_the_solutions(cli, tmp_path):
-    cli("notebooks", tmp_path, "--no-solutions")
-    texts = [path.read_text(encoding="utf-8") for path in tmp_path.iterdir()]
-    assert [("Exercise 3" in text, "<details>" in text) for text in texts] == [(True, False)] * 6
-
-
-def test_handouts_replace_untouched_copies_and_name_what_still_has_solutions(cli, tmp_path):
-    cli("notebooks", tmp_path)
-    edited = tmp_path / "03_discrete_optimizers.ipynb"
-    edited.write_bytes(mine := edited.read_bytes() + b"\n")
-    status, printed, said = cli("notebooks", tmp_path, "--no-solutions")
-    assert (status, "Wrote" in printed, edited.read_bytes()) == (2, False, mine)
-    assert f"solutions remain in {edited.name};" in said
-    (tmp_path / ".ipynb_checkpoints").mkdir()
-    edited.rename(checkpoint := tmp_path / ".ipynb_checkpoints" / edited.name)
-    assert cli("notebooks", tmp_path, "--no-solutions")[0] == 2
-    checkpoint.unlink()
-    assert cli("notebooks", tmp_path, "--no-solutions")[0] == 0
-    assert not any(b"<details>" in path.read_bytes() for path in tmp_path.glob("*.ipynb"))
-
-
-def test_pages_link_to_pages(cli, tmp_path):
-    cli("notebooks", tmp_path, "--html")
-    page = (tmp_path / "01_system_model.html").read_text(encoding="utf-8")
-    assert 'href="02_concentration_bound.html"' in page
-    assert "<details>" in page
-    assert "# Drawing" not in page
-    assert (
-        "solutions remain in 01_system_model.html"
-        in cli("notebooks", tmp_path, "--no-solutions")[2]
-    )
-
-
 def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
     s = random_scattering(np.random.default_rng(0), 4)
     np.savez(tmp_path / "n.npz", S=s, alpha=-1.001, beta=0.5)
@@ -249,6 +210,17 @@ def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
         nbformat.validate(nbformat.read(path, as_version=4))
     shown = (tmp_path / "{out}/notebooks/04_concentration_results.ipynb").read_text("utf-8")
     assert shown.count("Figure: Power concentrated") == 3  # stored, one panel, and the user's
+
+    options = "--out", "short", "-p", "models", model, "-p", "sizes", "[3,6]", "--no-lessons"
+    assert cli("reproduce", *options)[0] == 0
+    tables = [path for path in (tmp_path / "{out}").glob("*.*") if path.suffix in (".csv", ".tex")]
+    assert len(tables) >= 10
+    assert all(
+        path.read_bytes() == (tmp_path / "short" / path.name).read_bytes() for path in tables
+    )
+    for path in sorted(tmp_path.glob("short/notebooks/*.ipynb"))[3:]:
+        outputs = str([cell.get("outputs") for cell in nbformat.read(path, 4).cells])
+        assert 'class="dataframe' in outputs and str(tmp_path / "short") in outputs
 
 
 @pytest.mark.parametrize(

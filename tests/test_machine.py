@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
@@ -109,11 +110,16 @@ def test_a_log_gets_a_line_now_and_then(monkeypatch, capsys, style, lines):
 @needs_signals
 def test_ctrl_c_inside_scs_stops_a_sweep(cli, tmp_path, monkeypatch):
     solve, answers = scs.SCS.solve, []
-    timer = threading.Timer(0.2, os.kill, (os.getpid(), signal.SIGINT))
+
+    def interrupt_the_solve(start):
+        # By the processor's time, so that the solve has begun however busy the machine is.
+        while time.process_time() < start + 0.2:
+            time.sleep(0.02)
+        os.kill(os.getpid(), signal.SIGINT)
 
     def endless(data, cone, **options):
         solver = scs.SCS(data, cone, **options | {"eps_abs": 0, "eps_rel": 0, "max_iters": 10**6})
-        timer.start()
+        threading.Thread(target=interrupt_the_solve, args=[time.process_time()]).start()
         answers.append(solve(solver))
         return answers[-1]
 

@@ -10,7 +10,8 @@ import pytest
 
 import coherbound as cb
 from coherbound import studies
-from coherbound.cli.course import FOLDED, SOLUTION, notebook_paths, read_notebook
+from coherbound.cli.course import notebook_paths, read_notebook
+from coherbound.cli.editions import FOLDED, OWN_RUN, SOLUTION
 from samples import ROOT, random_model
 from solutions import CODE_AND_ANSWER, run_with_solutions, solutions
 
@@ -48,9 +49,9 @@ def test_form(path):
     cells = read_notebook(path).cells
     code = [cell for cell in cells if cell.cell_type == "code"]
     assert path.stat().st_size < 1_000_000
-    assert [has_picture(cell) for cell in cells[:3]] == [False, False, True]
-    assert not any("parameters" in tags(cell) for cell in cells[:4])
-    assert all(word in cells[3].source for word in ("question", "Know first", "simulated"))
+    assert [has_picture(cell) for cell in cells[:4]] == [False, False, False, True]
+    assert not any("parameters" in tags(cell) for cell in cells[:5])
+    assert all(word in cells[4].source for word in ("question", "Know first", "simulated"))
     assert {"preset", "models", "sizes", "seed", "solver", "output_dir"} <= set(
         papermill.inspect_notebook(str(path))
     )
@@ -119,7 +120,7 @@ def test_nbval_has_numbers_to_compare(path):
     code = [cell for cell in read_notebook(path).cells if cell.cell_type == "code"]
     assert [cell.execution_count for cell in code] == list(range(1, len(code) + 1))
     for cell in code:
-        other = tags(cell) - {"parameters", FOLDED}
+        other = tags(cell) - {"parameters", FOLDED, OWN_RUN}
         assert not other or (other == {"nbval-ignore-output"} and "show_comparison" in cell.source)
         assert all(output.get("name") != "stderr" for output in cell.outputs)
         if has_picture(cell) and "plots.sketch" not in cell.source:

@@ -44,7 +44,12 @@ def test_conda_and_pip_ask_for_the_same():
     *from_pip, _ = rest["pip"]
     wanted = PROJECT["dependencies"] + PROJECT["optional-dependencies"]["test"]
     assert {*conda, *from_pip, pip} == {*wanted, "python" + PROJECT["requires-python"], "pip"}
-    assert [Requirement(line).name for line in from_pip] == ["cvxpy", "scikit-rf", "scs"]
+    assert [Requirement(line).name for line in from_pip] == [
+        "cvxpy",
+        "math-core",
+        "scikit-rf",
+        "scs",
+    ]
 
 
 def test_the_floors_leave_out_the_versions_known_to_fail():

@@ -20,9 +20,11 @@ import coherbound as cb
 from coherbound import plots, studies
 from coherbound.bounds import solving
 from coherbound.plots.style import render
+from coherbound.proofs.regions import enumerated
 from coherbound.studies import Run
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.run import computing
+from coherbound.studies.run.notebook import check_cells
 from platforms import needs_blas_control, needs_signals
 from samples import ROOT, random_model
 
@@ -35,6 +37,7 @@ def wait_for(condition):
     pytest.fail("the condition never came true")
 
 
+@pytest.mark.filterwarnings("ignore:sizes asks for 1000")
 def test_parameters_may_arrive_as_strings(tmp_path):
     run = Run.from_parameters(
         "quick", "['rich', \"free\"]", "[8, 4,1e3]", "3", output_dir=tmp_path,
@@ -264,3 +267,64 @@ def test_the_ladder_gives_the_paper_all_that_is_its_own(tmp_path):
     eq_23 = cb.concentration_bound(as_port, incoherent).value
     assert bounds.loc["IC → FC, U", "combined"] == pytest.approx(eq_23, rel=2e-4)
     assert studies.verify(tmp_path).ok
+
+
+def test_a_size_above_the_models_own_is_named():
+    with pytest.warns(cb.CoherboundWarning, match="asks for 50 elements, but ris has only 16"):
+        run = Run.from_parameters(models=["rich", ROOT / "data/example/ris.toml"], sizes=[10, 50])
+    assert run.summary()["elements"] == "10, 50; 10, 16"
+
+
+@pytest.mark.parametrize("name", ["output_dir", "cache"])
+@pytest.mark.parametrize("number", [2.40, 7])
+def test_a_folder_that_arrives_as_a_number_is_named(name, number):
+    with pytest.warns(cb.CoherboundWarning, match=f'called "{number}".*-r {name}'):
+        Run.from_parameters(**{name: number})
+
+
+def test_any_run_but_the_default_names_its_whole_folder(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    for given in ({"seed": 1}, {"sizes": 4}, {"max_nodes": 9}, {"output_dir": "mine"}):
+        assert Run.from_parameters(**given).summary()["output folder"].startswith(str(tmp_path))
+
+
+PARAMETERS = "preset = 'quick'\nmodels = None\nsizes = None\nseed = 0\nsolver = 'scs'\n"
+
+
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [PARAMETERS + "size = [4]"],
+        [PARAMETERS.replace("sizes", "Size")],
+        [PARAMETERS, "# Parameters\nsize = 4\n", "other = 1"],
+    ],
+)
+def test_a_misspelt_parameter_is_refused(cells):
+    with pytest.raises(cb.InputError, match="Did you mean 'sizes'"):
+        check_cells(["box = 1", *cells, "studies.check_parameters()"])
+
+
+def test_helpers_and_mended_names_pass_and_other_names_get_a_warning():
+    check_cells([PARAMETERS + "size = 4", "1 +", PARAMETERS + "model = 'a'\nmodels = [model]"])
+    for name in ("label", "transformations"):
+        with pytest.warns(cb.CoherboundWarning, match=f"no parameter '{name}'"):
+            check_cells([PARAMETERS, f"# Parameters\nseed = 1\n{name} = 'x'\n"])
+
+
+def test_stop_ends_a_study_and_keeps_its_finished_cases_apart(tmp_path, monkeypatch):
+    run = Run.from_parameters(models="free", sizes=[3, 4], output_dir=tmp_path)
+    whole = studies.compute("fig2_tight", run)
+    before, calls = (tmp_path / "fig2_tight.csv").read_bytes(), []
+
+    def stopped_in_the_third(*arguments):
+        calls.append(arguments)
+        if len(calls) == 3:
+            raise KeyboardInterrupt
+        return enumerated(*arguments)
+
+    monkeypatch.setattr("coherbound.proofs.best_first.enumerated", stopped_in_the_third)
+    with pytest.raises(KeyboardInterrupt, match=r"2 of 6, are in .*interrupted"):
+        studies.compute("fig2_tight", run)
+    assert (len(calls), (tmp_path / "fig2_tight.csv").read_bytes()) == (3, before)
+    report = studies.verify(tmp_path / "interrupted")
+    assert report.ok and report.checked == len(whole) / 3

@@ -11,7 +11,7 @@ from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.errors import check_choice, check_count, check_number
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.display import Summarised, rounded_up
 from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -125,12 +125,12 @@ class Bound(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": f"{self.value:.4g}"}
+        rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": rounded_up(self.value)}
         if self.quantity == "concentration" and self.problem.output_port is not None:
             rows["at output"] = f"{self.problem.output_port + 1} (counted from 1)"
         if self.threshold:
             other = "strength" if self.quantity == "fidelity" else "fidelity"
-            rows[f"where {other} ≥"] = f"{self.threshold:.4g}"
+            rows[f"where {other} ≥"] = f"{self.threshold:.12g}"
         rows["status"] = status_in_words(self)
         rows["certificate"] = str(self.certificate.method)
         return rows | self.problem.model.provenance

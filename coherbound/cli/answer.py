@@ -2,6 +2,7 @@
 
 import math
 from argparse import Namespace
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
 from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import one_line, rough_percent
+from coherbound.plumbing.display import one_line, rough_percent, rounded_up
 from coherbound.search.design import meets_threshold
 from coherbound.search.find import short_of
 
@@ -134,15 +135,16 @@ def question_in_words(row: dict[str, Any]) -> str:
 
 def _levels(row: dict[str, Any]) -> list[str]:
     """Return the bound, the achieved value and the gap, with powers in linear units and in dB."""
-    written = "{:.6f}".format if row["quantity"] == "fidelity" else _level
+    is_fidelity = row["quantity"] == "fidelity"
+    bound = rounded_up(row["bound"], ".6f") if is_fidelity else _level(row["bound"], rounded_up)
     if row["achieved"] is None:
         if row["status"] == "infeasible":
             return ["provably out of reach", "nothing", "-"]
-        return [written(row["bound"]), "threshold not reached", "-"]
+        return [bound, "threshold not reached", "-"]
     gap = f"{row['gap']:.3%}"
     if row["gap_db"] is not None:
         gap += f" (a ratio of {row['gap_db']:.3f} dB)"
-    return [written(row["bound"]), written(row["achieved"]), gap]
+    return [bound, f"{row['achieved']:.6f}" if is_fidelity else _level(row["achieved"]), gap]
 
 
 def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
@@ -154,7 +156,8 @@ def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
     if (estimate := row["bound_with_fit_error"]) is None:
         return {"+ fit error": "unknown without the measurements; name the saved fit"}
     above = rough_percent(estimate / row["bound"] - 1 if row["bound"] else 0)
-    lines = {"+ fit error": f"{_level(estimate)}, {above} more; an estimate for the hardware"}
+    level = _level(estimate, rounded_up)
+    lines = {"+ fit error": f"{level}, {above} more; an estimate for the hardware"}
     if row["strongest_row"] is not None:
         lines["raised"] = raised_in_words(row["drift_gain"], row["strongest_row"])
     if row["best_measured"] is None:
@@ -167,9 +170,9 @@ def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
     return lines
 
 
-def _level(value: float) -> str:
-    decibels = _decibels(value)
-    return f"{value:.6e}" if decibels is None else f"{value:.6e} ({decibels:.3f} dB)"
+def _level(value: float, written: Callable[[float, str], str] = format) -> str:
+    linear, decibels = written(value, ".6e"), _decibels(value)
+    return linear if decibels is None else f"{linear} ({written(decibels, '.3f')} dB)"
 
 
 def _question(row: dict[str, Any]) -> dict[str, str]:

@@ -89,14 +89,14 @@ def _dispatch(options: argparse.Namespace) -> int:
     elif options.command == "notebooks":
         from coherbound.cli.course import export
 
-        export(options.folder, options.solutions, options.html)
+        export(options.folder, options.solutions, options.html, options.lessons)
     else:
         from coherbound.cli.reproduce import reproduce
 
         named = ("preset", "output_dir", "workers", "scheduler", "fresh")
         given = vars(options)
         flags = {name: given[name] for name in named if given[name] is not None}
-        reproduce(dict(options.parameter) | flags, options.only)
+        reproduce(dict(options.parameter) | flags, options.only, options.lessons)
     return 0
 
 
@@ -123,6 +123,7 @@ def _parser() -> _Parser:
     add("--workers", metavar="N", help="default: every core")
     add("--scheduler", metavar="ADDRESS", help="run the studies on this Dask scheduler")
     add("--fresh", action="store_const", const=True, help="neither read nor write the cache")
+    add("--no-lessons", dest="lessons", action="store_false", help="run only your own case")
 
     add = commands.add_parser(
         "verify", help="recheck a results folder or a saved result, solving nothing"
@@ -132,6 +133,7 @@ def _parser() -> _Parser:
     add = commands.add_parser("notebooks", help="copy the notebooks out").add_argument
     add("folder", metavar="DIR")
     add("--no-solutions", dest="solutions", action="store_false", help="as handouts")
+    add("--no-lessons", dest="lessons", action="store_false", help="only the run of your own case")
     add("--html", action="store_true", help="as web pages")
     return parser
 

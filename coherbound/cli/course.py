@@ -1,29 +1,31 @@
 """`coherbound notebooks`: the notebooks as copies, as handouts or as web pages."""
 
-import logging
-import re
-from html import escape
 from pathlib import Path
 from typing import Any
 
 import nbformat
 
+from coherbound.cli.editions import FOLDED, without_lesson, without_solutions
 from coherbound.errors import InputError
-from coherbound.plots.jupyter import WIDGET
-from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import bundled
 from coherbound.studies.results.folder import Folder
 
-SOLUTION = re.compile(r"\s*<details>\s*<summary>Solution</summary>.*?</details>", re.DOTALL)
-FOLDED = "folded"
-"""The tag of drawing and checking code, which JupyterLab folds and web pages leave out."""
+# They are listed, so that a copy that someone has made beside them is not taken for a seventh.
+_NAMES = (
+    "01_system_model",
+    "02_concentration_bound",
+    "03_discrete_optimizers",
+    "04_concentration_results",
+    "05_coherency_synthesis",
+    "06_pareto",
+)
 
 _nbformat: Any = nbformat
 
 
 def notebook_paths() -> list[Path]:
     """Return the six notebooks, in order."""
-    return sorted(bundled("notebooks").glob("0[1-6]_*.ipynb"))
+    return [bundled("notebooks") / f"{name}.ipynb" for name in _NAMES]
 
 
 def read_notebook(path: Path) -> Any:
@@ -32,7 +34,7 @@ def read_notebook(path: Path) -> Any:
 
 
 def notebook_bytes(notebook: Any) -> bytes:
-    """Return a notebook for reading without a kernel: pictures for sliders, and no timestamps."""
+    """Return a notebook as we store it, with one picture for each slider and no timestamps."""
     for key in ("widgets", "papermill"):
         notebook.metadata.pop(key, None)
     for cell in notebook.cells:
@@ -41,36 +43,41 @@ def notebook_bytes(notebook: Any) -> bytes:
         if tags and FOLDED in tags:
             cell.metadata["jupyter"] = {"source_hidden": True}
         for output in cell.get("outputs", []):
-            output.get("data", {}).pop(WIDGET, None)
+            if "image/png" in output.get("data", {}):
+                output.data.pop("text/html", None)
     text: str = _nbformat.writes(notebook)
     return f"{text}\n".encode()
 
 
-def export(destination: str, solutions: bool, html: bool) -> None:
-    """Write the notebooks to `destination`; one that someone has changed stays as it is."""
-    folder, written = Path(destination).expanduser(), 0
-    for path in notebook_paths():
-        notebook, copy = read_notebook(path), folder / path.name
-        complete = notebook_bytes(notebook)
-        if not solutions:
-            for cell in notebook.cells:
-                cell.source = SOLUTION.sub("", cell.source)
-        if html:
-            Folder(folder).write(f"{path.stem}.html", _page(notebook))
-        # A handout may replace a copy that nobody has touched, and nothing else is replaced.
-        elif copy.exists() and (solutions or copy.read_bytes() != complete):
-            print(f"Kept {copy}, which exists.")
-            continue
-        else:
-            write_atomically(copy, notebook_bytes(notebook))
-        written += 1
-    left = [] if solutions else _with_solutions(folder)
+def export(destination: str, solutions: bool, html: bool, lessons: bool = True) -> None:
+    """Write the notebooks to `destination`; a file that someone has edited stays as it is."""
+    folder = Folder(Path(destination).expanduser())
+    if folder.path.resolve() == bundled("notebooks").resolve():
+        raise InputError(f"{folder.path} holds the original notebooks; choose another folder.")
+    notebooks = {path.stem: _edition(path, solutions, lessons) for path in notebook_paths()}
+    files = {f"{name}.ipynb": notebook_bytes(notebook) for name, notebook in notebooks.items()}
+    if html:
+        from coherbound.cli.pages import pages
+
+        files = pages(notebooks, has_reference=(folder.path / "reference/index.html").is_file())
+    for name, content in files.items():
+        written = folder.place(name, content)
+        if written.name != name:
+            print(f"Kept {folder.path / name}, which was edited; the new one is {written.name}.")
+    left = [] if solutions else _with_solutions(folder.path)
     if left:
         raise InputError(
-            f"{folder} is no handout yet, since solutions remain in {', '.join(left)}; "
+            f"{folder.path} is no handout yet, since solutions remain in {', '.join(left)}; "
             "move these away, or choose an empty folder."
         )
-    print(f"Wrote {written} files to {folder}.")
+    print(f"Wrote {len(files)} files to {folder.path}.")
+
+
+def _edition(path: Path, solutions: bool, lessons: bool) -> Any:
+    notebook = read_notebook(path)
+    if not lessons:
+        return without_lesson(notebook)
+    return notebook if solutions else without_solutions(notebook, path.name)
 
 
 def _with_solutions(folder: Path) -> list[str]:
@@ -79,23 +86,3 @@ def _with_solutions(folder: Path) -> list[str]:
     paths = sorted(path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
     marker = b"<summary>Solution</summary>"
     return [path.relative_to(folder).as_posix() for path in paths if marker in path.read_bytes()]
-
-
-def _page(notebook: Any) -> str:
-    import nbconvert
-    from traitlets.config import Config
-
-    exporter: Any = nbconvert.HTMLExporter
-    title = notebook.cells[0].source.splitlines()[0].lstrip("# ")
-    notebook.metadata["title"] = title
-    for cell in notebook.cells:
-        cell.source = re.sub(r"\]\((0\d_\w+)\.ipynb\)", r"](\1.html)", cell.source)
-    # nbconvert would warn that the pictures have no alternative text.
-    quiet = logging.Logger("nbconvert", logging.ERROR)
-    folding = Config({"TagRemovePreprocessor": {"remove_input_tags": [FOLDED]}})
-    page: str = exporter(log=quiet, config=folding).from_notebook_node(notebook)[0]
-    outputs = [o.get("data", {}) for cell in notebook.cells for o in cell.get("outputs", [])]
-    titles = (
-        escape(data["text/plain"].partition("\n")[0]) for data in outputs if "image/png" in data
-    )
-    return re.sub('alt="No description[^"]*"', lambda _: f'alt="{next(titles)}"', page)

@@ -34,7 +34,7 @@ class Kernels:
         """Let Jupyter find the kernel under `name`, for the length of a `with` block."""
         launch = ["-m", "ipykernel_launcher", "--log-level=CRITICAL", "-f", "{connection_file}"]
         spec: dict[str, Any] = {"argv": [sys.executable, self._mark, *launch], "language": "python"}
-        # A widget would never reach the terminal, so the kernel reports as this process would.
+        # A bar in a cell never reaches the terminal, so the kernel reports as this process would.
         # The bars of several kernels would overwrite each other.
         with_bar = one_at_a_time and sys.stderr.isatty()
         style = os.environ.get(STYLE) or ("text bar" if with_bar else "lines")

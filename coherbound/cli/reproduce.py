@@ -9,12 +9,14 @@ from collections.abc import Callable, Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from functools import partial
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 import joblib
 import papermill
 
-from coherbound.cli.course import notebook_bytes, notebook_paths
+from coherbound.cli.course import notebook_bytes, notebook_paths, read_notebook
+from coherbound.cli.editions import without_lesson
 from coherbound.cli.kernels import Kernels
 from coherbound.errors import CoherboundError, InputError, check_choice, warn
 from coherbound.studies import fig3
@@ -23,7 +25,9 @@ from coherbound.studies.run.parameters import Run
 _POLL = 0.1  # seconds
 
 
-def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> None:
+def reproduce(
+    parameters: dict[str, Any], only: Sequence[str] | None = None, lessons: bool = True
+) -> None:
     """Run the notebooks whose numbers are in `only`, or all, into the output folder."""
     accepted = {path: set(papermill.inspect_notebook(_literal(path))) for path in notebook_paths()}
     chosen = _chosen(only)
@@ -48,7 +52,8 @@ def reproduce(parameters: dict[str, Any], only: Sequence[str] | None = None) -> 
 
     def in_turn(paths: list[Path], given: dict[str, Any]) -> None:
         for path in paths:
-            _execute(path, {k: given[k] for k in given if k in accepted[path]}, kernels, run)
+            own = {name: given[name] for name in given if name in accepted[path]}
+            _execute(path, own, kernels, run, lessons)
 
     lanes = [([path], shared) for path in chosen]
     if run.preset == "paper":
@@ -111,11 +116,18 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _execute(path: Path, parameters: dict[str, Any], kernels: Kernels, run: Run) -> None:
+def _execute(
+    path: Path, parameters: dict[str, Any], kernels: Kernels, run: Run, lessons: bool
+) -> None:
     start = time.monotonic()
     sys.stderr.write(f"{path.stem}: running\n")  # one write, since threads share the line
     try:
-        notebook = _run(path, parameters, kernels)
+        with TemporaryDirectory() as folder:
+            source = path
+            if not lessons:
+                source = Path(folder, path.name)
+                source.write_bytes(notebook_bytes(without_lesson(read_notebook(path))))
+            notebook = _run(source, parameters, kernels)
     except papermill.PapermillExecutionError as error:
         raise CoherboundError(
             f"{path.stem} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"

@@ -20,6 +20,7 @@ from coherbound.files.network import (
 )
 from coherbound.files.quantities import parse_value, split_list
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.resources import locate
 
 
 class Part(NamedTuple):
@@ -134,7 +135,7 @@ def _from_file(key: str, network: Network) -> Load:
 def _part(item: Any, key: str) -> Part:
     """Read one item: a one-port file, "open" or "short", a circuit, or a number."""
     if is_file_name(item):
-        measured = _measured(Path(str(item).strip()).expanduser())
+        measured = _measured(locate(str(item).strip()))
         return Part(_needs_frequency(measured, key), in_ohms=True)
     in_ohms = key.startswith("z")
     if isinstance(item, str):

@@ -13,6 +13,7 @@ from coherbound.errors import InputError, check_choice, suggestion
 from coherbound.files import variables
 from coherbound.files.delimited import read_delimited
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.resources import locate, where_searched
 from coherbound.scenarios import SCENARIOS, concentration_scenario, synthesis_scenario
 
 _FAMILIES = {"concentration": concentration_scenario, "synthesis": synthesis_scenario}
@@ -53,9 +54,10 @@ def load_coherency(
         return _FAMILIES[family](source.upper(), 4 if ports is None else ports)
     if not isinstance(source, str | os.PathLike):
         return as_coherency(source, ports, "The coherency matrix")
-    if not Path(source).suffix and not Path(source).exists():
+    if not Path(source).suffix and not locate(source).exists():
         raise InputError(
-            f"No scenario or file is called {source!r}. {suggestion(source, SCENARIOS)}"
+            f"No scenario, and no file{where_searched(Path(source))}, is called {source!r}. "
+            + suggestion(source, SCENARIOS)
         )
     matrix = load_matrix(source)
     if matrix.shape[1] == 2 * matrix.shape[0]:

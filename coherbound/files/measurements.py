@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import os
 from dataclasses import dataclass
-from pathlib import Path
 from typing import Any
 
 from coherbound.errors import InputError
@@ -16,6 +15,7 @@ from coherbound.files.variables import HDF5
 from coherbound.fitting.checks import unmeasured_path
 from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.resources import locate
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +99,7 @@ def load_measurements(
     >>> found.states.shape, found.channels.shape
     ((9, 2), (9, 3, 4))
     """
-    path = Path(source).expanduser()
+    path = locate(source)
     wanted = None if frequency is None else parse_frequency(frequency)
     if path.suffix.lower() in FOREIGN:
         raise foreign_file(path)
@@ -109,7 +109,7 @@ def load_measurements(
             raise InputError(f"{path} holds its own channels; leave the folder and z0 out.")
         found = Measurements(*read_workspace(path, wanted, states, channels, axes))
     else:
-        beside = None if folder is None else Path(folder).expanduser()
+        beside = None if folder is None else locate(folder)
         has_ports = inputs is not None and outputs is not None
         found = Measurements(*read_folder(path, beside, wanted, z0, has_ports))
     rows = _ports(outputs, "outputs", found.channels.shape[1])

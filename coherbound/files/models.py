@@ -22,7 +22,7 @@ from coherbound.fitting.result import Fit
 from coherbound.model import Model
 from coherbound.model.origin import ROLES
 from coherbound.plumbing import storage
-from coherbound.plumbing.resources import bundled
+from coherbound.plumbing.resources import bundled, locate, where_searched
 
 if TYPE_CHECKING:
     import skrf
@@ -184,10 +184,11 @@ def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any
         )
     if isinstance(source, str) and source in SCENES:
         return bundled("data") / f"{source}.npz", given
-    path = Path(source).expanduser()
+    path = locate(source)
     if not path.suffix and not path.exists():
         raise InputError(
-            f"No model or file is called {str(source)!r}. {suggestion(source, SCENES)}"
+            f"No model, and no file{where_searched(path)}, is called {str(source)!r}. "
+            + suggestion(source, SCENES)
         )
     if path.suffix.lower() != ".toml":
         return path, given

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from coherbound.errors import InputError, TooLargeError
 from coherbound.plumbing.limits import require_memory
+from coherbound.plumbing.resources import cannot_open
 
 MAX_BYTES = 2 * 10**9
 MAX_PORTS = 4096
@@ -28,7 +29,7 @@ def check_file(path: Path) -> None:
             raise InputError(f"{path} is not a file; name a file.")
         path.open("rb").close()
     except OSError as error:
-        raise InputError(f"Cannot open {path} ({error.strerror}); check the path.") from error
+        raise cannot_open(path, error) from error
     if not size:
         raise InputError(f"{path} is empty; export it again.")
     check_size(size, path)

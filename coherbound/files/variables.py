@@ -12,6 +12,7 @@ from coherbound.files.entries import Entries, Opaque, Skipped, Stack
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.text import check_file, check_size, truncated
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.resources import locate
 from coherbound.plumbing.storage import DAMAGE
 
 SUFFIXES = (".mat", ".npz", ".npy")
@@ -88,7 +89,7 @@ class Variables(dict[str, Array]):
 def split_choice(source: str | os.PathLike[str]) -> tuple[Path, str | None]:
     """Split "file.mat:NAME" into the file and the name."""
     named = re.fullmatch(r"(.*\.(?:mat|npz)):([\w.]+(?::\w)?)", os.fspath(source), re.IGNORECASE)
-    return Path(named[1] if named else source).expanduser(), named[2] if named else None
+    return locate(named[1] if named else source), named[2] if named else None
 
 
 def read_variables(path: Path, text: bool = False) -> Variables:

@@ -19,6 +19,7 @@ from coherbound.fitting.screening import unusable_rows
 from coherbound.fitting.stages import default_starts
 from coherbound.fitting.states import as_measured_states
 from coherbound.model import Model
+from coherbound.plumbing import kernel
 from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.limits import keep_freed_memory, one_thread
 from coherbound.plumbing.progress import progress_of
@@ -150,6 +151,7 @@ def fit_model(
         signs, measured, held, unusable, reciprocal, check_count("starts", starts), drift, rng
     )
 
+    kernel.refuse_after_stop()
     keep_freed_memory()
     # A trial step may overflow near a resonance, and is then refused for its cost.
     with one_thread(), np.errstate(all="ignore"):
@@ -161,6 +163,7 @@ def fit_model(
             advance("checking the held-out rows", steps=0)
             best, status = rounds.best(at_once=False), "finished"
         if status == "interrupted":
+            kernel.remember_stop()
             best = rounds.best(at_once=True)
         if best is None:
             raise KeyboardInterrupt

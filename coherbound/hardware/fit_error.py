@@ -14,7 +14,7 @@ from coherbound.fitting.result import Fit
 from coherbound.model import Model
 from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, States, dagger, power
-from coherbound.plumbing.display import Summarised, rough_percent
+from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
 from coherbound.problem import Problem
 from coherbound.proofs.tree import Proof
 from coherbound.search.find import best_found
@@ -79,8 +79,8 @@ class FitErrorEstimate(Summarised):
             best = f"{self.best_measured:.4g}, in row {self.best_row + 1} (counted from 1)"
         rows = {
             "model": self.model.caption,
-            "model's bound": f"{self.bound:.4g}",
-            "with fit error": f"{self.value:.4g}, {above}; an estimate, not a certificate",
+            "model's bound": rounded_up(self.bound),
+            "with fit error": f"{rounded_up(self.value)}, {above}; an estimate, not a certificate",
         }
         if self.strongest_row is not None:
             rows["raised"] = raised_in_words(self.drift_gain, self.strongest_row + 1)

@@ -9,6 +9,7 @@ from coherbound.plots.scenes import scenes_figure
 from coherbound.plots.sketch import sketch
 from coherbound.plots.style import figure, save, use_style
 from coherbound.plots.synthesis import pareto_figure, shade, tight_pareto_figure
+from coherbound.plumbing.display import rounded_up
 
 __all__ = [
     "check",
@@ -20,6 +21,7 @@ __all__ = [
     "gap_figure",
     "ladder_figure",
     "pareto_figure",
+    "rounded_up",
     "save",
     "scenes_figure",
     "shade",

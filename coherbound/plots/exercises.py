@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import dis
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
@@ -11,6 +12,14 @@ from numpy.typing import ArrayLike
 from coherbound.plumbing.arrays import Array
 
 _NOT_STARTED = "Not started: replace `return None` by your code, and run the cell again."
+_NO_RESULT = (
+    "Your function returns None. End it with `return` and your result, and remove any "
+    "`return None` before that."
+)
+_NOT_REAL = (
+    "cvxpy needs a real expression for an objective, and on both sides of <= and >=. It counts "
+    "even a trace or a diagonal entry of a complex matrix as complex, so wrap that in `cp.real`."
+)
 _INFEASIBLE = "infeasible: its constraints contradict each other, so look for one too many"
 _UNBOUNDED = "unbounded: nothing limits its objective, so look for a missing constraint"
 _NOT_CONVEX = (
@@ -87,8 +96,12 @@ def check_function(
         except cp.SolverError as error:
             meanings = [m for m in (_INFEASIBLE, _UNBOUNDED) if m.partition(":")[0] in str(error)]
             fault = f"Your program is {meanings[0]}." if meanings else str(error)
+        except (ValueError, AttributeError) as error:
+            if not _is_about_real_part(error):
+                raise  # the traceback shows the student's own line
+            fault = _NOT_REAL
         else:
-            if answer is None and is_own_system:
+            if answer is None and _is_empty(function):
                 print(_NOT_STARTED)
                 return
             expected, mistakes = answers(*arguments)
@@ -104,13 +117,36 @@ def check_function(
     print("Correct.")
 
 
+def _is_about_real_part(error: Exception) -> bool:
+    """Whether cvxpy refused a complex expression, or NumPy's `.real` was used on one."""
+    if isinstance(error, AttributeError):
+        return error.name == "real" and _is_from_cvxpy(error.obj)
+    return "must be real valued" in str(error) or "cannot be complex" in str(error)
+
+
+def _is_from_cvxpy(value: object) -> bool:
+    return type(value).__module__.startswith("cvxpy")
+
+
+def _is_empty(function: Callable[..., Any]) -> bool:
+    """Whether `function` has no code but a `return` of a constant."""
+    idle = {"RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE"}
+    code = getattr(function, "__code__", None)
+    return code is not None and all(step.opname in idle for step in dis.get_instructions(code))
+
+
 def _fault(answer: Any, right: Array, mistakes: Mapping[str, ArrayLike], tolerance: float) -> str:
     if answer is None:
-        return "Your function returns nothing."
+        return _NO_RESULT
+    if _is_from_cvxpy(answer):
+        return (
+            "Your result is a cvxpy object, and not yet a number. Solve the program, and return "
+            "the value that the solver finds."
+        )
     try:
         given = np.asarray(answer, complex)
     except (TypeError, ValueError, NotImplementedError):
-        return f"Return numbers; this is a {type(answer).__name__}."
+        return f"Return a number or an array; your result has the type `{type(answer).__name__}`."
 
     def equals(other: ArrayLike) -> bool:
         other = np.asarray(other, complex)

@@ -13,10 +13,12 @@ from matplotlib.figure import Figure
 from PIL import Image
 
 from coherbound.plots.description import describe
+from coherbound.plots.slider import slider_html
 from coherbound.plots.style import render
+from coherbound.plumbing import kernel
+from coherbound.plumbing.display import rounded_up
 from coherbound.plumbing.resources import bundled
 
-WIDGET = "application/vnd.jupyter.widget-view+json"
 _DPI = 165
 _SCREEN = 0.7  # pixels on screen for each one drawn, which keeps text sharp on dense displays
 
@@ -32,8 +34,10 @@ def show(fig: Figure) -> None:
     _picture(render(fig, dpi=_DPI), describe(fig))
 
 
-def show_table(table: pd.DataFrame, digits: int = 3) -> None:
+def show_table(table: pd.DataFrame, digits: int = 3, bounds: Sequence[str] = ()) -> None:
     """Display a table with few significant digits, which come out the same on every machine.
+
+    The columns that are named in `bounds` hold upper bounds, and are rounded up.
 
     Examples
     --------
@@ -41,6 +45,9 @@ def show_table(table: pd.DataFrame, digits: int = 3) -> None:
         x
     0.333
     """
+    table = table.copy()
+    for column in bounds:
+        table[column] = [float(rounded_up(value, f".{digits}g")) for value in table[column]]
     options: dict[str, Any] = {
         "index": False,
         "float_format": f"{{:.{digits}g}}".format,
@@ -97,51 +104,37 @@ def explore(
 ) -> None:
     """Display `draw(value)` under a slider over `values`, starting at the index `start`.
 
-    Names get a menu in place of the slider. Where no kernel runs, as in a saved notebook or on a
-    web page, the first picture stands in; so the invitation to try others is part of the widget.
+    Names get a menu in place of the slider. All pictures are drawn at once, so that the slider
+    needs no kernel afterwards; keep `values` to a few dozen. A batch run draws only the first.
 
     Examples
     --------
     >>> explore(lambda x: cb.plots.figure(f"x = {x}")[0], "x", [1, 2, 3])
     Figure: x = 2
     """
-    import ipywidgets
-
-    first = values[len(values) // 2 if start is None else start]
-    fig = draw(first)
-    png = render(fig, dpi=_DPI)
-    options = {
-        "options": values,
-        "value": first,
-        "description": f"Try another {label}:",
-        "style": {"description_width": "initial"},
-        "layout": {"width": "36em"},
-    }
-    if isinstance(first, str):
-        slider = ipywidgets.Dropdown(**options)
-    else:
-        slider = ipywidgets.SelectionSlider(continuous_update=False, **options)
-    image = ipywidgets.Image(value=png, width=round(_SCREEN * _DPI * fig.get_figwidth()))
-
-    def redraw(change: Any) -> None:
-        image.value = render(draw(change.new), dpi=_DPI)
-
-    slider.observe(redraw, "value")
-    view = {"model_id": ipywidgets.VBox([slider, image]).model_id}
-    _picture(png, describe(fig), extra={WIDGET: view | {"version_major": 2, "version_minor": 0}})
+    first = len(values) // 2 if start is None else range(len(values))[start]
+    fig, extra = draw(values[first]), {}
+    if kernel.is_interactive():
+        pictures = [_compressed(render(draw(value), dpi=_DPI))[0] for value in values]
+        width = round(_SCREEN * _DPI * fig.get_figwidth())
+        extra["text/html"] = slider_html(label, values, pictures, first, width)
+    _picture(render(fig, dpi=_DPI), describe(fig), extra=extra)
 
 
 def _picture(
     png: bytes, words: str, scale: float = _SCREEN, extra: dict[str, Any] | None = None
 ) -> None:
+    picture, width = _compressed(png)
+    data = {"text/plain": words, "image/png": picture}
+    _display(data | (extra or {}), {"image/png": {"width": round(scale * width)}})
+
+
+def _compressed(png: bytes) -> tuple[str, int]:
+    """Return the picture in base64, and its width in pixels."""
     # A palette makes a plot smaller, which keeps the notebooks under a megabyte.
     image, small = Image.open(io.BytesIO(png)).convert("RGB"), io.BytesIO()
     image.quantize(256, Image.Quantize.FASTOCTREE, dither=Image.Dither.NONE).save(small, "png")
-    data = {
-        "text/plain": words,
-        "image/png": base64.b64encode(small.getvalue()).decode(),
-    }
-    _display(data | (extra or {}), {"image/png": {"width": round(scale * image.width)}})
+    return base64.b64encode(small.getvalue()).decode(), image.width
 
 
 def _display(data: dict[str, Any], metadata: dict[str, Any] | None = None) -> None:

@@ -1,5 +1,7 @@
 """Short two-column tables, the way models and results show themselves."""
 
+import decimal
+import math
 from html import escape
 
 import numpy as np
@@ -8,6 +10,22 @@ import numpy as np
 def rough_percent(share: float) -> str:
     """Return `share` in per cent, to two digits and never with an exponent."""
     return np.format_float_positional(100 * share, 2, fractional=False, trim="-") + "%"
+
+
+def rounded_up(bound: float, spec: str = ".4g") -> str:
+    """Format an upper bound by `spec`, rounding up, so that the number shown is a bound too.
+
+    Examples
+    --------
+    >>> rounded_up(0.00122525), rounded_up(0.25), rounded_up(0.93121, ".2f")
+    ('0.001226', '0.25', '0.94')
+    """
+    if not math.isfinite(bound):
+        return format(bound, spec)
+    # The last digits are noise, which must not turn a closed form such as 0.25 into 0.2501.
+    digits = decimal.Decimal(f"{bound:.14g}")
+    with decimal.localcontext(rounding=decimal.ROUND_CEILING):
+        return format(float(format(digits, spec)) + 0.0, spec)
 
 
 def one_line(text: str) -> str:
@@ -29,9 +47,9 @@ class Summarised:
         return "\n".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str:
-        cell = '<{0} style="text-align:left">{1}</{0}>'.format
         rows = "".join(
-            f"<tr>{cell('th', escape(label))}{cell('td', escape(text))}</tr>"
+            f'<tr><th style="text-align:left">{escape(label)}</th>'
+            f'<td style="text-align:left;overflow-wrap:anywhere">{escape(text)}</td></tr>'
             for label, text in self.summary().items()
         )
         # The classes keep MathJax off names that contain dollar signs.

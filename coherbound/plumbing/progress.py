@@ -1,16 +1,18 @@
 """Showing that long work goes on: a bar in Jupyter and in a terminal, plain lines in a log."""
 
+import io
 import os
 import sys
 import tempfile
 import threading
 import time
-import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
 from typing import TypeVar
+
+from coherbound.plumbing import kernel
 
 STYLE = "COHERBOUND_PROGRESS"
 """The environment variable that overrides the choice: "bar", "text bar", "lines" or "none"."""
@@ -28,19 +30,18 @@ def progress_of(
 
     With `steps=0` it only shows the remark.
     """
-    watched = sys.stderr.isatty() or "ipykernel" in sys.modules
+    watched = sys.stderr.isatty() or kernel.is_interactive()
     style = os.environ.get(STYLE) or ("bar" if watched else "lines")
     if not shown or style == "none":
         yield lambda remark="", steps=1: None
     elif style == "lines":
         yield _lines(label, total, unit)
     else:
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # without widgets, tqdm falls back to text
-            from tqdm import auto, std
+        from tqdm import tqdm
 
-        tqdm = std.tqdm if style == "text bar" else auto.tqdm
+        is_in_cell = style == "bar" and kernel.shell() is not None
         with tqdm(
+            file=_CellLine() if is_in_cell else sys.stderr,
             desc=label,
             total=total,
             unit=unit,
@@ -55,6 +56,27 @@ def progress_of(
                 bar.update(steps)
 
             yield advance
+
+
+class _CellLine(io.TextIOBase):
+    """A line of a cell's output that a bar redraws. Unlike a widget, it leaves nothing behind."""
+
+    encoding = "utf-8"
+
+    def __init__(self) -> None:
+        from IPython.display import DisplayHandle
+
+        self._handle = DisplayHandle()  # type: ignore[no-untyped-call]
+        self._show(self._handle.display, "")
+
+    def write(self, text: str) -> int:
+        if text.strip("\r"):
+            self._show(self._handle.update, text.strip())
+        return len(text)
+
+    @staticmethod
+    def _show(method: Callable[..., None], line: str) -> None:
+        method({"text/plain": line}, raw=True)
 
 
 def counted(items: Sequence[_Item], label: str, unit: str) -> Iterator[_Item]:

@@ -26,6 +26,7 @@ import numpy as np
 from coherbound.errors import InputError
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
+from coherbound.plumbing.resources import cannot_open, locate
 
 FORMAT_VERSION = 4
 MANIFEST = "coherbound"
@@ -116,7 +117,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     """
     try:
         with (
-            Path(path).expanduser().open("rb") as file,
+            locate(path).open("rb") as file,
             np.load(file, allow_pickle=False) as archive,
         ):
             manifest = json.loads(archive[MANIFEST].tobytes())
@@ -125,7 +126,7 @@ def load(path: str | os.PathLike[str]) -> Any:
     except InputError as error:
         raise InputError(f"{path} holds something that coherbound never writes: {error}") from error
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
-        raise InputError(f"Cannot open {path} ({error.strerror}); check the path.") from error
+        raise cannot_open(path, error) from error
     except (*DAMAGE, KeyError, TypeError, AttributeError, OverflowError) as error:
         raise InputError(
             f"{path} is damaged or was not written by coherbound.save; compute and save it again."

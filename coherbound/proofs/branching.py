@@ -13,7 +13,9 @@ from numpy.typing import ArrayLike
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.errors import check_count, check_number
 from coherbound.model import Model
+from coherbound.plumbing import kernel
 from coherbound.plumbing.cache import caching
+from coherbound.plumbing.display import rounded_up
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
@@ -40,7 +42,7 @@ class Progress:
         gap = 1 - self.value / self.bound if self.bound else 0
         return (
             f"{self.nodes} nodes, {self.seconds:.0f} s: achieved {self.value:.6g}, "
-            f"bound {self.bound:.6g}, gap {gap:.3%}"
+            f"bound {rounded_up(self.bound, '.6g')}, gap {gap:.3%}"
         )
 
 
@@ -261,6 +263,7 @@ def prove(
     """Run branch and bound on `goal`, until the gap closes or a limit is reached."""
     seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
     budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
+    kernel.refuse_after_stop()
     tree = Tree(problem, goal, check_number("gap", gap, 0, 1), seed)
     start, stop = time.monotonic(), None
     try:
@@ -284,4 +287,5 @@ def prove(
     except KeyboardInterrupt:
         # The bound is read off the finished nodes, so a half-done one loses nothing.
         stop = "interrupted"
+        kernel.remember_stop()
     return tree.proof(stop)

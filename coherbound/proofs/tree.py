@@ -14,7 +14,7 @@ from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import DegenerateError, InputError, check_choice, check_number
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised, rough_percent
+from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
 from coherbound.plumbing.fields import check_array, check_items, check_type, read_only, set_fields
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import migrates, storable
@@ -28,7 +28,7 @@ from coherbound.proofs.regions import (
     region_bounds,
     restricted,
 )
-from coherbound.search.design import Design, meets_threshold
+from coherbound.search.design import Design, meets_threshold, strength_in_words
 from coherbound.search.find import missed, short_of
 
 TOLERANCE = 1e-4
@@ -188,9 +188,9 @@ class Proof(Summarised):
         """Return the rows that Jupyter shows."""
         model, goal = self.problem.model, self.goal
         rows = {"model": model.caption}
-        if goal != STRENGTH_ALONE:
-            condition = f" where {goal.constrained} ≥ {goal.threshold:.4g}"
-            rows["maximised"] = goal.quantity + (condition if goal.threshold else "")
+        name = "fidelity" if goal.quantity == "fidelity" else strength_in_words(self.problem)
+        condition = f" where {goal.constrained} ≥ {goal.threshold:.12g}"
+        rows["maximised"] = name + (condition if goal.threshold else "")
         rows["achieved"] = f"{self.value:.4g}"
         if self.design is None:
             reached = short_of(getattr(self.closest, goal.constrained), goal.threshold)
@@ -198,8 +198,10 @@ class Proof(Summarised):
         if self.status == "infeasible":
             rows["status"] = "infeasible: no configuration meets the threshold"
         else:
-            rows["bound"] = f"{self.bound:.4g}"
+            rows["bound"] = rounded_up(self.bound)
             rows["status"] = f"{status_in_words(self)} (gap {self.gap:.2%})"
+        if self.design is not None:
+            rows["states"] = self.design.bits
         return rows | model.provenance
 
 

@@ -125,10 +125,19 @@ class Design(Summarised):
         rows = {"model": self.problem.model.label, "found by": self.method}
         if self.quantity == "total power":  # its problem has no target that means anything
             rows["total power"] = f"{self.value:.4g}"
+        elif self.quantity == "strength" and self.problem.output_port is not None:
+            rows[strength_in_words(self.problem)] = f"{self.strength:.4g}"
         else:
             rows |= {"strength": f"{self.strength:.4g}", "fidelity": f"{self.fidelity:.3f}"}
-        rows["states"] = self.bits if len(self.states) <= 40 else self.bits[:40] + "…"
+        rows["states"] = self.bits
         return rows
+
+
+def strength_in_words(problem: Problem) -> str:
+    """Return what U is called: for a target on one port, it is the power there."""
+    if problem.output_port is None:
+        return "strength"
+    return f"power at output {problem.output_port + 1} (counted from 1)"
 
 
 def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:

@@ -10,6 +10,7 @@ from coherbound.studies.ladder import ladder_ratios
 from coherbound.studies.results.lookup import by_panel, by_series, stored_table
 from coherbound.studies.results.verification import Report, verify
 from coherbound.studies.run.computing import compute
+from coherbound.studies.run.notebook import check_parameters
 from coherbound.studies.run.parameters import Run
 from coherbound.studies.table1 import fidelity_table
 
@@ -18,6 +19,7 @@ __all__ = [
     "Run",
     "by_panel",
     "by_series",
+    "check_parameters",
     "compute",
     "concentration_gaps",
     "fidelity_table",

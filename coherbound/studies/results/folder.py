@@ -41,6 +41,13 @@ class Folder:
     path: Path
 
     def write(self, name: str, content: bytes | str) -> Path:
+        """Write `name` as `place` does, and warn if an edited file stays."""
+        written = self.place(name, content)
+        if written != self.path / name:
+            warn(f"{self.path / name} was edited, so it stays; the new version is {written.name}.")
+        return written
+
+    def place(self, name: str, content: bytes | str) -> Path:
         """Write `name`; if it is not as it was left, keep it and write "name.new.ext" instead."""
         content = content.encode() if isinstance(content, str) else content
         target, new = self.path / name, _hash(content)
@@ -53,9 +60,7 @@ class Folder:
                 write_atomically(target, content)
                 self._remember(known | {name: [new]})
                 return target
-        beside = self.write(Path(name).with_suffix(f".new{target.suffix}").as_posix(), content)
-        warn(f"{target} was edited, so it stays; the new version is {beside.name}.")
-        return beside
+        return self.place(Path(name).with_suffix(f".new{target.suffix}").as_posix(), content)
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:

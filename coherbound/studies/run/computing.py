@@ -5,15 +5,16 @@ from __future__ import annotations
 import json
 import platform
 from contextlib import suppress
+from dataclasses import replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from coherbound.errors import InputError, check_choice, warn
+from coherbound.errors import InputError, Stopped, check_choice, warn
 from coherbound.model import Model
-from coherbound.plumbing import storage
+from coherbound.plumbing import kernel, storage
 from coherbound.plumbing.cache import code_version
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.version import __version__
@@ -50,6 +51,12 @@ def compute(study: str, run: Run) -> pd.DataFrame:
         "fits" fits each model to simulated measurements of itself, as in Sec. VI-A.
     run : Run
 
+    Raises
+    ------
+    KeyboardInterrupt
+        After Ctrl-C or Stop. The cases that were finished are then in the folder "interrupted"
+        inside the run's folder, and `verify` checks that like any other.
+
     Examples
     --------
     >>> table = compute("fig2", Run.from_parameters(models="free", sizes=4, output_dir=folder))
@@ -57,21 +64,41 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     (['SDR', 'scaled SCB', 'ES', 'CD'], True)
     """
     check_choice("study", study, STUDIES)
+    kernel.refuse_after_stop()
     cases, task = STUDIES[study]
     with run.folder.locked("written"):  # a folder that cannot be written fails before the work
         _warn_if_replacing(study, run)
     with one_thread():  # fixing the unused elements is a solve too
         listed = cases(run)
-    findings = scheduling.spread(study, task, listed, run)
+    done: dict[int, Findings] = {}
+    try:
+        scheduling.spread(study, task, listed, run, done)
+    except KeyboardInterrupt:
+        raise Stopped(_keep_finished(study, done, len(listed), run)) from None
+    table = _write_study(study, done, run)
+    # If two studies end together, the summaries written last must have seen both new tables.
+    with run.folder.locked("summaries"):
+        _refresh_summaries(run.folder, study, table)
+    return table
+
+
+def _write_study(study: str, done: dict[int, Findings], run: Run) -> pd.DataFrame:
+    findings = [done[index] for index in sorted(done)]
     table = tidy(pd.DataFrame([row for found in findings for row in found.rows]))
     run.folder.write(f"certificates/{study}.npz", storage.to_bytes(_evidence(findings)))
     run.folder.write(f"{study}.csv", to_csv(table))
     record = json.dumps(_record(run, len(table)), indent=1, ensure_ascii=False)
     run.folder.write(f"records/{study}.json", record + "\n")
-    # If two studies end together, the summaries written last must have seen both new tables.
-    with run.folder.locked("summaries"):
-        _refresh_summaries(run.folder, study, table)
     return table
+
+
+def _keep_finished(study: str, done: dict[int, Findings], total: int, run: Run) -> str:
+    """Write the finished cases apart, so that they replace no complete study, and say where."""
+    if not done:
+        return f"No case of {study} was finished."
+    apart = Folder(run.folder.path / "interrupted")
+    _write_study(study, done, replace(run, folder=apart))
+    return f"The finished cases of {study}, {len(done)} of {total}, are in {apart.path.resolve()}."
 
 
 def model_hash(model: Model) -> str:

@@ -12,10 +12,11 @@ import joblib
 
 from coherbound.bounds.solving import SOLVERS
 from coherbound.environments import ENVIRONMENTS
-from coherbound.errors import InputError, check_choice, check_number
+from coherbound.errors import InputError, check_choice, check_number, warn
 from coherbound.files.matrices import load_coherency
 from coherbound.files.models import load_model
 from coherbound.model import Model
+from coherbound.plumbing import kernel
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.limits import one_thread
@@ -25,6 +26,8 @@ from coherbound.studies.run import parsing
 
 PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
 """The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
+
+_MAX_NODES = 400
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -69,7 +72,7 @@ class Run(Summarised):
         inputs: Any = None,
         transformations: Any = None,
         output_port: Any = 1,
-        max_nodes: Any = 400,
+        max_nodes: Any = _MAX_NODES,
         proof_seconds: Any = 0,
         workers: Any = None,
         scheduler: Any = None,
@@ -79,7 +82,7 @@ class Run(Summarised):
         """Check the parameters; lists and numbers may be strings, and None is the default."""
         check_choice("preset", preset, PRESETS)
         check_choice("solver", solver, SOLVERS)
-        out = parsing.path(output_dir) or Path("coherbound-results", preset)
+        out = _folder("output_dir", output_dir) or _default_folder(preset)
         folder = Folder(out)
         if preset != "paper" and folder.holds_paper_results():
             raise InputError(
@@ -89,7 +92,7 @@ class Run(Summarised):
         counts = sorted({parsing.whole("sizes", n) for n in parsing.items(sizes)})
         pairs = [_transformation(pair) for pair in parsing.items(transformations)]
         paper = preset == "paper"
-        kept = parsing.path(cache) or (out / ".cache" if paper else None)
+        kept = _folder("cache", cache) or (out / ".cache" if paper else None)
         run = cls(
             preset=preset,
             sources=tuple(_source(model) for model in parsing.items(models)) or ENVIRONMENTS,
@@ -115,6 +118,11 @@ class Run(Summarised):
                     f"output_port is {run.output_port}, but {model.name} has ports 1 to "
                     f"{model.n_outputs} (counted from 1); choose one of those."
                 )
+            if too_large := [str(size) for size in counts if size > model.n_elements]:
+                warn_of_parameter(
+                    f"sizes asks for {' and '.join(too_large)} elements, but {model.name} has "
+                    f"only {model.n_elements}, so the run uses {model.n_elements} instead."
+                )
         return run
 
     @cached_property
@@ -133,7 +141,9 @@ class Run(Summarised):
         """Whether this is the default quick run, whose surfaces are too small to do much."""
         chosen = self.sources, self.sizes, self.output_port, self.transformations
         default = chosen == (ENVIRONMENTS, None, 1, TRANSFORMATIONS)
-        return default and self.preset == "quick" and tuple(self.inputs) == SCENARIOS
+        effort = self.preset, self.seed, self.solver, self.max_nodes, self.proof_seconds
+        default &= effort == ("quick", 0, "structured", _MAX_NODES, 0)
+        return default and tuple(self.inputs) == SCENARIOS
 
     @property
     def is_rehearsal(self) -> bool:
@@ -164,12 +174,39 @@ class Run(Summarised):
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
+        folder = str(self.folder.path.resolve())
+        if self.is_default_quick_run and self.folder.path == _default_folder(self.preset):
+            # The stored notebooks show this run, so its text must be the same on every machine.
+            folder = f"{self.folder.path.as_posix()}, in the working directory"
+        sizes = dict.fromkeys(", ".join(map(str, self.sizes_for(model))) for model in self.models)
         return {
             "preset": self.preset,
             "models": ", ".join(model.label for model in self.models),
-            "elements": ", ".join(map(str, self.sizes_for(self.models[0]))),
+            "elements": "; ".join(sizes),
             "solver, seed": f"{self.solver}, {self.seed}",
+            "output folder": folder,
         }
+
+
+def warn_of_parameter(message: str) -> None:
+    """Warn in the notebook, and in the kernel's log, which papermill passes to the terminal."""
+    warn(message)
+    if (shell := kernel.shell()) is not None:
+        shell.kernel.log.warning(message)
+
+
+def _default_folder(preset: str) -> Path:
+    return Path("coherbound-results", preset)
+
+
+def _folder(name: str, value: Any) -> Path | None:
+    if isinstance(value, int | float):
+        warn_of_parameter(
+            f'{name} arrived as the number {value}, so the folder is called "{value}", even if you '
+            f"typed further zeros. To keep the text, put it in quotes, or use -r {name} in place "
+            f"of -p {name} with papermill."
+        )
+    return parsing.path(value)
 
 
 def matrix_label(source: str) -> str:

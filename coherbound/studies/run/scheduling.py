@@ -19,11 +19,10 @@ Task = Callable[[Case, Run], Findings]
 _Job = Callable[[], tuple[int, Findings]]
 
 
-def spread(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]:
-    """Return `task(case, run)` for each case, in their order."""
+def spread(name: str, task: Task, cases: list[Case], run: Run, done: dict[int, Findings]) -> None:
+    """Put `task(case, run)` into `done` under each case's index, as soon as it is finished."""
     # The largest first, so that no core is left alone with one at the end.
     order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
-    done: dict[int, Findings] = {}
     with (
         progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance,
         watching_solves(advance) as tally,
@@ -32,7 +31,6 @@ def spread(name: str, task: Task, cases: list[Case], run: Run) -> list[Findings]
         for index, found in _on_cluster(jobs, run.scheduler) if run.scheduler else _here(jobs, run):
             done[index] = found
             advance()
-    return [done[index] for index in range(len(cases))]
 
 
 def _size(case: Case) -> int:

@@ -1,0 +1,47 @@
+"""Open the web pages with the network blocked: `make browser`."""
+
+import subprocess
+import sys
+
+import pytest
+from playwright.sync_api import expect
+
+from coherbound.cli import main
+from coherbound.cli.course import notebook_paths
+from samples import ROOT
+
+SHOTS = ROOT / "build/screenshots"
+
+
+@pytest.fixture(scope="module")
+def index(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("html")
+    script = ROOT / "docs/write_reference.py"
+    subprocess.run([sys.executable, script, folder / "reference"], check=True)
+    assert main(["notebooks", str(folder), "--html"]) == 0
+    return (folder / "index.html").as_uri()
+
+
+@pytest.mark.parametrize("number", range(6))
+def test_a_lesson_shows_its_formulas_whole(index, page, number):
+    page.goto(index)
+    page.get_by_role("link").nth(number).click()
+    page.wait_for_url(f"**/{notebook_paths()[number].stem}.html")
+    page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+    assert page.locator("math").count() > 20
+    assert "$" not in "".join(page.locator(".jp-MarkdownOutput").all_inner_texts())
+    clipped = "all => all.filter(e => e.scrollWidth > e.clientWidth + 1).map(e => e.textContent)"
+    assert not page.locator(".equation, .equation > *").evaluate_all(clipped)
+    SHOTS.mkdir(parents=True, exist_ok=True)
+    for shot, top in enumerate(range(0, page.evaluate("document.body.scrollHeight"), 1850), 1):
+        page.evaluate("top => window.scrollTo(0, top)", top)
+        page.screenshot(path=SHOTS / f"page-{number + 1}-{shot}.png")
+    page.get_by_role("link", name="All lessons").click()
+    page.wait_for_url(index)
+
+
+def test_the_reference_has_short_types(index, page):
+    page.goto(index)
+    page.get_by_role("link", name="Reference").click()
+    expect(page.locator("#concentration_bound .signature")).to_contain_text("c_in: ArrayLike,")
+    assert "_SupportsArray" not in page.content()
