@@ -3,7 +3,6 @@
 import ast
 import inspect
 import json
-import pkgutil
 import re
 import shutil
 import subprocess
@@ -130,18 +129,6 @@ def test_the_readme_command_bounds_the_example_card(cli, monkeypatch):
 
 def test_the_top_folder_shows_the_paper():
     assert len(list((ROOT / "coherbound").glob("*.py"))) <= 10
-
-
-def test_what_release_0_1_0_exported_is_still_there_with_its_arguments():
-    """The list was made from that release, and is never regenerated."""
-    for path, parameters in json.loads((ROOT / "tests/data/api_0_1_0.json").read_text()).items():
-        found = pkgutil.resolve_name(path)
-        if parameters:
-            now = [
-                str(p.replace(annotation=p.empty))
-                for p in inspect.signature(found).parameters.values()
-            ]
-            assert now[: len(parameters)] == parameters, path
 
 
 def test_links_lead_somewhere():

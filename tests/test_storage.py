@@ -13,47 +13,7 @@ import scipy
 import coherbound as cb
 from coherbound.bounds import solving
 from coherbound.plumbing import cache, fields, storage
-from samples import ROOT, random_case, random_model
-
-
-def test_format_1_opens_whole():
-    """The file was written once, by the first release, and must never be regenerated."""
-    stored = cb.load(ROOT / "tests/data/format_1.npz")
-    assert set(stored) == {"model", "bounds", "frontier", "proof", "design"}
-    assert stored["model"].name == "format 1"
-    results = [*stored["bounds"], stored["frontier"], stored["proof"], stored["design"]]
-    assert all(result.verify() for result in results)
-    report = cb.studies.verify(ROOT / "tests/data/format_1.npz")
-    assert report.ok and report.checked == len(results)
-    assert cb.project_sdr(stored["bounds"][0]).value <= stored["bounds"][0].value
-
-
-def test_format_2_opens_whole():
-    """The file was written once, by release 0.2.0, and must never be regenerated."""
-    stored = cb.load(path := ROOT / "tests/data/format_2.npz")
-    report = cb.studies.verify(path)
-    assert (report.ok, report.checked, stored["model"].name) == (True, 19, "format 2")
-    assert [proof.summary()["status"].partition(" (")[0] for proof in stored["proofs"]] == [
-        "proven",
-        "proven",
-        "proven only to within 47%",
-        "node limit",
-    ]
-
-
-def test_format_3_opens_whole():
-    """The file was written once, by release 0.3.0, and must never be regenerated."""
-    stored = cb.load(path := ROOT / "tests/data/format_3.npz")
-    report = cb.studies.verify(path)
-    assert (report.ok, report.checked) == (True, 10)
-    assert [proof.status for proof in stored["proofs"]] == ["proven"] * 3 + ["node limit"]
-    assert all(design.value == design.strength for design in stored["designs"])
-    assert cb.find_design(stored["bound"]).fidelity >= stored["bound"].threshold
-    # The stored model does not know its file's ports, and is the same model nevertheless.
-    assert stored["model"].ports is None
-    fresh = replace(stored["model"], ports=cb.load_model(ROOT / "data/example/ris.toml").ports)
-    problem = stored["bound"].problem
-    assert problem.is_same_as(replace(problem, model=fresh))
+from samples import random_case, random_model
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,102 @@
+"""What earlier releases offered and stored. Their files in data/ must never be regenerated."""
+
+import dataclasses
+import inspect
+import json
+import pkgutil
+from dataclasses import replace
+
+import papermill
+import pytest
+
+import coherbound as cb
+from coherbound.cli.commands import _parser
+from samples import ROOT
+
+FIRST, LATEST = (
+    json.loads((ROOT / f"tests/data/api_{release}.json").read_text())
+    for release in ("0_1_0", "0_4_0")
+)
+
+
+@pytest.mark.parametrize("names", [FIRST, LATEST["names"]], ids=["0.1.0", "0.4.0"])
+def test_what_was_exported_is_still_there_with_its_arguments(names):
+    for path, parameters in names.items():
+        found = pkgutil.resolve_name(path)
+        if parameters:
+            now = list(inspect.signature(found).parameters.values())
+            written = [str(p.replace(annotation=p.empty)) for p in now]
+            assert written[: len(parameters)] == parameters, path
+            assert all(p.default is not p.empty for p in now[len(parameters) :]), path
+
+
+def test_the_fields_of_exported_classes_keep_their_order():
+    for path, names in LATEST["fields"].items():
+        now = [field.name for field in dataclasses.fields(pkgutil.resolve_name(path))]
+        assert now[: len(names)] == names, path
+
+
+def test_every_flag_keeps_its_number_of_values_and_its_default():
+    commands = _parser()._subparsers._group_actions[0].choices
+    for command, flags in LATEST["flags"].items():
+        actions = commands[command]._actions
+        now = {name: [a.nargs, a.default] for a in actions for name in a.option_strings or [a.dest]}
+        assert {name: now.get(name) for name in flags} == flags
+
+
+def test_every_notebook_parameter_keeps_its_default():
+    for name, defaults in LATEST["parameters"].items():
+        now = papermill.inspect_notebook(str(ROOT / f"notebooks/{name}.ipynb"))
+        assert {key: now[key]["default"] for key in defaults} == defaults
+
+
+def test_format_1_opens_whole():
+    """The file was written once, by the first release, and must never be regenerated."""
+    stored = cb.load(ROOT / "tests/data/format_1.npz")
+    assert set(stored) == {"model", "bounds", "frontier", "proof", "design"}
+    assert stored["model"].name == "format 1"
+    results = [*stored["bounds"], stored["frontier"], stored["proof"], stored["design"]]
+    assert all(result.verify() for result in results)
+    report = cb.studies.verify(ROOT / "tests/data/format_1.npz")
+    assert report.ok and report.checked == len(results)
+    assert cb.project_sdr(stored["bounds"][0]).value <= stored["bounds"][0].value
+
+
+def test_format_2_opens_whole():
+    """The file was written once, by release 0.2.0, and must never be regenerated."""
+    stored = cb.load(path := ROOT / "tests/data/format_2.npz")
+    report = cb.studies.verify(path)
+    assert (report.ok, report.checked, stored["model"].name) == (True, 19, "format 2")
+    assert [proof.summary()["status"].partition(" (")[0] for proof in stored["proofs"]] == [
+        "proven",
+        "proven",
+        "proven only to within 47%",
+        "node limit",
+    ]
+
+
+def test_format_3_opens_whole():
+    """The file was written once, by release 0.3.0, and must never be regenerated."""
+    stored = cb.load(path := ROOT / "tests/data/format_3.npz")
+    report = cb.studies.verify(path)
+    assert (report.ok, report.checked) == (True, 10)
+    assert [proof.status for proof in stored["proofs"]] == ["proven"] * 3 + ["node limit"]
+    assert all(design.value == design.strength for design in stored["designs"])
+    assert cb.find_design(stored["bound"]).fidelity >= stored["bound"].threshold
+    # The stored model does not know its file's ports, and is the same model nevertheless.
+    assert stored["model"].ports is None
+    fresh = replace(stored["model"], ports=cb.load_model(ROOT / "data/example/ris.toml").ports)
+    problem = stored["bound"].problem
+    assert problem.is_same_as(replace(problem, model=fresh))
+
+
+def test_format_4_opens_whole():
+    stored = cb.load(path := ROOT / "tests/data/format_4.npz")
+    report = cb.studies.verify(path)
+    assert (report.ok, report.checked, stored["model"].name) == (True, 19, "format 4")
+    statuses = [proof.status for proof in stored["proofs"]]
+    assert statuses == [*["proven"] * 2, "infeasible", *["proven"] * 2, "node limit", "proven"]
+    values = [design.value for design in stored["designs"]]
+    assert values == pytest.approx([0.0684895, 0.623125, 0.239319, 0.00837375], rel=1e-5)
+    on_a_port = stored["bounds"][3].problem
+    assert (on_a_port.output_port, on_a_port.target.shape) == (66, (70, 70))
