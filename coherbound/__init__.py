@@ -68,7 +68,7 @@ from coherbound.proofs.branching import (
     prove_fidelity,
     prove_strength,
 )
-from coherbound.proofs.tree import Proof
+from coherbound.proofs.proof import Proof
 from coherbound.scenarios import concentration_scenario, synthesis_scenario
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.design import Design, Objective
@@ -89,7 +89,7 @@ for _old, _new in {
     "storage": "plumbing.storage",
     "version": "plumbing.version",
     "search.branching": "proofs.branching",
-    "search.proof": "proofs.tree",
+    "search.proof": "proofs.proof",
 }.items():
     _parent, _, _name = f"{__name__}.{_old}".rpartition(".")
     sys.modules[f"{_parent}.{_name}"] = sys.modules[f"{__name__}.{_new}"]

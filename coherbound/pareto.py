@@ -9,12 +9,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.polygon import outer_corners, widest_gap
 from coherbound.bounds.result import Bound, proves
-from coherbound.bounds.solving import Settings, Solved, no_certificate
+from coherbound.bounds.solving import Settings, Solved, check_sizes, no_certificate
 from coherbound.bounds.sweep import Sweep
 from coherbound.bounds.synthesis import reciprocal_cap, relaxations, simple_caps
 from coherbound.errors import InputError, check_number, warn
@@ -110,15 +110,16 @@ class Frontier(Summarised):
 
     def max_strength(self, fidelity: ArrayLike = 0.0) -> Any:
         """Bound U where F ≥ `fidelity`, a number or an array; 0 where that is out of reach."""
-        return self._bound("strength", "fidelity", fidelity, 1)
+        return self._bound("strength", fidelity)
 
     def max_fidelity(self, strength: ArrayLike = 0.0) -> Any:
         """Bound F where U ≥ `strength`, a number or an array; 0 where that is out of reach."""
-        return self._bound("fidelity", "strength", strength, np.inf)
+        return self._bound("fidelity", strength)
 
-    def _bound(self, quantity: str, name: str, thresholds: ArrayLike, high: float) -> Any:
+    def _bound(self, quantity: str, thresholds: ArrayLike) -> Any:
         def bound(threshold: float) -> float:
-            return Goal(quantity, check_number(name, threshold, 0, high)).least(self.certificates)
+            goal = Goal.checked(quantity, threshold, Goal(quantity).constrained)
+            return goal.least(self.certificates)
 
         values = np.vectorize(bound, otypes=[float])(thresholds)
         return values if values.ndim else float(values)
@@ -142,7 +143,7 @@ class Frontier(Summarised):
         If neither the bounds nor the stored designs decide it, the search of `find_design` looks
         for a configuration, which takes a few seconds at 100 elements.
         """
-        goal = Goal("strength", check_number("fidelity", fidelity, 0, 1))
+        goal = Goal.checked("strength", fidelity, "fidelity")
         check_number("strength", strength, 0)
         limit, model = self.max_strength(fidelity), self.problem.model
 
@@ -150,7 +151,8 @@ class Frontier(Summarised):
             return design.strength >= strength and meets_threshold(design, goal)
 
         if (stored := next(filter(reaches, self.designs), None)) is not None:
-            return Verdict("reached", stored, limit, model)
+            asked = Design.for_goal(self.problem, stored.states, stored.method, goal)
+            return Verdict("reached", asked, limit, model)
         if strength > limit or not limit:
             return Verdict("ruled out", None, limit, model)
         known = np.array([design.states for design in self.designs]) if self.designs else None
@@ -247,9 +249,12 @@ def pareto_bound(
     problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
     check_number("tolerance", tolerance, 1e-6, 1)
     paper, *ours = methods = relaxations(problem, repetition, relaxation)
+    check_sizes(problem, methods)
     known = list(known)
     if not all(result.problem.is_same_as(problem) for result in known):
         raise InputError("known holds a result for another model, input or target; leave it out.")
+    if not all(r.goal.kind.needs_target for r in known if isinstance(r, Bound)):
+        raise InputError("known holds a bound that is not on U or F; leave it out.")
     solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
     # The paper's frontier is always traced first, so that a tighter one can never lie above it.
     solved += simple_caps(problem, settings)

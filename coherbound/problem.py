@@ -2,38 +2,38 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TYPE_CHECKING, Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.coherency import as_coherency, as_target, coherent_modes, field_metrics
-from coherbound.errors import InputError, brief, check_count, warn
+from coherbound.errors import InputError, brief, warn
 from coherbound.model import Model
 from coherbound.model.checks import indices
+from coherbound.model.target import Target, on_one_port
 from coherbound.plumbing.arrays import Array, dagger
 from coherbound.plumbing.fields import read_only, set_fields
-from coherbound.plumbing.limits import require_memory
 from coherbound.plumbing.storage import digest, storable
 
-_DENSE_UP_TO = 64  # outputs; above this, a target on one port is kept as that port's index
+
+class _TargetField:
+    """The field `Problem.target`, which is held as a `Target` and read as its whole matrix."""
+
+    def __get__(self, problem: Problem | None, _: type) -> Array:
+        if problem is None:
+            raise AttributeError("target")  # so that the dataclass gives the field no default
+        return problem._target.matrix(problem.model.n_outputs)
+
+    def __set__(self, problem: Problem, given: Target | ArrayLike) -> None:
+        check_model(problem.model)
+        set_fields(problem, _target=Target.of(given, problem.model.n_outputs))
 
 
 @storable
-@dataclass(frozen=True)
-class OnePort:
-    """A target with all its power at the output `index`, without its N_R × N_R matrix."""
-
-    index: int
-
-    def __post_init__(self) -> None:
-        check_count("index", self.index, 0)
-
-
-@storable
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, repr=False)
 class Problem:
     """Shape the input `c_in` into the unit-trace `target` with `model`.
 
@@ -50,41 +50,17 @@ class Problem:
 
     model: Model
     c_in: Array
-    target: Array = field(repr=False)
-    _compact_fields: ClassVar[dict[str, OnePort]] = {}
+    target: _TargetField = _TargetField()
 
     def __post_init__(self) -> None:
-        check_model(self.model)
-        c_in = as_coherency(self.c_in, self.model.n_inputs)
-        set_fields(self, c_in=read_only(c_in))
-        given: object = self.target
-        if isinstance(given, OnePort):
-            self._keep_compact(given)
-            return
-        target = as_coherency(self.target, self.model.n_outputs, "target")
-        # U is defined for a unit trace, and the closed forms rely on it.
-        if abs(target.trace() - 1) > 1e-13:
-            raise InputError(
-                f"The target's trace is {target.trace().real:.15g} and must be 1; "
-                "Problem.synthesis(model, c_in, target) scales it."
-            )
-        set_fields(self, target=read_only(target))
+        self._target: Target
+        set_fields(self, c_in=read_only(as_coherency(self.c_in, self.model.n_inputs)))
 
-    def _keep_compact(self, target: OnePort) -> None:
-        """Keep the target as its one mode. Its matrix is built only if someone reads `target`."""
-        mode = np.zeros((self.model.n_outputs, 1), complex)
-        mode[indices(target.index, "output", len(mode))] = 1
-        set_fields(self, target_modes=mode, _compact_fields={"target": target})
-        del self.__dict__["target"]
+    def __repr__(self) -> str:
+        return f"Problem(model={self.model!r}, c_in={self.c_in!r})"
 
-    if not TYPE_CHECKING:  # or a checker would accept any misspelt name
-
-        def __getattr__(self, name: str) -> Array:
-            if name != "target":
-                raise AttributeError(f"'Problem' object has no attribute {name!r}")
-            size = self.model.n_outputs
-            require_memory(16.0 * size**2, "The target's matrix", "use target_modes instead")
-            return read_only(self.target_modes @ dagger(self.target_modes))
+    def _stored_fields(self) -> dict[str, Any]:
+        return {"model": self.model, "c_in": self.c_in, "target": self._target}
 
     @classmethod
     def synthesis(cls, model: Model, c_in: ArrayLike, target: ArrayLike) -> Problem:
@@ -97,9 +73,7 @@ class Problem:
     @property
     def output_port(self) -> int | None:
         """The port, counted from 0, if the target is that one alone."""
-        if self._compact_fields:
-            return self._compact_fields["target"].index
-        ports = np.flatnonzero(self.target.any(axis=0))
+        ports = self._target.ports
         return int(ports[0]) if len(ports) == 1 else None
 
     def _warn_of_lost_modes(self) -> None:
@@ -130,23 +104,14 @@ class Problem:
                 "output must be one port. To bound the power at several ports together, use "
                 "total_power_bound(model.select(outputs=[...]), c_in)."
             )
-        if model.n_outputs <= _DENSE_UP_TO:
-            return cls.synthesis(model, c_in, np.diag(np.arange(model.n_outputs) == port))
         # The port alone has the same input, and gets the same warnings about it.
         alone = cls.synthesis(model.select(outputs=port), c_in, [[1]])
-        target: Any = OnePort(int(port[0]))
-        return cls(model, alone.c_in, target)
+        return cls(model, alone.c_in, on_one_port(int(port[0])))
 
     def _with_model(self, model: Model) -> Problem:
         """Ask the same of a model with the same ports, without factoring the matrices again."""
         problem = object.__new__(Problem)
-        shared = [
-            "c_in",
-            "modes",
-            "target_modes",
-            "_compact_fields" if self._compact_fields else "target",
-        ]
-        set_fields(problem, model=model, **{name: getattr(self, name) for name in shared})
+        set_fields(problem, model=model, c_in=self.c_in, modes=self.modes, _target=self._target)
         return problem
 
     @cached_property
@@ -157,7 +122,7 @@ class Problem:
     @cached_property
     def target_modes(self) -> Array:
         """R with R Rᴴ = target, shape (N_R, J)."""
-        return coherent_modes(self.target)
+        return self._target.modes(self.model.n_outputs)
 
     @cached_property
     def forward(self) -> Model:
@@ -176,9 +141,8 @@ class Problem:
 
     @cached_property
     def _fingerprint(self) -> str:
-        target = self.target if self.output_port is None else self.output_port
         # A model that was saved before format 4 does not know its file's ports.
-        return digest([replace(self.model, ports=None), self.c_in, target])
+        return digest([replace(self.model, ports=None), self.c_in, self._target])
 
     def is_same_as(self, other: Problem) -> bool:
         """Whether `other` has the very same model, input and target."""

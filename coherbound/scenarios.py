@@ -9,12 +9,14 @@ from __future__ import annotations
 
 import numpy as np
 
-from coherbound.errors import check_choice, check_count
+from coherbound.errors import check_choice, check_count, warn
 from coherbound.plumbing.arrays import Array
 
 SCENARIOS = ("FC", "PC", "IC")
 TRANSFORMATIONS = (("FC", "IC"), ("PC", "IC"), ("IC", "FC"))
 """The rows of Fig. 3 and Table I, as (input, target)."""
+
+_NEARLY_COHERENT = 0.9  # the strongest mode's share of the power; on four ports it is 0.6 at most
 
 # A mode is its weight and its phases in units of π; None is a port that it does not excite.
 _Mixture = tuple[tuple[float, tuple[float | None, ...]], ...]
@@ -95,4 +97,10 @@ def _scenario(family: dict[str, _Mixture], name: str, ports: int) -> Array:
         if mode.any():
             matrix += weight * np.outer(mode, mode.conj()) / np.count_nonzero(mode)
     result: Array = matrix / matrix.trace().real
+    # Four ports or more keep all modes apart, but fewer may not.
+    if name == "PC" and ports < 4 and (share := np.linalg.eigvalsh(result)[-1]) > _NEARLY_COHERENT:
+        warn(
+            f'Cut to {ports} of its four ports, the scenario "PC" has {share:.2%} of its power in '
+            "one mode, so it behaves like a coherent wave; give a coherency matrix of your own."
+        )
     return result

@@ -1,10 +1,9 @@
 import time
-from types import SimpleNamespace
 
 import pytest
 
 from coherbound.cli import main
-from coherbound.proofs import branching
+from coherbound.plumbing import deadline
 
 
 @pytest.fixture
@@ -21,4 +20,4 @@ def cli(capsys):
 @pytest.fixture(autouse=True)
 def _independent_of_the_load(monkeypatch):
     """Time proofs by the processor, so that none runs out of time on a busy machine."""
-    monkeypatch.setattr(branching, "time", SimpleNamespace(monotonic=time.process_time))
+    monkeypatch.setattr(deadline, "now", time.process_time)

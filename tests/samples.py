@@ -164,3 +164,17 @@ def traced(model, count, noise=40, seed=0, restarts=8):
     h = model.transmission(rows)
     level = np.sqrt(h.var(axis=0).mean() / 2) * 10 ** (-noise / 20)
     return np.array(rows), h + level * gaussian(rng, *h.shape)
+
+
+def with_noise(h, clean, rng, decibels=40):
+    return h + np.sqrt(clean.var(axis=0).mean() / 2) * 10 ** (-decibels / 20) * gaussian(
+        rng, *h.shape
+    )
+
+
+def drifting_campaign(gains, seed=0):
+    """Return a cavity, its states, and its channels times `gains(rows)`, with noise at 40 dB."""
+    model = cb.simulate_cavity(10, seed)
+    states, clean = measured(model, 200, None, seed)
+    factors = gains(np.arange(200)[:, None, None])
+    return model, states, with_noise(clean * factors, clean, np.random.default_rng(seed))

@@ -367,3 +367,82 @@ def test_a_feeds_reflection_can_be_bounded_from_flags_and_cards(cli, tmp_path):
         assert best <= answer["bound"] < 1.2 * best
     with pytest.raises(cb.InputError, match="is in outputs and again in elements"):
         cb.load_model(card, elements="2-4")
+
+
+CARD = "bound", ROOT / "data/example/ris.toml", "--c-in", "PC"
+
+
+def interrupt(monkeypatch, owner, name, call=1):
+    """Press Ctrl-C when `name` is called for the `call`-th time."""
+    original, calls = getattr(owner, name), []
+
+    def interrupted(*arguments, **options):
+        calls.append(1)
+        if len(calls) == call:
+            raise KeyboardInterrupt
+        return original(*arguments, **options)
+
+    monkeypatch.setattr(owner, name, interrupted)
+
+
+@pytest.mark.parametrize(
+    ("owner", "name", "more", "words"),
+    [
+        (cb, "find_design", (), "search interrupted"),
+        (cb, "find_design", ("--target", "IC", "--min-fidelity", 0.6), "search interrupted"),
+        (cb.Bound, "verify", (), "interrupted before the certificate was checked"),
+        (cb.Proof, "verify", ("--prove", 60), "interrupted before the certificate was checked"),
+    ],
+)
+def test_ctrl_c_reports_and_saves_what_is_finished(
+    cli, tmp_path, monkeypatch, owner, name, more, words
+):
+    interrupt(monkeypatch, owner, name)
+    status, printed, _ = cli(*CARD, *more, "--save", tmp_path / "x.npz")
+    assert status == 130 and words in printed and "certificate verified" not in printed
+    assert cli("verify", tmp_path / "x.npz")[0] == 0
+
+
+@pytest.mark.parametrize(("name", "points"), [("concentration_bound", 2), ("find_design", 3)])
+def test_ctrl_c_in_a_sweep_keeps_the_finished_frequencies(cli, tmp_path, monkeypatch, name, points):
+    s = random_scattering(np.random.default_rng(0), 5)
+    np.savez(tmp_path / "n.npz", S=[s] * 4, freq=[1e9, 2e9, 3e9, 4e9], alpha=-0.9, beta=0.9)
+    interrupt(monkeypatch, cb, name, call=3)
+    roles = "--inputs", 1, "--outputs", 2, "--elements", "3-5", "--sweep", "--json"
+    files = "--save", tmp_path / "x.npz", "--plot", tmp_path / "p.png"
+    status, printed, _ = cli("bound", tmp_path / "n.npz", *roles, *files)
+    assert (status, len(json.loads(printed))) == (130, points) and (tmp_path / "p.png").exists()
+    assert cb.studies.verify(tmp_path / "x.npz").checked >= points
+
+
+def test_an_unfinished_proof_keeps_its_design_under_the_tightest_bound(cli, tmp_path):
+    case = cb.load_model(CARD[1]), cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC")
+    options = *CARD, "--target", "IC", "--prove", 0, "--relaxation", "tightest", "--min-fidelity"
+    cli(*options, 0.66, "--save", tmp_path / "x.npz")
+    saved = cb.load(tmp_path / "x.npz")
+    assert saved.design.fidelity >= 0.66 and saved.verify()
+    assert saved.bound == cb.strength_bound(*case, 0.66, relaxation="tightest").value
+    printed = cli(*options, 0.74)[1]
+    assert "provably out of reach" in printed and "not ruled out" not in printed
+
+
+def test_the_command_line_caps_a_proof_as_prove_strength_does(cli, tmp_path):
+    case = cb.load_model(CARD[1]), cb.synthesis_scenario("PC"), cb.synthesis_scenario("FC")
+    cli(*CARD, "--target", "FC", "--prove", 0, "--save", tmp_path / "x.npz")
+    saved, called = cb.load(tmp_path / "x.npz"), cb.prove_strength(*case, time_limit=0)
+    assert (saved.status, saved.bound) == ("time limit", called.bound) and saved.cap is not None
+
+
+def test_a_file_that_appears_during_the_work_stays_and_costs_no_result(cli, tmp_path, monkeypatch):
+    search, path = cb.find_design, tmp_path / "x.npz"
+    monkeypatch.setattr(cb, "find_design", lambda *a, **k: path.write_text("mine") and search(*a))
+    status, _, said = cli(*CARD, "--save", path)
+    assert (status, path.read_text(), "overwrite" in said) == (0, "mine", False)
+    assert "x.new.npz" in said and cli("verify", tmp_path / "x.new.npz")[0] == 0
+
+
+def test_the_help_says_what_prove_waits_for_and_what_a_load_changes(capsys):
+    with pytest.raises(SystemExit):
+        cb.cli.main(["bound", "--help"])
+    text = " ".join(capsys.readouterr().out.split())
+    assert "the first relaxation" in text and "only the 100 switchable diodes" in text

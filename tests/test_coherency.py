@@ -100,3 +100,11 @@ def test_closed_forms_are_attained_by_a_unitary(seed):
     limit = cb.exact_synthesis_bound(c_in, target)
     assert min(cb.spectrum(c_in)[:2] - limit * cb.spectrum(target)[:2]) == pytest.approx(0)
     assert cb.exact_synthesis_bound(target, c_in) == 0
+
+
+def test_a_scenario_that_is_cut_to_nearly_one_mode_gets_a_warning():
+    with pytest.warns(cb.CoherboundWarning, match="99.86% of its power in one mode"):
+        cb.synthesis_scenario("PC", 2)
+    for ports in range(3, 10):
+        assert cb.spectrum(cb.synthesis_scenario("PC", ports))[0] < 0.7
+        assert cb.spectrum(cb.concentration_scenario("PC", ports - 1))[0] < 0.7

@@ -17,8 +17,9 @@ import pytest
 import coherbound as cb
 from coherbound.bounds.goal import Goal
 from coherbound.plumbing import storage
-from coherbound.proofs import best_first
-from coherbound.proofs.tree import FREE, Node
+from coherbound.proofs import tree
+from coherbound.proofs.nodes import Node
+from coherbound.search.exhaustive import FREE
 from samples import ROOT, all_states, brute_force, random_case, random_model, spoiled
 
 SLACK = 1 + 1e-8
@@ -36,7 +37,7 @@ def honest(variant):
     hard = replace(hard, h0=0.1 * hard.h0)
     from_file = cb.load_model(ROOT / "data/example/ris.toml", elements="9-12")
     with warnings.catch_warnings(action="ignore"):
-        with mock.patch.object(best_first, "_ENUMERATE_UP_TO", 2):
+        with mock.patch.object(tree, "_ENUMERATE_UP_TO", 2):
             proofs = [cb.prove_concentration(hard, np.eye(3), max_nodes=n) for n in (1, 3, None)]
             f, u = brute_force(*case)
             proofs += [
@@ -276,7 +277,7 @@ def test_an_old_proof_without_its_tolerance_claims_no_more_than_its_gap(excess, 
 def test_a_proof_holds_only_for_its_own_goal_and_threshold(tmp_path, enumerate_up_to):
     case = MODEL.select(elements=range(8)), cb.synthesis_scenario("PC"), np.eye(4)
     f, u = brute_force(*case)
-    with mock.patch.object(best_first, "_ENUMERATE_UP_TO", enumerate_up_to):
+    with mock.patch.object(tree, "_ENUMERATE_UP_TO", enumerate_up_to):
         proof = cb.prove_strength(*case, min_fidelity=(f[u.argmax()] + f.max()) / 2)
     assert passes(lambda: proof, tmp_path / "honest")
     as_fidelity = replace(proof.design, quantity="fidelity")

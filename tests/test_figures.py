@@ -1,6 +1,7 @@
 """Every line and marker of the published figures holds its table's numbers."""
 
 import cvxpy as cp
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,6 +11,7 @@ from coherbound import plots, studies
 from coherbound.environments import ENVIRONMENTS, scene
 from coherbound.plots.concentration import sweep_figure
 from coherbound.plots.description import describe
+from coherbound.plots.style import render
 from samples import ROOT
 
 
@@ -226,3 +228,12 @@ def raising(error):
 def test_a_students_function_is_tried_on_a_second_system(capsys, function, says):
     plots.check_function(function, lambda x: (x**2, {"Square it.": x}), [(3,), (4,)])
     assert says in capsys.readouterr().out
+
+
+def test_figures_need_no_latex(tmp_path, monkeypatch):
+    run = studies.Run.from_parameters(models="free", sizes=2, inputs="PC", output_dir=tmp_path)
+    table = studies.compute("fig2", run)
+    plain = render(plots.concentration_figure(table), dpi=30)
+    monkeypatch.setenv("PATH", "")
+    with mpl.rc_context({"text.usetex": True}):
+        assert render(plots.concentration_figure(table), dpi=30) == plain

@@ -1,4 +1,4 @@
-"""Drift, bad sweeps and odd elements, and what a bound on such a fit says of the hardware."""
+"""Drift, bad sweeps and odd elements in the measurements behind a fit."""
 
 import json
 import re
@@ -10,16 +10,11 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots
-from coherbound.plumbing.display import rough_percent
 from samples import (
     DEFECTS,
     ROOT,
-    all_states,
     best_concentration,
-    brute_force,
-    gaussian,
     measured,
-    random_coherency,
     spoiled,
     traced,
 )
@@ -159,73 +154,6 @@ def test_a_dead_element_a_group_and_a_missing_path_are_named():
     assert "input 3 to output 2 is exactly zero" in with_warnings(cb.fit_model, STATES, missing)[1]
 
 
-@pytest.mark.parametrize("seed", range(4))
-def test_no_kept_row_and_no_true_state_passes_the_estimate(clean, seed):
-    rng = np.random.default_rng(seed)
-    c_in, target = random_coherency(rng, 4, 1 + seed), random_coherency(rng, 4, 4 - seed)
-    estimate = cb.bound_with_fit_error(clean, cb.strength_bound(clean.model, c_in, target))
-    values = [cb.useful_strength(cb.propagate(h, c_in), target) for h in CHANNELS]
-    errors = CHANNELS - clean.model.transmission(STATES)
-    worst = max(cb.useful_strength(cb.propagate(e, c_in), target) for e in errors)
-    assert estimate.value == pytest.approx((estimate.bound**0.5 + worst**0.5) ** 2)
-    assert (estimate.best_measured, estimate.best_row) == (
-        pytest.approx(max(values)),
-        np.argmax(values),
-    )
-    np.testing.assert_array_equal(estimate.best_states, STATES[estimate.best_row])
-    assert estimate.value > max(*values, brute_force(MODEL, c_in, target)[1].max())
-
-
-def test_the_estimate_for_total_power_and_transmission(clean):
-    true = MODEL.transmission(all_states(MODEL))
-    for bound, order, scale in (
-        (cb.total_power_bound(clean.model, IC), "fro", 0.25),
-        (cb.transmission_bound(clean.model), 2, 1),
-    ):
-        estimate = cb.bound_with_fit_error(clean, bound)
-        best, seen = (scale * np.linalg.norm(h, order, (1, 2)).max() ** 2 for h in (true, CHANNELS))
-        assert estimate.best_measured == pytest.approx(seen) and best < estimate.value
-
-
-def test_the_estimate_refuses_what_it_cannot_speak_of(clean):
-    for result, message in (
-        (cb.concentration_bound(MODEL, IC), "not for this fit's model"),
-        (cb.concentration_bound(clean.model.select(outputs=[1, 0, 2, 3]), IC), "you selected"),
-        (cb.fidelity_bound(clean.model, IC, IC), "power and strength only"),
-        (cb.strength_bound(clean.model, IC, IC, 0.5), "without a threshold"),
-        (0.1, "a Bound or a Proof"),
-    ):
-        with pytest.raises(cb.InputError, match=message):
-            cb.bound_with_fit_error(clean, result)
-    gauged = cb.concentration_bound(cb.mobius_gauge(clean.model, 0.2), IC)
-    assert "an estimate, not a certificate" in repr(cb.bound_with_fit_error(clean, gauged))
-
-
-def test_the_command_shows_three_numbers_for_a_fit_a_part_of_it_and_a_card(clean, cli, tmp_path):
-    cb.save(replace(clean, model=replace(clean.model, frequency=1e9)), fit := tmp_path / "fit.npz")
-    for flags in ([], ["--target", "FC"], ["--prove", 9], ["--sweep"]):
-        text = cli("bound", fit, *flags)[1]
-        assert re.search(r"\+ fit error .* an estimate .*\nmeasured .* in row \d+", text)
-        assert "measure the proposed design" in text
-    (card := tmp_path / "card.toml").write_text('file = "fit.npz"\noutputs = "3"\nelements = "1-8"')
-    answer = json.loads(cli("bound", card, "--json", "--refits", 1)[1])
-    powers = np.where(STATES[:, 8:].any(axis=1), 0, np.mean(abs(CHANNELS[:, 2]) ** 2, axis=1))
-    assert answer["best_measured"] == pytest.approx(powers.max())
-    assert answer["best_measured_row"] == powers.argmax() + 1
-    assert answer["bound"] < answer["bound_with_fit_error"] < 1.03 * answer["bound"]
-
-    cb.save(clean.model, tmp_path / "bare.npz")
-    assert "unknown without the measurements" in cli("bound", tmp_path / "bare.npz")[1]
-    assert "fit error" not in cli("bound", "rich", "--elements", "1-5")[1]
-
-
-def test_a_failed_solve_blames_the_fit(clean):
-    wild = replace(clean.model, gamma=3 * gaussian(np.random.default_rng(0), 10, 10) / 10**0.5)
-    with pytest.raises(cb.SolverError, match=r"the fit .* fit again") as caught:
-        cb.concentration_bound(wild, IC)
-    assert "loads" not in str(caught.value)
-
-
 def test_a_fit_keeps_its_defects_in_a_file(tmp_path):
     fit = cb.fit_model(*spoiled(MODEL, 200, 40, ["step", "stale"])[:2])
     cb.save(fit, tmp_path / "fit.npz")
@@ -239,9 +167,3 @@ def test_a_fit_of_format_2_opens_and_gives_its_bound(cli):
     assert answer["bound"] == pytest.approx(0.06761675489, rel=1e-6)
     assert answer["bound"] < answer["bound_with_fit_error"] < 1.05 * answer["bound"]
     assert cb.load(path).kept.all() and "by output" in repr(cb.load(path))
-
-
-def test_percentages_have_no_exponent():
-    shown = [rough_percent(share) for share in (0.12, 1.5, 3.4e-7, 0, 0.0996)]
-    assert shown == ["12%", "150%", "0.000034%", "0%", "10%"]
-    assert "about 12% in" in repr(cb.NoiseEstimate(1.0, np.array([1.12])))

@@ -10,7 +10,12 @@ import coherbound as cb
 from coherbound.fitting import descent
 from coherbound.fitting.proxy import Jacobian, aligned, asymmetry_of, respond
 from coherbound.plumbing import progress
-from samples import gaussian, measured, random_model
+from samples import (
+    drifting_campaign,
+    gaussian,
+    measured,
+    random_model,
+)
 
 
 def truth_accuracy(fit, model):
@@ -213,3 +218,38 @@ def test_a_poor_fit_warns_again_when_it_is_loaded(cavity, tmp_path):
     cb.save(poor, tmp_path / "fit.npz")
     with pytest.warns(cb.CoherboundWarning, match="accuracy is low"):
         cb.load_model(tmp_path / "fit.npz")
+
+
+def test_a_long_fit_names_its_stage(monkeypatch, capsys):
+    monkeypatch.setenv(progress.STYLE, "lines")
+    monkeypatch.setattr(progress, "_QUIET_FOR", 0)
+    monkeypatch.setattr(progress, "_LINE_EVERY", 0)
+    cb.fit_model(*drifting_campaign(lambda rows: 10 ** (-rows / 1000))[1:])
+    said = capsys.readouterr().err
+    assert all(stage in said for stage in ("first fit", "refit", "removing drift", "held-out"))
+
+
+def test_an_interrupted_fit_does_not_blame_the_data():
+    fit = cb.fit_model(*measured(cb.simulate_cavity(6), 400))
+    poor = replace(fit, model=replace(fit.model, accuracy=3), status="interrupted")
+    with pytest.warns(cb.CoherboundWarning) as caught:
+        poor.warn_if_poor()
+    (message,) = (str(warning.message) for warning in caught)
+    assert "interrupted" in message and "more" not in message
+
+
+def test_columns_that_switch_together_are_told_about_groups_at_once():
+    states, h = measured(cb.simulate_cavity(5), 100)
+    with pytest.raises(cb.InputError, match="cannot hold that group"):
+        cb.fit_model(states.repeat(2, axis=1), h)
+
+
+@pytest.mark.parametrize(("fill", "words"), [(1e-10j, "-200 dB"), (1, "0 dB")])
+def test_a_constant_path_in_an_array_gets_a_warning(fill, words):
+    states, h = measured(cb.simulate_cavity(6).select([0, 1], [0]), 100)
+    h[:, 0, 1] = fill
+    with pytest.warns(cb.CoherboundWarning) as caught:
+        cb.fit_model(states, h)
+    assert any(
+        f"input 2 to output 1 is exactly the same, {words}," in str(w.message) for w in caught
+    )

@@ -1,7 +1,9 @@
 """What the operating system and the libraries do to us: limits, writes and Ctrl-C."""
 
+import io
 import itertools
 import os
+import queue
 import signal
 import subprocess
 import sys
@@ -129,3 +131,73 @@ def test_ctrl_c_inside_scs_stops_a_sweep(cli, tmp_path, monkeypatch):
     roles = "--inputs", "1", "--outputs", "2", "--elements", "3-12"
     status, _, said = cli("bound", tmp_path / "n.npz", *roles, "--sweep", "--solver", "scs")
     assert (status, "skipped" in said, len(answers) <= 1) == (130, False, True)
+
+
+def test_solves_are_counted_before_a_case_is_done(monkeypatch):
+    monkeypatch.setattr(progress, "_WATCH_EVERY", 0.01)
+    remarks = queue.Queue()
+    with progress.watching_solves(lambda remark, steps: remarks.put((remark, steps))) as tally:
+        with progress.tallying(tally):
+            cb.concentration_bound(random_model(0), np.eye(3), relaxation="tight")
+        assert any(remarks.get(timeout=30) == ("2 solves", 0) for _ in range(3000))
+
+
+@needs_signals
+def test_the_memory_limit_follows_ulimit():
+    script = """
+import resource, psutil, coherbound as cb
+limit = psutil.Process().memory_info().vms + 10**9
+resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
+white = cb.synthesis_scenario("IC")
+cb.strength_bound(cb.simulate_cavity(200), white, white, relaxation="tightest")
+"""
+    said = subprocess.run([sys.executable, "-c", script], capture_output=True, text=True).stderr
+    assert "TooLargeError" in said and "(ulimit) leaves" in said
+
+
+@pytest.mark.parametrize(
+    "call",
+    [
+        lambda *case: cb.strength_bound(*case, relaxation="tightest"),
+        lambda *case: cb.pareto_bound(*case, relaxation="tightest"),
+        lambda *case: cb.concentration_bound(*case[:2], relaxation="tightest"),
+        cb.prove_fidelity,
+    ],
+)
+def test_a_request_that_is_too_large_is_refused_before_any_solve(monkeypatch, call):
+    case = cb.load_model("rich"), cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC")
+    monkeypatch.setattr(limits, "machine_memory", lambda: 1.5e8)
+    cb.bounds.formulations.OneSided().check_size(cb.Problem.synthesis(*case))  # the paper's fits
+    monkeypatch.setitem(cb.bounds.solving.SOLVERS, "structured", None)  # a solve would raise
+    with pytest.raises(cb.TooLargeError):
+        call(*case)
+
+
+@pytest.mark.parametrize("style", ["lines", "text bar"])
+def test_a_progress_line_that_fails_does_not_end_the_work(monkeypatch, style):
+    class Full(io.StringIO):
+        def write(self, _):
+            raise OSError(28, "No space left on device")
+
+    monkeypatch.setenv(progress.STYLE, style)
+    monkeypatch.setattr(progress, "_QUIET_FOR", 0)
+    monkeypatch.setattr(sys, "stderr", Full())
+    assert cb.prove_concentration(random_model(0), np.eye(3), progress=True).status == "proven"
+
+
+@needs_signals
+@pytest.mark.parametrize("sink", ["closed pipe", "/dev/full"])
+def test_a_proof_is_saved_although_nobody_reads_the_progress(tmp_path, sink):
+    reader, writer = os.pipe()
+    os.close(reader)
+    errors = (
+        writer if sink == "closed pipe" or not Path(sink).exists() else os.open(sink, os.O_WRONLY)
+    )
+    script = "import sys, coherbound.cli as c, coherbound.plumbing.progress as p; "
+    script += "p._QUIET_FOR = 0; sys.exit(c.main())"
+    words = "bound", ROOT / "data/example/ris.toml", "--prove", "600", "--save", tmp_path / "x.npz"
+    options = {"stdout": writer, "stderr": errors, "env": os.environ | {progress.STYLE: "lines"}}
+    status = subprocess.run([sys.executable, "-c", script, *words], **options).returncode
+    for descriptor in {writer, errors}:
+        os.close(descriptor)
+    assert (status, cb.load(tmp_path / "x.npz").status) == (0, "proven")

@@ -131,3 +131,12 @@ def test_a_port_may_be_an_input_and_an_output():
     assert model.is_passive
     bound = cb.concentration_bound(model, np.diag([0, 1]))
     assert best_concentration(model, np.diag([0, 1])) <= bound.value < 1
+
+
+def test_a_designs_bits_are_states():
+    model = cb.simulate_cavity(3)
+    words = ["".join(map(str, row)) for row in all_states(model).astype(int)]
+    np.testing.assert_array_equal(model.transmission(words), model.transmission(all_states(model)))
+    assert cb.Design.evaluate(cb.Problem.concentration(model, np.eye(4)), "011").bits == "011"
+    with pytest.raises(cb.InputError, match="3 digits"):
+        model.transmission("01")

@@ -2,7 +2,12 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from samples import FAMILIES, brute_force, random_case
+from questions import RIS
+from samples import (
+    FAMILIES,
+    brute_force,
+    random_case,
+)
 
 pytestmark = pytest.mark.filterwarnings("ignore:The frontier is valid")
 
@@ -63,3 +68,11 @@ def test_every_result_of_a_simulated_model_says_so():
     for result in (frontier, *verdicts, *others):
         assert "(simulated)" in repr(result)
         assert "(simulated)" in result._repr_html_()
+
+
+def test_a_frontier_searches_before_it_is_undecided():
+    frontier = cb.pareto_bound(*RIS, search=False, tolerance=0.1)
+    verdict = frontier.classify(0.68, 0.055)
+    assert verdict.status == "reached"
+    assert verdict.design.fidelity >= 0.68 and verdict.design.strength >= 0.055
+    assert frontier.classify(0.68, 0.056).status == "undecided"

@@ -1,6 +1,7 @@
 """References, comments, workspaces and loads: the network that the user meant, or a word."""
 
 import json
+import re
 
 import h5py
 import numpy as np
@@ -9,9 +10,10 @@ import skrf
 from scipy import sparse
 from scipy.io import savemat
 
+import campaigns
 import coherbound as cb
 from coherbound.files.circuits import parse_circuit
-from samples import ROOT, save_v73
+from samples import ROOT, random_scattering, save_v73
 from test_network_files import (
     CLEAN,
     FREQUENCIES,
@@ -322,3 +324,37 @@ def test_lists_and_commas_that_could_mean_two_things(load):
     for text in ("25;50", "25, 50", "25.0,50", "[25+0j,50]"):
         assert load(CLEAN, z_alpha=text).alpha == pytest.approx([-1 / 3, 0])
     assert load(CLEAN, alpha="-0,5+0,1j").alpha == load(CLEAN, alpha="-0,5").alpha + 0.1j
+
+
+BAND = campaigns.BAND
+
+
+@pytest.mark.parametrize("fixture", ["series", "shunt"])
+def test_the_manuals_recipe_gets_a_diode_out_of_its_fixture(tmp_path, monkeypatch, fixture):
+    monkeypatch.chdir(tmp_path)
+    ohms, card = 2 + 6j, ROOT / "data/example/ris.toml"
+    s21 = 100 / (100 + ohms) if fixture == "series" else 2 * ohms / (50 + 2 * ohms)
+    s11 = 1 - s21 if fixture == "series" else s21 - 1
+    skrf.Network(f=BAND, f_unit="Hz", s=[[[s11, s21], [s21, s11]]] * 3).write_touchstone("diode_on")
+    with pytest.raises(cb.InputError, match=r"do not take its S11.*'A diode in a two-port file'"):
+        cb.load_model(card, alpha="diode_on.s2p")
+    manual = (ROOT / "docs/your-own-model.md").read_text("utf-8")
+    recipe = re.search(r"A diode in a two-port file.*?```python\n(.*?)```", manual, re.S)[1]
+    exec(recipe.replace('fixture = "series"', f'fixture = "{fixture}"'), {})
+    expected = cb.load_model(card, z_alpha=ohms).alpha
+    assert cb.load_model(card, alpha="diode_on.s1p").alpha == pytest.approx(expected)
+
+
+@pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
+def test_a_scikit_rf_network_is_a_source(waves):
+    s, z0 = random_scattering(np.random.default_rng(0), 4, 0.5), [50, 75, 40 + 9j, 60 - 5j]
+    network = skrf.Network(
+        f=BAND, f_unit="Hz", s=[s, s / 2, s], z0=[z0] * 3, s_def=waves, name="mine"
+    )
+    roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "z_alpha": 5, "z_beta": 300}
+    model = cb.load_model(network, frequency="2.45 GHz", **roles)
+    z = network.z[1] + np.diag([0, 0, 5, 300])
+    ended = z[:2, :2] - z[:2, 2:] @ np.linalg.solve(z[2:, 2:], z[2:, :2])
+    expected = skrf.network.z2s(ended[None], z0[:2], s_def=waves)[0, 1, 0]
+    assert (model.name, model.transmission("01").item()) == ("mine", pytest.approx(expected))
+    assert len(cb.load_sweep(network, **roles)) == 3

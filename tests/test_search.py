@@ -92,3 +92,26 @@ def test_scalarisation_trades_strength_for_fidelity(method):
     assert len(designs) == 25
     assert (designs[0].strength, designs[-1].fidelity) == pytest.approx((u.max(), f.max()))
     assert np.all(np.diff([design.fidelity for design in designs]) >= 0)
+
+
+class Weakest(cb.Objective):
+    def score(self, fidelity, strength):
+        return -strength
+
+
+@pytest.mark.parametrize("is_cached", [False, True])
+def test_every_search_honours_a_subclass_of_objective_and_refuses_a_function(tmp_path, is_cached):
+    bound = cb.strength_bound(*random_case("plain", 1))
+    states, _, strength = cb.enumerate_states(bound.problem)
+    beside = cb.Design.evaluate(bound.problem, states[strength.argmin() ^ 1])
+    for search, start in [
+        (cb.exhaustive_search, bound.problem),
+        (cb.coordinate_descent, bound.problem),
+        (cb.genetic_search, bound.problem),
+        (cb.randomized_rounding, bound),
+        (cb.polish, beside),
+    ]:
+        with cb.caching(tmp_path if is_cached else None):
+            assert search(start, Weakest()).strength <= np.sort(strength)[1] * (1 + 1e-9)
+            with pytest.raises(cb.InputError, match="subclass of Objective"):
+                search(start, lambda fidelity, strength: -strength)

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound.bounds.arguments import (
+from coherbound.bounds.formulations import (
     OneSided,
     Passivity,
     Rank,

@@ -6,8 +6,6 @@ import subprocess
 import sys
 import threading
 import time
-import zipfile
-from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 from unittest.mock import Mock
 
@@ -20,10 +18,8 @@ import coherbound as cb
 from coherbound import plots, studies
 from coherbound.bounds import solving
 from coherbound.plots.style import render
-from coherbound.proofs.regions import enumerated
+from coherbound.search.exhaustive import best_by_enumeration
 from coherbound.studies import Run
-from coherbound.studies.results.folder import Folder
-from coherbound.studies.run import computing
 from coherbound.studies.run.notebook import check_cells
 from platforms import needs_blas_control, needs_signals
 from samples import ROOT, random_model
@@ -67,70 +63,6 @@ def test_bad_parameters_are_named(parameters, message):
 def test_only_the_paper_preset_caches_by_default():
     assert Run.from_parameters().cache is None
     assert Run.from_parameters("paper").cache is not None
-
-
-def test_a_quick_run_never_overwrites_a_full_one(tmp_path):
-    studies.compute("fig2", Run.from_parameters("paper", "free", 2, output_dir=tmp_path, workers=1))
-    with pytest.raises(cb.InputError, match="never overwrites"):
-        Run.from_parameters("quick", output_dir=tmp_path)
-
-
-def test_edited_and_foreign_files_stay(tmp_path):
-    folder = Folder(tmp_path)
-    folder.write("a.csv", "first")
-    folder.write("a.csv", "second")
-    assert (tmp_path / "a.csv").read_text() == "second"
-    for name in ("a", "b"):
-        (tmp_path / f"{name}.csv").write_text("mine")
-        with pytest.warns(cb.CoherboundWarning, match="was edited"):
-            folder.write(f"{name}.csv", "third")
-        assert (tmp_path / f"{name}.csv").read_text() == "mine"
-        assert (tmp_path / f"{name}.new.csv").read_text() == "third"
-
-
-def test_an_old_folder_is_recognised_and_gets_one_manifest(tmp_path):
-    zipfile.ZipFile(ROOT / "tests/data/folder_format_1.zip").extractall(tmp_path)
-    folder = Folder(tmp_path / "out")
-    (folder.path / "fig3.csv").write_text("mine")
-    assert folder.write("records/fig2.json", "new").name == "fig2.json"
-    assert not (folder.path / ".written").exists()
-    assert folder.write("fig2.csv", "new").name == "fig2.csv"
-    with pytest.warns(cb.CoherboundWarning, match="was edited"):
-        assert folder.write("fig3.csv", "new").name == "fig3.new.csv"
-
-
-def test_writers_at_the_same_time_lose_no_hash(tmp_path):
-    with ThreadPoolExecutor(4) as pool:
-        for text in ("first", "second"):
-            names = [f"{k}.csv" for k in range(24)]
-            written = pool.map(Folder(tmp_path).write, names, [text] * 24)
-            assert [path.name for path in written] == names
-
-
-@pytest.mark.filterwarnings("ignore:This run replaces")
-def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch):
-    def compute(study, model):
-        studies.compute(study, Run.from_parameters(models=model, sizes=4, output_dir=tmp_path))
-
-    cb.save(replace(random_model(0), name="mine"), old := tmp_path / "old.npz")
-    cb.save(replace(random_model(1), name="mine"), new := tmp_path / "new.npz")
-    compute("fig2_tight", old)
-    summarise, others = computing.summary_files, []
-
-    def overtaken(*arguments):
-        # The other study starts and ends after this one has read the folder's tables.
-        monkeypatch.setattr(computing, "summary_files", summarise)
-        others.append(pool.submit(compute, "fig2_tight", new))
-        wait(others, timeout=3)
-        return summarise(*arguments)
-
-    monkeypatch.setattr(computing, "summary_files", overtaken)
-    with ThreadPoolExecutor(1) as pool:
-        compute("fig2", new)
-    others[0].result()
-    together = (tmp_path / "fig2_gaps.csv").read_bytes()
-    compute("fig2", new)
-    assert (tmp_path / "fig2_gaps.csv").read_bytes() == together
 
 
 def test_any_ports_and_any_name(tmp_path):
@@ -320,11 +252,20 @@ def test_stop_ends_a_study_and_keeps_its_finished_cases_apart(tmp_path, monkeypa
         calls.append(arguments)
         if len(calls) == 3:
             raise KeyboardInterrupt
-        return enumerated(*arguments)
+        return best_by_enumeration(*arguments)
 
-    monkeypatch.setattr("coherbound.proofs.best_first.enumerated", stopped_in_the_third)
+    monkeypatch.setattr("coherbound.proofs.reduction.best_by_enumeration", stopped_in_the_third)
     with pytest.raises(KeyboardInterrupt, match=r"2 of 6, are in .*interrupted"):
         studies.compute("fig2_tight", run)
     assert (len(calls), (tmp_path / "fig2_tight.csv").read_bytes()) == (3, before)
     report = studies.verify(tmp_path / "interrupted")
     assert report.ok and report.checked == len(whole) / 3
+
+
+def test_a_study_without_a_time_limit_stops_its_proofs_by_nodes(tmp_path):
+    cb.save(cb.simulate_cavity(30), path := tmp_path / "model.npz")
+    run = studies.Run.from_parameters(
+        "quick", path, 30, output_dir=tmp_path, inputs="PC", max_nodes=3
+    )
+    row = studies.compute("proofs", run).iloc[0]
+    assert (row["nodes"], row["status"], row["seconds"] > 0) == (3, "node limit", True)

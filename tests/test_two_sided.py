@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound.bounds.arguments import OneSided, TwoSided
+from coherbound.bounds.formulations import OneSided, TwoSided
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
 from coherbound.bounds.synthesis import relaxations

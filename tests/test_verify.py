@@ -1,5 +1,8 @@
 import json
+import os
 import shutil
+import subprocess
+import sys
 import zipfile
 from dataclasses import replace
 
@@ -224,3 +227,20 @@ def test_a_folder_of_format_1_still_verifies(tmp_path):
         assert studies.verify(tmp_path / "out").ok == ok
     path.unlink()
     assert not studies.verify(tmp_path / "out").ok
+
+
+def test_verify_fails_even_if_nobody_reads_its_report(tmp_path):
+    cb.save(replace(cb.transmission_bound(cb.simulate_cavity(2)), value=0.0), tmp_path / "b.npz")
+    reader, writer = os.pipe()
+    os.close(reader)
+    command = [sys.executable, "-u", "-m", "coherbound", "verify", tmp_path / "b.npz"]
+    assert subprocess.run(command, stdout=writer, check=False).returncode == 1
+    os.close(writer)
+
+
+def test_the_report_gives_a_proofs_tolerance(tmp_path):
+    case = cb.simulate_cavity(20), np.eye(4)
+    limits = [{}, {"gap": 0.5}, {"max_nodes": 1}]
+    cb.save([cb.prove_concentration(*case, **limit) for limit in limits], tmp_path / "p.npz")
+    usual, loose, unfinished, _ = str(studies.verify(tmp_path / "p.npz")).splitlines()
+    assert usual.endswith("of 0.01%") and loose.endswith("of 50%") and "unfinished" in unfinished

@@ -1,6 +1,5 @@
 """A start changes the work, and not the answer."""
 
-import queue
 from dataclasses import replace
 from unittest import mock
 
@@ -11,12 +10,11 @@ import pytest
 import coherbound as cb
 from coherbound import studies
 from coherbound.bounds import solving
-from coherbound.bounds.arguments import OneSided, TwoSided
+from coherbound.bounds.formulations import OneSided, TwoSided
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
 from coherbound.bounds.sweep import Sweep
-from coherbound.plumbing import progress
-from coherbound.proofs import best_first
+from coherbound.proofs import tree
 from coherbound.sdp import structured
 from coherbound.sdp.program import Start
 from samples import random_case, random_model
@@ -69,7 +67,7 @@ def test_a_proof_takes_half_the_iterations_for_the_same_optimum(monkeypatch, see
     monkeypatch.setitem(solving.SOLVERS, "structured", counting)
     for room in (1e9, 0):  # without room for starts, each node gets a cold start
         counts.append(0)
-        with mock.patch.object(best_first, "_WARM_START_BYTES", room):
+        with mock.patch.object(tree, "_WARM_START_BYTES", room):
             proofs.append(cb.prove_concentration(model, np.eye(3)))
     assert proofs[0].value == pytest.approx(proofs[1].value, rel=1e-4) and proofs[0].verify()
     assert counts[0] < 0.6 * counts[1]
@@ -83,21 +81,3 @@ def test_figure_3_does_not_depend_on_what_the_cache_holds(tmp_path):
         for entry in sorted(tmp_path.glob("cache/*"))[lost]:
             entry.unlink()
         pd.testing.assert_frame_equal(studies.compute("fig3", run), plain, check_exact=True)
-
-
-def test_solves_are_counted_before_a_case_is_done(monkeypatch):
-    monkeypatch.setattr(progress, "_WATCH_EVERY", 0.01)
-    remarks = queue.Queue()
-    with progress.watching_solves(lambda remark, steps: remarks.put((remark, steps))) as tally:
-        with progress.tallying(tally):
-            cb.concentration_bound(random_model(0), np.eye(3), relaxation="tight")
-        assert any(remarks.get(timeout=30) == ("2 solves", 0) for _ in range(3000))
-
-
-def test_a_study_without_a_time_limit_stops_its_proofs_by_nodes(tmp_path):
-    cb.save(cb.simulate_cavity(30), path := tmp_path / "model.npz")
-    run = studies.Run.from_parameters(
-        "quick", path, 30, output_dir=tmp_path, inputs="PC", max_nodes=3
-    )
-    row = studies.compute("proofs", run).iloc[0]
-    assert (row["nodes"], row["status"], row["seconds"] > 0) == (3, "node limit", True)

@@ -22,8 +22,8 @@ REPETITIONS = ("single", "all-pairs")
 """Eqs. (39) and (40)."""
 
 
-class Argument(ABC):
-    """The formulation that a certificate belongs to; see `coherbound.bounds.arguments`.
+class Formulation(ABC):
+    """The formulation that a certificate belongs to; see `coherbound.bounds.formulations`.
 
     Attributes
     ----------
@@ -72,7 +72,7 @@ class Certificate:
 
     Attributes
     ----------
-    method : Argument
+    method : Formulation
     slope, level : float
     multipliers : (pairs, N_S) array or None
         The Lagrange multipliers y in Re Σ y·conj(p)·q, with p and q the factors of Eq. (38)
@@ -91,7 +91,7 @@ class Certificate:
     (True, (1, 6))
     """
 
-    method: Argument
+    method: Formulation
     slope: float
     level: float
     multipliers: Array | None = None
@@ -102,7 +102,7 @@ class Certificate:
     def __post_init__(self) -> None:
         # Only the types are checked here. `holds` checks that the arrays fit the problem and prove
         # the claim.
-        check_type("method", self.method, Argument)
+        check_type("method", self.method, Formulation)
         set_fields(
             self,
             slope=check_number("slope", self.slope, -np.inf),

@@ -7,11 +7,11 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.arguments import MaximumBrightness, Reciprocal, Relaxation
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations import MaximumBrightness, Reciprocal, Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
-from coherbound.bounds.solving import TOLERANCE, Settings, relax, smallest
+from coherbound.bounds.solving import TOLERANCE, Settings, check_sizes, relax, smallest
 from coherbound.bounds.spectral import scattering_concentration_bound
 from coherbound.bounds.synthesis import relaxations
 from coherbound.coherency import as_coherency
@@ -80,6 +80,7 @@ def concentration_bound(
     if relaxation != "paper":
         methods.append(Reciprocal(real=True))
     methods += [method for method in relaxations(problem, "single", relaxation) if method.real]
+    check_sizes(problem, methods)
     solved = (relax(problem, method, Goal(), settings) for method in methods)
     return smallest("concentration", problem, Goal(), solved)
 

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
-from coherbound.bounds.goal import Goal
+from coherbound.bounds.formulations import Relaxation
+from coherbound.bounds.goal import BOUNDED, Goal
 from coherbound.errors import check_choice, check_count, check_number
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised, rounded_up
@@ -16,7 +16,6 @@ from coherbound.plumbing.fields import check_array, check_finite, check_type, se
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 
-QUANTITIES = ("concentration", "strength", "fidelity", "total power", "transmission")
 STATUSES = ("optimal", "inaccurate", "infeasible")
 ACCURATE = 1e-3
 """The solver's relative duality gap above which a bound is called inaccurate."""
@@ -95,9 +94,9 @@ class Bound(Summarised):
     iterations: int = 0
 
     def __post_init__(self) -> None:
-        check_choice("quantity", self.quantity, QUANTITIES)
+        check_choice("quantity", self.quantity, BOUNDED)
         check_choice("status", self.status, STATUSES)
-        highest = {"strength": 1, "fidelity": np.inf}.get(self.quantity, 0)
+        highest = BOUNDED[self.quantity].highest_threshold
         set_fields(
             self,
             value=check_number("value", self.value, 0),
@@ -112,7 +111,7 @@ class Bound(Summarised):
     @property
     def goal(self) -> Goal:
         """The objective and threshold that the certificate is read for."""
-        return Goal("fidelity" if self.quantity == "fidelity" else "strength", self.threshold)
+        return Goal(BOUNDED[self.quantity].name, self.threshold)
 
     def verify(self) -> bool:
         """Check the certificate against the model, and that it proves all that the bound says."""
@@ -126,11 +125,10 @@ class Bound(Summarised):
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
         rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": rounded_up(self.value)}
-        if self.quantity == "concentration" and self.problem.output_port is not None:
+        if self.goal.kind.needs_target and self.problem.output_port is not None:
             rows["at output"] = f"{self.problem.output_port + 1} (counted from 1)"
         if self.threshold:
-            other = "strength" if self.quantity == "fidelity" else "fidelity"
-            rows[f"where {other} ≥"] = f"{self.threshold:.12g}"
+            rows[f"where {self.goal.constrained} ≥"] = f"{self.threshold:.12g}"
         rows["status"] = status_in_words(self)
         rows["certificate"] = str(self.certificate.method)
         return rows | self.problem.model.provenance
@@ -147,8 +145,6 @@ def status_in_words(bound: Bound) -> str:
 
 def proves(certificate: Certificate, quantity: str, problem: Problem) -> bool:
     """Whether `certificate` holds for `problem` and speaks of `quantity`."""
-    if quantity == "concentration" and problem.output_port is None:
-        return False
-    # Concentrated power is a strength, and a line in (S, U) bounds the fidelity too.
-    spoken_of = "strength" if quantity in ("concentration", "fidelity") else quantity
-    return certificate.method.quantity == spoken_of and certificate.holds(problem)
+    kind = BOUNDED[quantity]
+    is_about_it = kind.applies(problem) and certificate.method.quantity == kind.certified_as
+    return is_about_it and certificate.holds(problem)

@@ -8,8 +8,8 @@ from numbers import Real
 
 import numpy as np
 
-from coherbound.bounds.arguments import Relaxation
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import ACCURATE, Bound, Optimizer
 from coherbound.bounds.warm_start import SweepStart
@@ -95,20 +95,18 @@ def relax(
     """Pose, solve and certify one relaxation, from `near` if that gives a start."""
     with one_thread():
         program = method.pose(problem, goal)
-        # U − μS may vanish, so its accuracy is judged against the typical output power.
-        floor = -1.0 if goal.quantity == "slope" else 0.0
-        solution = settings.run(program, floor, None if near is None else near.start(program, goal))
-        checked = certify(problem, method, goal, program, solution)
-        certificate = None if checked is None else checked[0]
+        start = None if near is None else near.start(program, goal)
+        solution = settings.run(program, goal.kind.solver_floor, start)
+        certificate, _ = certify(problem, method, goal, program, solution) or (None, None)
         out_of_reach = certificate is not None and goal.value(certificate) == -np.inf
         optimizer = None
         if method.has_design and not out_of_reach and solution.primal > -np.inf:
             optimizer = read_optimizer(method, program, solution)
-    unit = 1.0 if goal.quantity == "fidelity" else program.lifting.power_scale
+    primal = solution.primal * goal.unit(program.lifting)
     warm_start = None
     if solution.warm_start is not None and "overlap" in program.names:
         warm_start = SweepStart.of(program, goal, solution.warm_start)
-    return Solved(certificate, solution.primal * unit, optimizer, solution.iterations, warm_start)
+    return Solved(certificate, primal, optimizer, solution.iterations, warm_start)
 
 
 def certify(
@@ -170,6 +168,12 @@ def smallest(quantity: str, problem: Problem, goal: Goal, candidates: Iterable[S
     return Bound(
         quantity, value, status, gap, goal.threshold, problem, certificate, optimizer, iterations
     )
+
+
+def check_sizes(problem: Problem, methods: Iterable[Relaxation]) -> None:
+    """Refuse at once a request whose last program would be refused after the others' solves."""
+    for method in methods:
+        method.check_size(problem)
 
 
 def blame_the_fit(accuracy: float) -> str:

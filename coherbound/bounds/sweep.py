@@ -1,6 +1,6 @@
 """Several solves along one relaxation's frontier, each started between its neighbours (ours)."""
 
-from coherbound.bounds.arguments import Relaxation
+from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, Solved, relax
 from coherbound.bounds.warm_start import SweepStart
@@ -31,11 +31,7 @@ class Sweep:
         for solved in self._solved:
             warm_start, point = solved.warm_start, solved.optimizer
             if warm_start is not None and point is not None and point.power > 0:
-                place = {
-                    "slope": warm_start.slope,
-                    "strength": point.strength / point.power,
-                    "fidelity": point.strength,
-                }[goal.quantity]
+                place = goal.kind.threshold_at(point.power, point.strength, warm_start.slope)
                 places.append((place, warm_start))
         places.sort(key=lambda pair: pair[0])
         below = [pair for pair in places if pair[0] <= goal.threshold]
@@ -44,6 +40,4 @@ class Sweep:
             return (below[-1:] + above)[0][1] if places else None
         (low, first), (high, second) = below[-1], above[0]
         share = (goal.threshold - low) / (high - low)
-        # The frontier is steep at its high-fidelity end, so the start from that side gets half the
-        # weight.
-        return first.toward(second, share / 2 if goal.quantity == "strength" else share)
+        return first.toward(second, share * goal.kind.share_of_higher_start)

@@ -6,7 +6,8 @@ from dataclasses import replace
 
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.arguments import (
+from coherbound.bounds.certificate import REPETITIONS, Certificate
+from coherbound.bounds.formulations import (
     OneSided,
     Rank,
     Reciprocal,
@@ -15,7 +16,6 @@ from coherbound.bounds.arguments import (
     TwoSided,
     Unity,
 )
-from coherbound.bounds.certificate import REPETITIONS, Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import (
@@ -23,6 +23,7 @@ from coherbound.bounds.solving import (
     TOLERANCE,
     Settings,
     Solved,
+    check_sizes,
     relax,
     smallest,
 )
@@ -101,7 +102,7 @@ def strength_bound(
     True
     """
     problem = Problem.synthesis(model, c_in, target)
-    goal = Goal("strength", check_number("min_fidelity", min_fidelity, 0, 1))
+    goal = Goal.checked("strength", min_fidelity, "min_fidelity")
     settings = Settings(solver, tolerance, max_iterations)
     solved = candidates(problem, goal, repetition, relaxation, settings)
     return smallest("strength", problem, goal, solved)
@@ -170,7 +171,7 @@ def fidelity_bound(
     0.25
     """
     problem = Problem.synthesis(model, c_in, target)
-    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
+    goal = Goal.checked("fidelity", min_strength, "min_strength")
     settings = Settings(solver, tolerance, max_iterations)
     solved = candidates(problem, goal, repetition, relaxation, settings)
     return smallest("fidelity", problem, goal, solved)
@@ -230,7 +231,7 @@ def fidelity_bound_by_bisection(
     True
     """
     problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
-    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
+    goal = Goal.checked("fidelity", min_strength, "min_strength")
     check_number("resolution", resolution, 1e-12, 1)
     (method,) = relaxations(problem, repetition, "paper")
     sweep = Sweep(problem, method)
@@ -314,7 +315,7 @@ def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Rela
 
 def rank_cap(problem: Problem) -> Certificate:
     """Return Eq. (29) as a certificate."""
-    return Certificate(Rank(), rank_fidelity_bound(problem.c_in, problem.target), 0.0)
+    return Certificate(Rank(), rank_fidelity_bound(problem.c_in, problem._target.block), 0.0)
 
 
 def simple_caps(problem: Problem, settings: Settings) -> list[Solved]:
@@ -333,11 +334,12 @@ def candidates(
 ) -> list[Solved]:
     """Solve every relaxation that `relaxation` allows for `goal`."""
     methods = relaxations(problem, repetition, relaxation)
+    check_sizes(problem, methods)
     solved = [Solved(UNITY)]
     if relaxation != "paper":
         solved += simple_caps(problem, settings) + reciprocal_cap(problem, settings)
         # The caps' primal values are strengths, so they say nothing about a fidelity's duality gap.
-        if goal.quantity == "fidelity":
+        if not goal.kind.is_power:
             solved = [Solved(cap.certificate, iterations=cap.iterations) for cap in solved]
     # The looser programs are solved too, so that rounding cannot put a tighter bound above theirs.
     for method in methods:

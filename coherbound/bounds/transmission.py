@@ -7,8 +7,13 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.arguments import MaximumBrightness, Passivity, ScaledBrightness, Transmission
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations import (
+    MaximumBrightness,
+    Passivity,
+    ScaledBrightness,
+    Transmission,
+)
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import TOLERANCE, Settings, Solved, relax, smallest

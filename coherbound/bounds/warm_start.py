@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coherbound.bounds.arguments.overlap import read_line
+from coherbound.bounds.formulations.overlap import read_line
 from coherbound.bounds.goal import Goal
 from coherbound.errors import check_number
 from coherbound.plumbing.arrays import Array
@@ -79,14 +79,14 @@ class SweepStart:
         """Return the start for `goal`; None if this line gives no bound at its threshold."""
         scale = program.lifting.power_scale
         slope, level = self.slope, self.level / scale
-        if goal.quantity == "slope":
-            return Start(np.append(self.multipliers, level), [self.moments, self.small])
+        terms = goal.terms(program.lifting)
+        threshold, line = terms.threshold, np.array([slope, level])
+        claimed, unit = float(terms.least @ line), float(terms.unit @ line)
+        if not threshold:
+            return Start(np.append(self.multipliers, unit), [self.moments, self.small])
         total = program.lifting.read(self.moments)[:-1, :-1].trace().real
         t = self.small[program.blocks["t"], program.blocks["t"]].real.item()
-        if goal.quantity == "strength":
-            threshold, claimed, unit, size = goal.threshold, slope, level, 1.0
-        else:
-            threshold, claimed, unit, size = goal.threshold / scale, level, slope, 1 / total
+        size = 1 / (terms.unit @ [total, 1])
         if not 0 < threshold > claimed:
             return None
         # Raising the slope or the level keeps a line feasible.

@@ -8,48 +8,34 @@ from typing import Any
 import numpy as np
 
 import coherbound as cb
+from coherbound.bounds.goal import Goal
+from coherbound.cli.solve import Answer
 from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
 from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import one_line, rough_percent, rounded_up
-from coherbound.search.design import meets_threshold
-from coherbound.search.find import short_of
+from coherbound.search.design import short_of
 
 SWEEP_NOTE = "the surface is optimised again at each frequency, so this is no frequency response"
+_IN_FULL = {"strength": "useful strength"}
 _WORTH_PROVING = 1e-3  # a smaller gap gets no advice
 
 
-def as_row(
-    model: cb.Model, result: cb.Bound | cb.Proof, design: cb.Design, options: Namespace
-) -> dict[str, Any]:
+def as_row(answer: Answer, options: Namespace) -> dict[str, Any]:
     """Return the answer at one frequency, under the keys that --json prints.
 
-    If `design` misses the threshold, it appears only under "closest", and nothing is "achieved".
+    If the design misses the threshold, it appears only under "closest", and nothing is "achieved".
     """
+    result, goal, model = answer.result, answer.result.goal, answer.result.problem.model
     if isinstance(result, cb.Proof):
         bound, method = result.bound, "branch and bound (beyond the paper)"
     else:
         bound = result.value
         ours = f"{options.relaxation} (beyond the paper)"
         method = "the paper's SDR" if options.relaxation == "paper" else ours
-    goal = result.goal
-    quantity = "fidelity" if goal.quantity == "fidelity" else "useful strength"
-    # A fidelity is no ratio of powers, so it has no value in dB.
-    decibels = (lambda _: None) if goal.quantity == "fidelity" else _decibels
-    found: dict[str, Any] = {
-        "achieved": design.value,
-        "achieved_db": decibels(design.value),
-        "gap": 1 - design.value / bound if bound else 0.0,
-        "gap_db": decibels(bound / design.value) if design.value else None,
-        "states": design.states.astype(int).tolist(),
-    }
-    if options.target:
-        found |= {"fidelity": design.fidelity, "strength": design.strength, "closest": None}
-    if not meets_threshold(design, goal):
-        closest = {key: found[key] for key in ("fidelity", "strength", "states")}
-        found = dict.fromkeys(found) | {"closest": closest}
+    quantity = _IN_FULL.get(goal.quantity, goal.quantity)
     row = {
         "model": model.label,
         "simulated": model.simulated,
@@ -63,13 +49,31 @@ def as_row(
         "target": options.target,
         "method": method,
         "status": result.status,
-        "verified": result.verify() and design.verify(),
+        "verified": answer.verified,
         "bound": bound,
-        "bound_db": decibels(bound),
+        "bound_db": _decibels(bound) if goal.kind.is_power else None,
         "bound_with_fit_error": None,
         "best_measured": None,
     }
+    found = _design_row(answer.design, bound, has_target=bool(options.target))
     return row | found | _ports(model) | _terminations(model)
+
+
+def _design_row(design: cb.Design | None, bound: float, has_target: bool) -> dict[str, Any]:
+    row: dict[str, Any] = dict.fromkeys(("achieved", "achieved_db", "gap", "gap_db", "states"))
+    if has_target:
+        row |= dict.fromkeys(("fidelity", "strength", "closest"))
+    if design is None:
+        return row
+    found: dict[str, Any] = {"states": design.states.astype(int).tolist()}
+    if has_target:
+        found = {"fidelity": design.fidelity, "strength": design.strength} | found
+    if not design.meets_threshold:
+        return row | {"closest": found}
+    row |= found | {"achieved": design.value, "gap": 1 - design.value / bound if bound else 0.0}
+    if design.goal.kind.is_power and design.value:
+        row |= {"achieved_db": _decibels(design.value), "gap_db": _decibels(bound / design.value)}
+    return row
 
 
 def fit_error_row(estimate: cb.FitErrorEstimate) -> dict[str, Any]:
@@ -121,39 +125,42 @@ def _decibels(ratio: float) -> float | None:
     return 10 * math.log10(ratio) if ratio > 0 else None
 
 
-def _threshold(row: dict[str, Any]) -> tuple[str, float]:
-    """Return the name of the quantity that has the threshold, and the threshold, 0 if none."""
-    name = "strength" if row["quantity"] == "fidelity" else "fidelity"
-    return name, row[f"min_{name}"] or 0.0
+def _is_unsearched(row: dict[str, Any]) -> bool:
+    """Whether Ctrl-C came before the search for a design had ended."""
+    return row["achieved"] is None and not row.get("closest")
 
 
-def question_in_words(row: dict[str, Any]) -> str:
-    """Return what is maximised, with its threshold."""
-    name, threshold = _threshold(row)
-    return f"{row['quantity']} where {name} ≥ {threshold:.12g}" if threshold else row["quantity"]
+def _written(value: float, goal: Goal, written: Callable[[float, str], str] = format) -> str:
+    """Return a value of the goal's quantity, a power in linear units and in dB."""
+    return _level(value, written) if goal.kind.is_power else written(value, ".6f")
 
 
-def _levels(row: dict[str, Any]) -> list[str]:
-    """Return the bound, the achieved value and the gap, with powers in linear units and in dB."""
-    is_fidelity = row["quantity"] == "fidelity"
-    bound = rounded_up(row["bound"], ".6f") if is_fidelity else _level(row["bound"], rounded_up)
+def _levels(row: dict[str, Any], goal: Goal) -> list[str]:
+    """Return the bound, the achieved value and the gap."""
+    bound = _written(row["bound"], goal, rounded_up)
+    if row["status"] == "infeasible":
+        return ["provably out of reach", "nothing", "-"]
     if row["achieved"] is None:
-        if row["status"] == "infeasible":
-            return ["provably out of reach", "nothing", "-"]
-        return [bound, "threshold not reached", "-"]
+        return [
+            bound,
+            "search interrupted" if _is_unsearched(row) else "threshold not reached",
+            "-",
+        ]
     gap = f"{row['gap']:.3%}"
     if row["gap_db"] is not None:
         gap += f" (a ratio of {row['gap_db']:.3f} dB)"
-    return [bound, f"{row['achieved']:.6f}" if is_fidelity else _level(row["achieved"]), gap]
+    return [bound, _written(row["achieved"], goal), gap]
 
 
-def _fit_error_lines(row: dict[str, Any]) -> dict[str, str]:
+def _fit_error_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
     """Return, for a fit, the two numbers that stand beside the model's bound."""
     if row["fit_accuracy_db"] is None:
         return {}
-    if row["quantity"] == "fidelity" or _threshold(row)[1]:
+    if not goal.is_plain_power:
         return {"+ fit error": "estimated only for power and strength without a threshold"}
     if (estimate := row["bound_with_fit_error"]) is None:
+        if row["verified"] is None or "corrections" in row:
+            return {"+ fit error": "not estimated before the interruption"}
         return {"+ fit error": "unknown without the measurements; name the saved fit"}
     above = rough_percent(estimate / row["bound"] - 1 if row["bound"] else 0)
     level = _level(estimate, rounded_up)
@@ -181,7 +188,11 @@ def _question(row: dict[str, Any]) -> dict[str, str]:
 
 def _verdict(row: dict[str, Any]) -> str:
     """Return the status and the check, with what no certificate covers set apart."""
-    check = "certificate verified" if row["verified"] else "certificate NOT verified"
+    check = {
+        True: "certificate verified",
+        False: "certificate NOT verified",
+        None: "interrupted before the certificate was checked again",
+    }[row["verified"]]
     if row["status"] in ("optimal", "inaccurate"):
         is_converged = row["status"] == "optimal"
         return f"{check}; the {'relaxation converged' if is_converged else 'solver stopped early'}"
@@ -191,6 +202,7 @@ def _verdict(row: dict[str, Any]) -> str:
 def _advice(rows: list[dict[str, Any]]) -> dict[str, str]:
     """Say how to close what the answers leave open."""
     unsettled = [row for row in rows if row["status"] not in ("proven", "infeasible")]
+    unsettled = [row for row in unsettled if not _is_unsearched(row)]
     if any(row["gap"] is None for row in unsettled):
         doubt = "the threshold was not reached, but it is not ruled out"
     elif any(row["gap"] > _WORTH_PROVING for row in unsettled):
@@ -202,29 +214,27 @@ def _advice(rows: list[dict[str, Any]]) -> dict[str, str]:
     return {"still open": f"{doubt}; --prove SECONDS narrows that down"}
 
 
-def _design_lines(row: dict[str, Any]) -> dict[str, str]:
+def _design_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
     """Return the design's other quantity or, without a design, how close the search came."""
-    name, threshold = _threshold(row)
+    name = goal.constrained
     if closest := row.get("closest"):
-        reached = short_of(closest[name], threshold)
+        reached = short_of(closest[name], goal.threshold)
         return {"closest": f"the nearest miss found has a {name} of {reached}"}
-    if name not in row:
-        return {}
-    return {name: f"{row[name]:.6f}" if name == "fidelity" else _level(row[name])}
+    return {} if row.get(name) is None else {name: _written(row[name], Goal(name))}
 
 
-def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
+def as_lines(row: dict[str, Any], model: cb.Model, goal: Goal) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
     lines |= _question(row)
-    bound, achieved, gap = _levels(row)
+    bound, achieved, gap = _levels(row, goal)
     is_fit, has_design = model.accuracy is not None, row["achieved"] is not None
     lines["bound"] = f"{bound} for the fitted model" if is_fit else bound
-    lines |= _fit_error_lines(row)
+    lines |= _fit_error_lines(row, goal)
     lines["achieved"] = f"{achieved} in the fitted model" if is_fit else achieved
     if has_design:
         lines["gap"] = gap
-    lines |= _design_lines(row)
+    lines |= _design_lines(row, goal)
     lines["method"] = f"{row['method']}, {_verdict(row)}"
     lines |= _advice([row])
     lines |= model.terminations | model.provenance | row.get("corrections", {})
@@ -238,10 +248,10 @@ def as_lines(row: dict[str, Any], model: cb.Model) -> list[str]:
     return [f"{name:<12}{one_line(text)}" for name, text in lines.items()]
 
 
-def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]:
+def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model], goal: Goal) -> list[str]:
     """Return a table of the rows, and the loads at both ends of the sweep."""
     table = [["frequency", "bound", "achieved", "gap"]]
-    table += [[format_frequency(row["frequency_hz"]), *_levels(row)] for row in rows]
+    table += [[format_frequency(row["frequency_hz"]), *_levels(row, goal)] for row in rows]
     lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
     shared = {"note": SWEEP_NOTE} | _question(rows[0])
     unverified = [format_frequency(row["frequency_hz"]) for row in rows if not row["verified"]]
@@ -250,7 +260,7 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model]) -> list[str]
     )
     shared |= _advice(rows)
     if models[0].accuracy is not None:  # a fit has one frequency
-        shared |= _fit_error_lines(rows[0]) | {"next": NEXT_STEP}
+        shared |= _fit_error_lines(rows[0], goal) | {"next": NEXT_STEP}
     lines += [f"{name:<12}{text}" for name, text in shared.items()]
     ends = [(format_frequency(m.frequency or 0), m.terminations) for m in (models[0], models[-1])]
     for name in ends[0][1]:

@@ -5,10 +5,12 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
+from contextlib import redirect_stderr
 from typing import Any, NoReturn
 
-from coherbound.cli.console import discard_output, spell_out_missing_signs
+from coherbound.cli.console import discard_broken_streams, spell_out_missing_signs
 from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
+from coherbound.plumbing.progress import Expendable
 from coherbound.plumbing.version import __version__
 
 _COMMANDS = ("bound", "fit", "reproduce", "verify", "notebooks")
@@ -40,7 +42,15 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Wrote 6 files to ...
     0
     """
-    words = list(sys.argv[1:] if arguments is None else arguments)
+    spell_out_missing_signs()
+    try:
+        with redirect_stderr(Expendable(sys.stderr)):
+            return _run(list(sys.argv[1:] if arguments is None else arguments))
+    finally:
+        discard_broken_streams()
+
+
+def _run(words: list[str]) -> int:
     said: set[str] = set()
 
     def warn_once(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -48,7 +58,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
             said.add(str(message))
             print(f"coherbound: warning: {message}", file=sys.stderr)
 
-    spell_out_missing_signs()
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
@@ -57,7 +66,6 @@ def main(arguments: Sequence[str] | None = None) -> int:
                 check_choice("command", words[0], _COMMANDS)
             return _dispatch(_parser().parse_args(words))
     except BrokenPipeError:
-        discard_output()
         return 0
     except (CoherboundError, OSError, MemoryError) as error:
         print(f"coherbound: {str(error) or 'out of memory; use fewer elements.'}", file=sys.stderr)
@@ -81,10 +89,8 @@ def _dispatch(options: argparse.Namespace) -> int:
         from coherbound.studies import verify
 
         report = verify(options.folder)
-        try:
-            print(report, flush=True)
-        except OSError:  # nobody reads the report, but the exit status must still tell the truth
-            discard_output()
+        # Even if nobody reads the report, the exit status must tell the truth.
+        print(report, file=Expendable(sys.stdout), flush=True)
         return 0 if report.ok else 1
     elif options.command == "notebooks":
         from coherbound.cli.course import export
@@ -139,7 +145,11 @@ def _parser() -> _Parser:
 
 
 def _bound_arguments(parser: argparse.ArgumentParser) -> None:
-    add = parser.add_argument_group("the model (ports count from 1)").add_argument
+    add = parser.add_argument_group(
+        "the model (ports count from 1)",
+        "In a bundled scene, a new load changes only the 100 switchable diodes; its other 125 keep "
+        "their load.",
+    ).add_argument
     add(
         "model",
         metavar="MODEL",
@@ -174,7 +184,13 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument_group("the answer").add_argument
     add("--relaxation", default="paper", help="paper (default), tight or tightest")
     add("--solver", default="structured", help="structured (default) or scs")
-    add("--prove", type=float, metavar="SECONDS", help="close the gap by branch and bound")
+    add(
+        "--prove",
+        type=float,
+        metavar="SECONDS",
+        help="close the gap by branch and bound; the first relaxation and the first search always "
+        "finish, which can take a minute for 200 elements",
+    )
     add("--refits", type=int, metavar="N", help="for a saved fit: estimate how far noise moves it")
     add("--seed", type=int, default=0)
     add("--sweep", action="store_true", help="optimise again at each frequency of the file")

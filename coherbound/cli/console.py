@@ -34,10 +34,14 @@ def spell_out_missing_signs() -> None:
             stream.reconfigure(errors=_HANDLER)
 
 
-def discard_output() -> None:
-    """Point a broken standard output at nothing, or Python's last flush would change the status."""
-    with suppress(OSError, ValueError, AttributeError):
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+def discard_broken_streams() -> None:
+    """Point any stream that fails at nothing, or Python's last flush would change the status."""
+    for stream in (sys.stdout, sys.stderr):
+        try:
+            stream.flush()
+        except OSError:
+            with suppress(OSError, ValueError):
+                os.dup2(os.open(os.devnull, os.O_WRONLY), stream.fileno())
 
 
 def _spell(error: UnicodeError) -> tuple[str, int]:

@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import coherbound as cb
-from coherbound.cli.outputs import check_outputs, write_plot
+from coherbound.cli.outputs import check_outputs, write_plot, write_result
 from coherbound.errors import warn
+from coherbound.plumbing.progress import Expendable
 
 _READING = ("inputs", "outputs", "frequency", "states", "channels", "axes", "z0")
 
@@ -19,7 +20,8 @@ def report_fit(options: Namespace) -> None:
     check_outputs(options.save, options.plot)
     given = {name: getattr(options, name) for name in _READING}
     found = cb.load_measurements(options.measurements, options.folder, **given)
-    print(*found.reading, sep="\n", file=sys.stderr if options.json else sys.stdout, flush=True)
+    stream = Expendable(sys.stderr if options.json else sys.stdout)
+    print(*found.reading, sep="\n", file=stream, flush=True)
     fit = cb.fit_model(
         found.states,
         found.channels,
@@ -35,7 +37,7 @@ def report_fit(options: Namespace) -> None:
         print(json.dumps(_row(fit, found), indent=1) if options.json else fit)
     finally:  # The files are written even if the pipe has closed.
         if options.save:
-            cb.save(fit, options.save)
+            write_result(fit, options.save)
         if options.plot:
             from coherbound.plots import fit_figure
 

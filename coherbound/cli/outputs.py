@@ -3,8 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coherbound.errors import InputError, check_choice
+from coherbound.errors import InputError, check_choice, warn
 from coherbound.plumbing.atomic import check_writable, write_atomically
+from coherbound.plumbing.storage import save
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -27,4 +28,19 @@ def write_plot(fig: "Figure", name: str) -> None:
     """Write `fig` in the format that its name asks for."""
     from coherbound.plots.style import render
 
-    write_atomically(Path(name).expanduser(), render(fig, Path(name).suffix.lower()[1:]))
+    write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
+
+
+def write_result(result: object, name: str) -> None:
+    """Store `result` under `name`."""
+    save(result, _free_path(name))
+
+
+def _free_path(name: str) -> Path:
+    """Return the path `name` or, if a file has appeared there during the work, one beside it."""
+    path = wanted = Path(name).expanduser()
+    while path.exists():
+        path = path.with_name(f"{path.name.removesuffix(wanted.suffix)}.new{wanted.suffix}")
+    if path != wanted:
+        warn(f"{wanted} has appeared in the meantime, so it stays; the new file is {path.name}.")
+    return path

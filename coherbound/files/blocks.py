@@ -5,7 +5,15 @@ from pathlib import Path
 import numpy as np
 
 from coherbound.errors import InputError, warn
-from coherbound.files.naming import BLOCKS, called, is_square, matrix_names, nearest, only
+from coherbound.files.naming import (
+    BLOCKS,
+    called,
+    is_square,
+    matrix_names,
+    nearest,
+    only,
+    refuse_rivals,
+)
 from coherbound.files.network import LOADS, Network, block_roles
 from coherbound.files.text import check_ports
 from coherbound.files.variables import Variables, frequency_variables, plain_name
@@ -109,9 +117,10 @@ def _swept(
             f"The shapes in {path} do not fit: {shapes}; it needs "
             f"{need if len(given) > 1 else 'a square matrix'}, and a sweep needs {sweep}."
         )
-    for other, values in sweeps.items():
-        if name and len(values) == count and not np.allclose(values, sweeps[name], rtol=1e-9):
-            raise InputError(f"{path} holds both {name} and {other} for the frequencies; keep one.")
+    if name:
+        refuse_rivals(
+            name, {n: values for n, values in sweeps.items() if len(values) == count}, path
+        )
     if len(fitting) > 1 and not np.array_equal(fitting["first"], fitting["last"], equal_nan=True):
         raise InputError(
             f"{path} has as many frequencies as ports, so its axes are ambiguous; set "

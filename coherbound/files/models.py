@@ -58,7 +58,8 @@ def load_model(
         In hertz, or as text such as "2.45 GHz". The nearest point is used.
     alpha, beta : complex or (N_S,) array, optional
         The reflection coefficients of the loads, in the reference impedances of their ports. They
-        may also be "open", "short" or a one-port Touchstone file.
+        may also be "open", "short" or a one-port Touchstone file. In a bundled scene they change
+        only the 100 switchable diodes; its other 125 are part of the blocks and keep their load.
     **options
         `z_alpha` and `z_beta` give the loads in ohms, or as a circuit such as "2 ohm + 0.4 nH".
         `z0` gives the references that an S really has, or that Z and Y are converted to; by default

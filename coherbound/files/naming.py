@@ -115,6 +115,13 @@ def only(names: list[str], variables: Variables, key: str, path: Path) -> str | 
     return names[0] if names else None
 
 
+def refuse_rivals(name: str, sweeps: dict[str, Array], path: Path) -> None:
+    """Refuse equally fitting lists of frequencies, unless they all agree with the one `name`."""
+    for rival, values in sweeps.items():
+        if not np.allclose(values, sweeps[name], rtol=1e-9):
+            raise InputError(f"{path} holds both {name} and {rival} for the frequencies; keep one.")
+
+
 def is_square(value: Array) -> bool:
     """Whether `value` could be a network's matrix, at one frequency or at several."""
     return value.ndim in (2, 3) and value.shape[1] > 2 and value.shape.count(value.shape[1]) > 1

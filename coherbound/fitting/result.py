@@ -13,7 +13,7 @@ from coherbound.fitting import diagnosis
 from coherbound.fitting.checks import configurations_needed, unmeasured_path
 from coherbound.fitting.drift import Drift
 from coherbound.fitting.noise import NoiseEstimate, refitted
-from coherbound.fitting.outages import describe, find_outages
+from coherbound.fitting.outages import Outage, describe, find_outages
 from coherbound.fitting.proxy import affine
 from coherbound.fitting.screening import Defects
 from coherbound.model import Model
@@ -181,7 +181,7 @@ class Fit(Summarised):
             )
             return
         self._warn_of_low_accuracy()
-        self._warn_of_many_bad_sweeps()
+        self._warn_of_many_bad_sweeps(outages)
         with one_thread():
             self._warn_of_odd_elements()
 
@@ -215,9 +215,9 @@ class Fit(Summarised):
                 "and the signal's level, or leave that port out."
             )
 
-    def _warn_of_many_bad_sweeps(self) -> None:
+    def _warn_of_many_bad_sweeps(self, outages: list[Outage]) -> None:
         bad = ~self.kept
-        for outage in find_outages(self.channels):  # these rows have their own warning
+        for outage in outages:  # these rows have their own warning
             bad[outage.rows] = False
         # A few of the held-out rows are over a tenth of them by chance.
         hidden = bad[self.held_out].sum() > max(_MANY * self.held_out.sum(), 4)

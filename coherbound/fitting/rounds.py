@@ -139,11 +139,11 @@ class Rounds:
         squared, suspects = self._held_out_errors(candidates)
         squared[: len(self._raw)] *= _RAW_MARGIN
         best = candidates[int(squared[:, ~suspects[self._held]].mean(axis=1).argmin())]
-        bad = self._held & self._unusable
-        if (suspects & ~bad).any() and not at_once:
-            bad |= self._beyond_reach(best, suspects & ~bad)
+        bad = unusable = self._held & self._unusable
+        if (doubtful := suspects & ~unusable).any() and not at_once:
+            bad = unusable | self._beyond_reach(best, doubtful)
         if bad[self._held].all():  # the accuracy needs a row, however poor
-            bad = self._held & self._unusable
+            bad = unusable
         best = candidates[int(squared[:, ~bad[self._held]].mean(axis=1).argmin())]
         return replace(best, defects=Defects(best.defects.set_aside | bad, best.defects.drift))
 

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.bounds.arguments import Reciprocal
+from coherbound.bounds.formulations import Reciprocal
 from coherbound.bounds.goal import STRENGTH_ALONE
 from coherbound.bounds.solving import Settings, relax
 from coherbound.errors import InputError

@@ -7,16 +7,15 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.goal import STRENGTH_ALONE, Goal
+from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
 from coherbound.model import Model
 from coherbound.model.checks import indices
-from coherbound.plumbing.arrays import Array, States, dagger, power
+from coherbound.plumbing.arrays import Array, States, power
 from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
-from coherbound.problem import Problem
-from coherbound.proofs.tree import Proof
+from coherbound.proofs.proof import Proof
 from coherbound.search.find import best_found
 
 NEXT_STEP = "measure the proposed design on the hardware, which is the real test"
@@ -148,17 +147,18 @@ def bound_with_fit_error(
     """
     if not isinstance(fit, Fit):
         raise InputError(f"fit must be what fit_model returned, not {brief(fit)}.")
-    problem, quantity, bound = _claim(result)
+    bound = _claim(result)
+    problem, amplitude = result.problem, result.goal.kind.amplitude
     _check_same_model(problem.model, fit.model.select(inputs, outputs, elements))
     ports = np.ix_(
         np.arange(len(fit.states)),
         indices(outputs, "outputs", fit.model.n_outputs),
         indices(inputs, "inputs", fit.model.n_inputs),
     )
-    error = _norms(fit.residuals[ports][fit.kept], problem, quantity).max()
+    error = amplitude(fit.residuals[ports][fit.kept], problem).max()
     with np.errstate(over="ignore"):  # a row that was set aside may hold a code for overload
-        measured = _norms(fit.corrected_channels[ports], problem, quantity) ** 2
-        uncorrected = _norms(fit.channels[ports], problem, quantity) ** 2
+        measured = amplitude(fit.corrected_channels[ports], problem) ** 2
+        uncorrected = amplitude(fit.channels[ports], problem) ** 2
 
     chosen = indices(elements, "elements", fit.model.n_elements)
     relevant = ~np.delete(fit.states, chosen, axis=1).any(axis=1)
@@ -171,7 +171,7 @@ def bound_with_fit_error(
     gain, strongest = 1.0, None
     if fit.drift is not None:
         gains = fit.drift.gains(np.arange(len(fit.states)))[ports]
-        gain, strongest = _drift_gain(result, quantity, gains, np.flatnonzero(fit.kept))
+        gain, strongest = _drift_gain(result, gains, np.flatnonzero(fit.kept))
     value = gain * float((np.sqrt(bound) + error) ** 2)
     estimate = FitErrorEstimate(problem.model, bound, value, None, None, None, gain, strongest)
     if not (rows := np.flatnonzero(relevant & fit.kept)).size:
@@ -188,42 +188,41 @@ def bound_with_fit_error(
     )
 
 
-def _drift_gain(
-    result: Bound | Proof, quantity: str, gains: Array, rows: Array
-) -> tuple[float, int | None]:
+def _drift_gain(result: Bound | Proof, gains: Array, rows: Array) -> tuple[float, int | None]:
     """Return how much stronger the best design gets under `gains` in any of `rows`, and where.
 
     `gains`, shape (M, N_R, N_T), is the drift's factor on each entry of H.
     """
-    problem = result.problem
-    goal = STRENGTH_ALONE if quantity in ("concentration", "strength") else Goal("total power")
+    problem, amplitude = result.problem, result.goal.kind.amplitude
+    # No search leaves the input free, so for a transmission the total power stands in.
+    goal = result.goal if result.goal.kind.needs_target else Goal("total power")
     design = result.design if isinstance(result, Proof) else None
     states = (design or best_found(problem, goal, None, 0)).states
     h = problem.model.transmission(states)
-    first = _norms(h[None], problem, quantity)[0]
-    row = int(rows[_norms(gains[rows] * h, problem, quantity).argmax()])
+    first = amplitude(h[None], problem)[0]
+    row = int(rows[amplitude(gains[rows] * h, problem).argmax()])
 
     # If the ports drifted unequally, another configuration may be the best one there.
     at_outputs, at_inputs = gains[row, :, 0], gains[row, 0] / gains[row, 0, 0]
-    drifted = problem.model.between(np.diag(at_inputs), np.diag(at_outputs))
+    model = problem.model
+    h0, a = at_outputs[:, None] * model.h0 * at_inputs, at_outputs[:, None] * model.a
+    drifted = replace(model, h0=h0, a=a, b=model.b * at_inputs)
     other = best_found(problem._with_model(drifted), goal, None, 0, states[None]).states
-    later = _norms(drifted.transmission(np.array([states, other])), problem, quantity).max()
+    later = amplitude(drifted.transmission(np.array([states, other])), problem).max()
     gain = float(later / first) ** 2 if first else 1.0
     return (gain, row) if gain > 1 + _NEGLIGIBLE_GAIN else (1.0, None)
 
 
-def _claim(result: Bound | Proof) -> tuple[Problem, str, float]:
-    """Return the problem, the quantity and the bound on it."""
+def _claim(result: Bound | Proof) -> float:
+    """Return the bound, if it is on a quantity whose error can be estimated."""
     if not isinstance(result, Bound | Proof):
         raise InputError(f"result must be a Bound or a Proof, not {brief(result)}.")
-    if result.goal != STRENGTH_ALONE:
+    if not result.goal.is_plain_power:
         raise InputError(
             "The fit's error is estimated for power and strength only, and without a threshold; "
             "give a bound such as strength_bound(fit.model, c_in, target)."
         )
-    if isinstance(result, Proof):
-        return result.problem, "strength", result.bound
-    return result.problem, result.quantity, result.value
+    return result.bound if isinstance(result, Proof) else result.value
 
 
 def _check_same_model(given: Model, fitted: Model) -> None:
@@ -237,13 +236,3 @@ def _check_same_model(given: Model, fitted: Model) -> None:
         "The result is not for this fit's model; bound fit.model, or give the inputs, outputs and "
         "elements that you selected from it."
     )
-
-
-def _norms(h: Array, problem: Problem, quantity: str) -> Array:
-    """Return the square root of `quantity` for each of the channels `h`, shape (M, N_R, N_T)."""
-    if quantity == "transmission":
-        return np.asarray(np.linalg.matrix_norm(h, ord=2))
-    if quantity == "total power":
-        return np.asarray(np.linalg.matrix_norm(h @ problem.modes))
-    overlap = dagger(problem.target_modes) @ h @ problem.modes
-    return np.asarray(np.linalg.matrix_norm(overlap, ord="nuc"))

@@ -15,8 +15,8 @@ from itertools import product
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.arguments import Transmission
 from coherbound.bounds.concentration import concentration_bound
+from coherbound.bounds.formulations import Transmission
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
 from coherbound.errors import CoherboundWarning, InputError, SolverError, warn

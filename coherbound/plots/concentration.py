@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
+from coherbound.bounds.goal import Goal
 from coherbound.plots.grid import grid, markers
 from coherbound.plots.style import BLUE, GREEN, ORANGE, figure, styled
 from coherbound.studies.results.rows import ACHIEVED, RANDOM
@@ -83,10 +84,9 @@ def gap_figure(gaps: pd.DataFrame) -> Figure:
 
 
 @styled
-def sweep_figure(sweep: pd.DataFrame, title: str) -> Figure:
+def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal) -> Figure:
     """Draw the bounds and achieved values of the rows that `coherbound bound --sweep` prints."""
-    is_fidelity = (sweep["quantity"] == "fidelity").all()
-    suffix, ylabel = ("", "fidelity") if is_fidelity else ("_db", "power (dB)")
+    suffix, ylabel = ("_db", "power (dB)") if goal.kind.is_power else ("", goal.quantity)
     fig, ax = figure(title, xlabel="frequency (GHz)", ylabel=ylabel)
     gigahertz = sweep["frequency_hz"] / 1e9
     is_ruled_out = sweep["status"] == "infeasible"

@@ -85,7 +85,10 @@ def cached(function: Callable[_Arguments, _Result]) -> Callable[_Arguments, _Res
         versions = code_version(), np.__version__, scipy.__version__
         call = signature.bind(*args, **kwargs)
         call.apply_defaults()  # so that naming a default changes no key
-        key = storage.digest([versions, function.__module__, function.__name__, call.arguments])
+        try:
+            key = storage.digest([versions, function.__module__, function.__name__, call.arguments])
+        except InputError:  # a user's own class, such as an objective, has no key
+            return function(*args, **kwargs)
         path = folder / f"{key[:40]}.npz"
         result: _Result
         with suppress(InputError, KeyError, TypeError):

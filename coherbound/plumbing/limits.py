@@ -1,5 +1,6 @@
 """What this machine can take: memory, and how many threads small matrices deserve."""
 
+import sys
 import threading
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -45,11 +46,32 @@ def _group_limits(root: Path) -> Iterator[int]:
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
     """Refuse `what` before it starts if its estimate of `needed` bytes does not fit."""
+    if needed > (left := _left_under_ulimit()):
+        raise TooLargeError(
+            f"{what} needs about {_gigabytes(needed)} and this process's limit (ulimit) leaves "
+            f"{_gigabytes(left)}; raise that limit, or {remedy}."
+        )
     if needed > machine_memory():
         raise TooLargeError(
-            f"{what} needs about {needed / 1e9:,.0f} GB and this machine has "
-            f"{machine_memory() / 1e9:,.0f} GB; {remedy}."
+            f"{what} needs about {_gigabytes(needed)} and this machine has "
+            f"{_gigabytes(machine_memory())}; {remedy}."
         )
+
+
+def _left_under_ulimit() -> float:
+    """Return the bytes that `ulimit -v` and `ulimit -d` still allow this process."""
+    left = np.inf
+    if sys.platform != "win32":
+        import resource
+
+        for kind, used in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                left = min(left, limit - getattr(psutil.Process().memory_info(), used, 0))
+    return left
+
+
+def _gigabytes(size: float) -> str:
+    return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{max(size, 0) / 1e9:.2g} GB"
 
 
 @cache

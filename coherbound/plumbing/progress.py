@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from contextvars import ContextVar
 from pathlib import Path
-from typing import TypeVar
+from typing import Any, TextIO, TypeVar
 
 from coherbound.plumbing import kernel
 
@@ -41,12 +41,13 @@ def progress_of(
 
         is_in_cell = style == "bar" and kernel.shell() is not None
         with tqdm(
-            file=_CellLine() if is_in_cell else sys.stderr,
+            file=_CellLine() if is_in_cell else Expendable(sys.stderr),
             desc=label,
             total=total,
             unit=unit,
             delay=_QUIET_FOR,
             leave=False,
+            dynamic_ncols=not is_in_cell,
             miniters=0,
             smoothing=0,
         ) as bar:
@@ -56,6 +57,27 @@ def progress_of(
                 bar.update(steps)
 
             yield advance
+
+
+class Expendable:
+    """A stream for remarks on the work, which goes on if the stream fails."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        """Write `text` if that is possible."""
+        with suppress(OSError, ValueError):
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        """Flush the stream if that is possible."""
+        with suppress(OSError, ValueError):
+            self._stream.flush()
 
 
 class _CellLine(io.TextIOBase):
@@ -93,22 +115,29 @@ def watching_solves(advance: Callable[..., None]) -> Iterator[Path]:
 
     A file, since the solves happen in other processes.
     """
-    ended = threading.Event()
-
-    def watch(tally: Path) -> None:
-        while not ended.wait(_WATCH_EVERY):
-            advance(f"{tally.stat().st_size} solves", steps=0)
-
     with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
         tally = Path(folder, "solves")
         tally.touch()
-        watcher = threading.Thread(target=watch, args=[tally])
-        watcher.start()
-        try:
+        with ticking(advance, lambda: f"{tally.stat().st_size} solves"):
             yield tally
-        finally:
-            ended.set()
-            watcher.join()
+
+
+@contextmanager
+def ticking(advance: Callable[..., None], remark: Callable[[], str]) -> Iterator[None]:
+    """Show `remark()` through `advance` every second, while a `with` block reports nothing."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(_WATCH_EVERY):
+            advance(remark(), steps=0)
+
+    watcher = threading.Thread(target=watch)
+    watcher.start()
+    try:
+        yield
+    finally:
+        ended.set()
+        watcher.join()
 
 
 @contextmanager
@@ -139,6 +168,6 @@ def _lines(label: str, total: int | None, unit: str) -> Callable[..., None]:
         if (seconds := time.monotonic() - start) >= due:
             due, count = seconds + _LINE_EVERY, f"{done} of {total}" if total else str(done)
             line = f"  {label}: {count} {unit}s after {seconds:.0f} s"
-            print(f"{line}, {remark}" if remark else line, file=sys.stderr, flush=True)
+            print(f"{line}, {remark}" if remark else line, file=Expendable(sys.stderr), flush=True)
 
     return advance

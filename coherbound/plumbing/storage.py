@@ -28,7 +28,7 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import cannot_open, locate
 
-FORMAT_VERSION = 4
+FORMAT_VERSION = 5
 MANIFEST = "coherbound"
 _INLINE_BYTES = 512  # below this, an entry's headers would outweigh it
 
@@ -184,13 +184,14 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
             return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
         return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     if type(value) in _CLASSES.values():
-        # A class may keep a field in a compact form, and expand it only when it is read.
-        compact = getattr(value, "_compact_fields", {})
-        fields = {
-            f.name: _encode(compact.get(f.name) or getattr(value, f.name), arrays)
-            for f in dataclasses.fields(value)
-        }
-        return {"class": type(value).__name__, "fields": fields}
+        if hasattr(
+            value, "_stored_fields"
+        ):  # it holds a field in a more compact form than it shows
+            fields = value._stored_fields()
+        else:
+            fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
+        encoded = {name: _encode(item, arrays) for name, item in fields.items()}
+        return {"class": type(value).__name__, "fields": encoded}
     raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")
 
 

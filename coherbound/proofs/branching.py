@@ -2,25 +2,29 @@
 
 from __future__ import annotations
 
-import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
-from coherbound.errors import check_count, check_number
+from coherbound.bounds.solving import check_sizes
+from coherbound.bounds.synthesis import relaxations
+from coherbound.errors import TooLargeError, check_count, check_number
 from coherbound.model import Model
-from coherbound.plumbing import kernel
+from coherbound.plumbing import deadline, kernel
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.display import rounded_up
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of
+from coherbound.plumbing.progress import progress_of, ticking
 from coherbound.problem import Problem
-from coherbound.proofs.best_first import Tree, tight_relaxation
-from coherbound.proofs.tree import TOLERANCE, Proof
+from coherbound.proofs.proof import TOLERANCE, Proof
+from coherbound.proofs.tree import Tree
+
+_FIRST = "the first relaxation has to finish, whatever the time limit"
+_LAST = "solving the {} relaxation, which the result must not be worse than"
 
 
 @dataclass(frozen=True)
@@ -75,7 +79,8 @@ def prove_concentration(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. It is checked after each node.
+        The time limit in seconds. The first relaxation and the first search for a design always
+        finish; after them, a solve is given up at the limit.
     max_nodes : int, optional
         The most nodes to solve. Unlike a time limit, this gives the same result on every run.
     seed : int
@@ -140,7 +145,8 @@ def prove_strength(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. It is checked after each node.
+        The time limit in seconds. The first relaxation and the first search for a design always
+        finish; after them, a solve is given up at the limit.
     min_fidelity : float
         Only configurations with at least this fidelity count.
     max_nodes : int, optional
@@ -176,15 +182,8 @@ def prove_strength(
     'infeasible'
     """
     problem = Problem.synthesis(model, c_in, target)
-    goal = Goal("strength", check_number("min_fidelity", min_fidelity, 0, 1))
-    proof = prove(problem, goal, gap, time_limit, max_nodes, seed, progress)
-    if proof.cap is None and proof.nodes and proof.status not in ("proven", "infeasible"):
-        # With a coherent end the tree starts without the tight bound, which seldom beats its root.
-        with suppress(KeyboardInterrupt):
-            cap = tight_relaxation(problem, goal)[0]
-            bound = max(min(proof.bound, goal.least([cap])), proof.value)
-            proof = replace(proof, bound=bound, cap=cap)
-    return proof
+    goal = Goal.checked("strength", min_fidelity, "min_fidelity")
+    return prove(problem, goal, gap, time_limit, max_nodes, seed, progress, "tight")
 
 
 def prove_fidelity(
@@ -216,7 +215,8 @@ def prove_fidelity(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. It is checked after each node.
+        The time limit in seconds. The first relaxation and the first search for a design always
+        finish; after them, a solve is given up at the limit.
     min_strength : float
         Only configurations with at least this useful strength count.
     max_nodes : int, optional
@@ -247,8 +247,8 @@ def prove_fidelity(
     ('proven', 0.25)
     """
     problem = Problem.synthesis(model, c_in, target)
-    goal = Goal("fidelity", check_number("min_strength", min_strength, 0))
-    return prove(problem, goal, gap, time_limit, max_nodes, seed, progress)
+    goal = Goal.checked("fidelity", min_strength, "min_strength")
+    return prove(problem, goal, gap, time_limit, max_nodes, seed, progress, "tight")
 
 
 def prove(
@@ -259,33 +259,60 @@ def prove(
     max_nodes: int | None = None,
     seed: int = 0,
     progress: Callable[[Progress], object] | bool = False,
+    no_worse_than: str | None = None,
 ) -> Proof:
-    """Run branch and bound on `goal`, until the gap closes or a limit is reached."""
+    """Run branch and bound on `goal`, until the gap closes or a limit is reached.
+
+    An unfinished proof gets the bound of the relaxation `no_worse_than` as its cap.
+    """
     seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
     budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
     kernel.refuse_after_stop()
     tree = Tree(problem, goal, check_number("gap", gap, 0, 1), seed)
-    start, stop = time.monotonic(), None
-    try:
-        with (
-            one_thread(),
-            caching(None),
-            progress_of("proof", None, "node", progress is True) as advance,
-        ):
-            tree.prepare()
-            while tree.open_bound() > tree.cutoff:
-                elapsed = time.monotonic() - start
-                is_bounded = tree.open_bound() < np.inf or bool(tree.nodes)
-                if is_bounded and (elapsed > seconds or len(tree.nodes) >= budget):
-                    stop = "time limit" if elapsed > seconds else "node limit"
-                    break
-                tree.expand()
-                bound = max(tree.open_bound(), tree.cutoff)
-                advance(f"gap {1 - tree.value / bound if bound else 0:.3%}")
-                if callable(progress):
-                    progress(Progress(len(tree.nodes), time.monotonic() - start, tree.value, bound))
-    except KeyboardInterrupt:
+    if no_worse_than == "tightest":
+        check_sizes(problem, relaxations(problem, "single", no_worse_than))
+    start = deadline.now()
+    with (
+        one_thread(),
+        caching(None),
+        progress_of("proof", None, "node", progress is True) as advance,
+    ):
+
+        def report() -> None:
+            bound = max(tree.open_bound(), tree.cutoff)
+            advance(f"gap {1 - tree.value / bound if bound else 0:.3%}")
+            if callable(progress):
+                progress(Progress(len(tree.nodes), deadline.now() - start, tree.value, bound))
+
         # The bound is read off the finished nodes, so a half-done one loses nothing.
-        stop = "interrupted"
-        kernel.remember_stop()
+        try:
+            with ticking(advance, lambda: _FIRST):
+                tree.start()
+            if tree.nodes:
+                report()
+            with deadline.until(start + seconds):
+                stop = _grow(tree, budget, report)
+        except deadline.OutOfTime:
+            stop = "time limit"
+        except KeyboardInterrupt:
+            stop = "interrupted"
+            kernel.remember_stop()
+            # Whoever has asked to stop does not want to wait for the slowest relaxation.
+            no_worse_than = "tight" if no_worse_than and tree.nodes else None
+        # With a coherent end the tree starts without the tight bound, which seldom beats its root.
+        if stop and no_worse_than and (tree.cap is None or no_worse_than != "tight"):
+            remark = _LAST.format(no_worse_than)
+            with suppress(KeyboardInterrupt, TooLargeError), ticking(advance, lambda: remark):
+                tree.lower_cap(no_worse_than)
     return tree.proof(stop)
+
+
+def _grow(tree: Tree, budget: float, report: Callable[[], None]) -> str | None:
+    """Expand the tree until its gap has closed, or else return why it stopped."""
+    while tree.open_bound() > tree.cutoff:
+        deadline.check()
+        if len(tree.nodes) >= budget:
+            return "node limit"
+        tree.expand()
+        report()
+    return None

@@ -1,302 +1,232 @@
-"""A branch-and-bound tree as a proof that can be checked without solving (ours)."""
+"""Best-first branch and bound on the states of the elements, for any goal (ours)."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from dataclasses import dataclass, replace
-from typing import Any
+import heapq
+import itertools
+from typing import NamedTuple
 
 import numpy as np
 
-from coherbound.bounds.arguments import AllOutputs, OneSided, Reciprocal, TwoSided
 from coherbound.bounds.certificate import Certificate
-from coherbound.bounds.goal import STRENGTH_ALONE, Goal
-from coherbound.bounds.result import proves
-from coherbound.errors import DegenerateError, InputError, check_choice, check_number
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
-from coherbound.plumbing.fields import check_array, check_items, check_type, read_only, set_fields
-from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.storage import migrates, storable
+from coherbound.bounds.goal import Goal
+from coherbound.bounds.result import Optimizer
+from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
+from coherbound.bounds.synthesis import candidates
+from coherbound.plumbing.arrays import Array, States, generator, power
 from coherbound.problem import Problem
-from coherbound.proofs.regions import (
-    FREE,
-    base_problem,
-    conditional_bounds,
-    enumerated,
-    is_concentration,
-    region_bounds,
-    restricted,
-)
-from coherbound.search.design import Design, meets_threshold, strength_in_words
-from coherbound.search.find import missed, short_of
+from coherbound.proofs.nodes import Node
+from coherbound.proofs.proof import Proof, capped_bound, is_closed
+from coherbound.proofs.reduction import reduced
+from coherbound.proofs.regions import conditional_bounds, region_bounds
+from coherbound.proofs.warm_start import WarmStart
+from coherbound.sdp.lifting import Lifting
+from coherbound.sdp.program import Program, Solution
+from coherbound.search.design import Design, goal_scores
+from coherbound.search.exhaustive import FREE
+from coherbound.search.rounding import draw_states
 
-TOLERANCE = 1e-4
-STATUSES = ("proven", "infeasible", "time limit", "node limit", "interrupted")
-
-_MACHINE_DIFFERENCE = 1e-9  # between two machines' evaluations of one number
+_ENUMERATE_UP_TO = 13  # free elements; below this, enumeration is faster than one relaxation
+_DRAWS = 8
+_WARM_START_BYTES = 4e8  # for all open nodes; further ones get a cold start
 
 
-@storable
-@dataclass(frozen=True, eq=False)
-class Node:
-    """What is known about the configurations that match a pattern.
+class _Open(NamedTuple):
+    """A region that waits for its solve. The heap puts the largest bound first."""
 
-    Attributes
-    ----------
-    pattern : (N_S,) array of int8
-    certificate : Certificate or None
-        For the model of the free elements. Without one, the node was enumerated if it has no
-        children, and merely split otherwise.
-    children : (0 to 2, N_S) array of int8
-        The patterns that remain to be searched. All else in the node is closed.
-    bounds : (1 + children,) array
-        The bound on the closed part, then on each child. It is 0 for a part in which no
-        configuration meets the threshold.
-    """
-
+    negated_bound: float
+    order: int
     pattern: Array
+    warm_start: WarmStart | None
+
+
+class _Bounds(NamedTuple):
+    """What a node's certificate proves of its whole region, and with each element in each state."""
+
     certificate: Certificate | None
-    children: Array
-    bounds: Array
+    whole: float
+    conditional: Array
 
-    def __post_init__(self) -> None:
-        check_type("certificate", self.certificate, Certificate, optional=True)
-        pattern = _patterns("pattern", self.pattern, (None,))
-        children = _patterns("children", self.children, (None, len(pattern)))
-        bounds = check_array("bounds", self.bounds, "real", (1 + len(children),))
-        if len(children) > 2 or np.isnan(bounds).any():
-            raise InputError("A node has up to two children, and a number for each bound.")
-        set_fields(self, pattern=pattern, children=children, bounds=read_only(bounds))
+    @classmethod
+    def unknown(cls, pattern: Array) -> _Bounds:
+        return cls(None, np.inf, np.full((2, np.count_nonzero(pattern == FREE)), np.inf))
 
 
-def _patterns(name: str, value: Array, shape: tuple[int | None, ...]) -> Array:
-    """Return int8 patterns, so that two with equal entries have equal bytes."""
-    patterns = check_array(name, value, "whole", shape)
-    if not ((patterns == FREE) | (patterns == 0) | (patterns == 1)).all():
-        raise InputError(f"{name} may hold only 0 for alpha, 1 for beta and {FREE} for free.")
-    return read_only(patterns.astype(np.int8))
+class Tree:
+    """The finished nodes, the open regions, and the incumbent."""
 
-
-@storable
-@dataclass(frozen=True, eq=False, repr=False)
-class Proof(Summarised):
-    """The best configuration found, and a bound on every other that meets the threshold.
-
-    Attributes
-    ----------
-    design : Design or None
-        It meets the threshold. It is None if no such configuration was found.
-    bound : float
-    status : {"proven", "infeasible", "time limit", "node limit", "interrupted"}
-        "infeasible" says that no configuration meets the threshold, and then `bound` is 0.
-    nodes : tuple of Node
-    tolerance : float
-        "proven" says that the bound exceeds the design by no more than this share.
-    goal : Goal
-        Its `quantity`, "strength" or "fidelity", is maximised with its `threshold` on the other.
-    cap : Certificate or None
-        The tight relaxation's certificate, which bounds all configurations at once.
-    closest : Design or None
-        Without a `design`, the configuration that came nearest to the threshold.
-
-    Examples
-    --------
-    >>> proof = cb.prove_concentration(small, np.eye(4) / 4)
-    >>> proof.status, proof.gap < 1e-4, proof.verify()
-    ('proven', True, True)
-    """
-
-    design: Design | None
-    bound: float
-    status: str
-    nodes: tuple[Node, ...]
-    tolerance: float = TOLERANCE
-    goal: Goal = STRENGTH_ALONE
-    cap: Certificate | None = None
-    closest: Design | None = None
-
-    def __post_init__(self) -> None:
-        check_type("design", self.design, Design, optional=True)
-        check_type("closest", self.closest, Design, optional=True)
-        if (self.design is None) == (self.closest is None):
-            raise InputError("A proof has either a design or, without one, the closest miss.")
-        check_choice("status", self.status, STATUSES)
-        check_type("goal", self.goal, Goal)
-        check_choice("quantity", self.goal.quantity, ("strength", "fidelity"))
-        highest = 1 if self.goal.quantity == "strength" else np.inf
-        check_number("threshold", self.goal.threshold, 0, highest)
-        check_type("cap", self.cap, Certificate, optional=True)
-        # Before the first node is done, nothing is known.
-        is_unknown = isinstance(self.bound, float) and self.bound == np.inf
-        set_fields(
-            self,
-            bound=np.inf if is_unknown else check_number("bound", self.bound, 0),
-            nodes=check_items("nodes", self.nodes, Node),
-            tolerance=check_number("tolerance", self.tolerance, 0, 1),
-        )
-
-    @property
-    def _best(self) -> Design:
-        best = self.design or self.closest
-        assert best is not None
-        return best
-
-    @property
-    def problem(self) -> Problem:
-        """The model, the input and the target."""
-        return self._best.problem
-
-    @property
-    def states(self) -> States:
-        """The best configuration: False is α, True is β. Without one, a `ThresholdError`."""
-        if self.design is None:
-            raise missed(self.goal, self._best, self.status == "infeasible")
-        return self.design.states
+    def __init__(self, problem: Problem, goal: Goal, gap: float, seed: int) -> None:
+        self._reduction = reduced(problem, goal)
+        self._goal = goal
+        self._gap = gap
+        self._seed = seed
+        self._rng = generator(seed)
+        self._method = self._reduction.node_relaxation()
+        root = np.full(problem.model.n_elements, FREE, np.int8)
+        self._is_enumerated = len(root) <= _ENUMERATE_UP_TO
+        if not self._is_enumerated:
+            self._method.check_size(self._reduction.base)
+        self._order = itertools.count()
+        self._open = [_Open(-np.inf, -1, root, None)]
+        self.cap: Certificate | None = None
+        self.nodes: list[Node] = []
+        self._states: States = np.zeros(len(root), bool)
+        self._score = self._reduction.score(self._states)
 
     @property
     def value(self) -> float:
-        """The design's power, strength or fidelity by Eq. (2); 0 if there is no design."""
-        return 0.0 if self.design is None else self.design.value
+        """The incumbent's value, or 0 while no configuration is known to meet the threshold."""
+        return max(self._score, 0.0)
 
     @property
-    def gap(self) -> float:
-        """1 − achieved/bound."""
-        return 1 - self.value / self.bound if self.bound else 0.0
+    def cutoff(self) -> float:
+        """The bound at which a region is closed."""
+        # Slightly inside the gap, to leave room for the proof's allowance on rounding.
+        return self.value * (1 + 0.999 * self._gap)
 
-    def verify(self) -> bool:
-        """Check the design, the threshold, the status, and the bound on all 2^N_S states."""
-        best, problem, goal = self._best, self.problem, self.goal
-        return (
-            best.verify()
-            and best.quantity == goal.quantity
-            and meets_threshold(best, goal) == (self.design is not None)
-            and self._status_follows()
-            and (self.cap is None or proves(self.cap, "strength", problem))
-            and nodes_hold(self.nodes, problem, goal)
-            and capped_bound(self.nodes, problem, goal, self.cap) <= self.bound
-        )
+    def open_bound(self) -> float:
+        """Return the largest bound of any region that is still open."""
+        return -self._open[0].negated_bound if self._open else 0.0
 
-    def _status_follows(self) -> bool:
-        if self.status == "infeasible":
-            return self.design is None and self.bound == 0
-        if self.status == "proven":
-            return self.design is not None and is_closed(self.bound, self.value, self.tolerance)
-        return True
+    def start(self) -> None:
+        """Get a first bound and a first incumbent."""
+        if self._is_enumerated or not self._reduction.starts_from_cap:
+            self.expand()
+            return
+        optimizer = self.lower_cap("tight")
+        assert self.cap is not None
+        if self._goal.value(self.cap) == np.inf:
+            raise no_certificate(self._reduction.problem)
+        self._open[0] = self._open[0]._replace(negated_bound=-self._goal.least([self.cap]))
+        self._offer(self._reduction.first_design(optimizer, self._seed))
 
-    def summary(self) -> dict[str, str]:
-        """Return the rows that Jupyter shows."""
-        model, goal = self.problem.model, self.goal
-        rows = {"model": model.caption}
-        name = "fidelity" if goal.quantity == "fidelity" else strength_in_words(self.problem)
-        condition = f" where {goal.constrained} ≥ {goal.threshold:.12g}"
-        rows["maximised"] = name + (condition if goal.threshold else "")
-        rows["achieved"] = f"{self.value:.4g}"
-        if self.design is None:
-            reached = short_of(getattr(self.closest, goal.constrained), goal.threshold)
-            rows["achieved"] = f"nothing; the closest {goal.constrained} found is {reached}"
-        if self.status == "infeasible":
-            rows["status"] = "infeasible: no configuration meets the threshold"
-        else:
-            rows["bound"] = rounded_up(self.bound)
-            rows["status"] = f"{status_in_words(self)} (gap {self.gap:.2%})"
-        if self.design is not None:
-            rows["states"] = self.design.bits
-        return rows | model.provenance
+    def lower_cap(self, relaxation: str) -> Optimizer | None:
+        """Bound all configurations at once by `relaxation`, and return an optimizer to round."""
+        solved = candidates(self._reduction.problem, self._goal, "single", relaxation, Settings())
+        known = [self.cap, *(result.certificate for result in solved)]
+        self.cap = min(filter(None, known), key=self._goal.value)
+        return solved[-1].optimizer
+
+    def expand(self) -> None:
+        """Solve the open node with the largest bound, and open its children."""
+        region = heapq.heappop(self._open)
+        if np.count_nonzero(region.pattern == FREE) <= _ENUMERATE_UP_TO:
+            self.nodes.append(self._enumerate(region.pattern))
+            return
+        node, warm_start = self._relax(region)
+        if warm_start and warm_start.blocks[0].nbytes * len(self._open) > _WARM_START_BYTES:
+            warm_start = None
+        self.nodes.append(node)
+        for child, bound in zip(node.children, node.bounds[1:], strict=True):
+            # A solve can fail, or stop early, with a bound above its parent's.
+            negated_bound = max(-bound, region.negated_bound)
+            heapq.heappush(self._open, _Open(negated_bound, next(self._order), child, warm_start))
+
+    def proof(self, stop: str | None) -> Proof:
+        """Return what has been proven; `stop` says why the search ended early, if it did."""
+        problem, nodes = self._reduction.problem, tuple(self.nodes)
+        best = Design.for_goal(problem, self._states, "branch and bound", self._goal)
+        bound = capped_bound(nodes, problem, self._goal, self.cap)
+        known = nodes, self._gap, self._goal, self.cap
+        # A cap that was lowered after the search had stopped may have settled the question.
+        if not best.meets_threshold:
+            return Proof(None, bound, stop if stop and bound else "infeasible", *known, best)
+        bound = max(bound, best.value)
+        if stop in (None, "time limit", "node limit") and is_closed(bound, best.value, self._gap):
+            return Proof(best, bound, "proven", *known)
+        return Proof(best, bound, stop or "proven", *known)
+
+    def _enumerate(self, pattern: Array) -> Node:
+        score = self._offer(self._reduction.enumerated(pattern))
+        no_children = np.empty((0, len(pattern)), np.int8)
+        return Node(pattern, None, no_children, np.array([max(score, 0.0)]))
+
+    def _relax(self, region: _Open) -> tuple[Node, WarmStart | None]:
+        """Solve the region's relaxation, bound it, round its solution, and branch."""
+        pattern = region.pattern
+        problem = self._reduction.restricted(pattern)
+        if problem is None:
+            bounds = _Bounds.unknown(pattern)
+            return self._branch(pattern, bounds, np.zeros(bounds.conditional.shape[1])), None
+        program = self._method.pose(problem, self._goal)
+        solution = self._solve(program, region)
+        bounds = self._bound(pattern, problem, program, solution)
+        if bounds.whole <= self.cutoff:
+            return self._branch(pattern, bounds, np.empty(0)), None
+        self._round(pattern, problem, read_optimizer(self._method, program, solution))
+        node = self._branch(pattern, bounds, _merit(program.lifting, solution.blocks[0]))
+        if not len(node.children) or solution.interior is None:
+            return node, None
+        return node, WarmStart.of(pattern, program, self._goal, solution)
+
+    @property
+    def _is_at_first_relaxation(self) -> bool:
+        return not self.nodes and self.cap is None
+
+    def _solve(self, program: Program, region: _Open) -> Solution:
+        if self._is_at_first_relaxation:
+            return Settings().run(program)
+        start = None
+        if region.warm_start is not None:
+            start = region.warm_start.for_child(region.pattern, program, self._goal)
+        floor = self.cutoff / self._goal.unit(program.lifting)
+        return self._reduction.node_settings.run(program, floor, start)
+
+    def _bound(
+        self, pattern: Array, problem: Problem, program: Program, solution: Solution
+    ) -> _Bounds:
+        unknown = _Bounds.unknown(pattern)
+        checked = certify(problem, self._method, self._goal, program, solution)
+        if checked is None:
+            if self._is_at_first_relaxation:
+                raise no_certificate(problem)
+            return unknown
+        certificate, factor = checked
+        whole = self._goal.least([certificate])
+        if whole <= self.cutoff:
+            return _Bounds(certificate, whole, unknown.conditional)
+        conditional = conditional_bounds(certificate, program.lifting, factor, self._goal)
+        return _Bounds(certificate, whole, conditional)
+
+    def _round(self, pattern: Array, problem: Problem, optimizer: Optimizer | None) -> None:
+        """Round a node's optimizer, and polish the result if it beats the incumbent."""
+        if optimizer is None:
+            return
+        if self._is_at_first_relaxation:
+            self._offer(self._reduction.first_design(optimizer, self._seed))
+            return
+        drawn = draw_states(problem, optimizer, _DRAWS, self._rng)
+        scores = goal_scores(problem, self._goal, drawn)
+        if scores.max() > self._score + 1e-12 * abs(self._score):
+            states = pattern == 1
+            states[pattern == FREE] = drawn[scores.argmax()]
+            self._offer(self._reduction.polished(states, self._rng))
+
+    def _branch(self, pattern: Array, bounds: _Bounds, merit: Array) -> Node:
+        """Fix each element that has a state which cannot beat the incumbent, and split on one."""
+        free = np.flatnonzero(pattern == FREE)
+        is_closed_state = np.minimum(bounds.conditional, bounds.whole) <= self.cutoff
+        children = np.empty((0, len(pattern)), np.int8)
+        if not is_closed_state.all(axis=0).any():
+            is_fixed = is_closed_state.any(axis=0)
+            children = pattern[None].copy()
+            children[0, free[is_fixed]] = is_closed_state[0, is_fixed]
+            if not is_fixed.all():
+                children = np.repeat(children, 2, axis=0)
+                children[:, free[np.where(is_fixed, -np.inf, merit).argmax()]] = 0, 1
+        parts = region_bounds(pattern, children, bounds.whole, bounds.conditional)
+        return Node(pattern, bounds.certificate, children, parts)
+
+    def _offer(self, states: States) -> float:
+        """Make `states` the incumbent if it is better, and return its score."""
+        score = self._reduction.score(states)
+        if score > self._score:
+            self._states, self._score = states, score
+        return score
 
 
-@migrates("Proof")
-def _from_any_format(**fields: Any) -> Proof:
-    """Before format 3 a proof did not keep its tolerance, so its own gap has to stand for that."""
-    proof = Proof(**fields)
-    if "tolerance" in fields or proof.status != "proven" or not proof.value:
-        return proof
-    return replace(proof, tolerance=min(max(TOLERANCE, proof.bound / proof.value - 1), 1))
-
-
-def status_in_words(proof: Proof) -> str:
-    """Return the status, with the tolerance if "proven" means less than usual."""
-    if proof.status == "proven" and not is_closed(proof.bound, proof.value, TOLERANCE):
-        return f"proven only to within {rough_percent(proof.tolerance)}"
-    return proof.status
-
-
-def is_closed(bound: float, value: float, tolerance: float) -> bool:
-    """Whether `bound` exceeds the achieved `value` by no more than the share `tolerance`."""
-    return bound <= value * (1 + tolerance + 10 * _MACHINE_DIFFERENCE)
-
-
-def capped_bound(
-    nodes: tuple[Node, ...], problem: Problem, goal: Goal, cap: Certificate | None
-) -> float:
-    """Return the smaller of the tree's bound and that of the certificate `cap`."""
-    bound = tree_bound(nodes, problem.model.n_elements)
-    return bound if cap is None else min(bound, goal.least([cap]))
-
-
-def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
-    """Return the largest bound on any closed region, or on any child that is still open."""
-    known = {node.pattern.tobytes(): node for node in nodes}
-
-    def regions() -> Iterator[float]:
-        pending = [(np.full(size, FREE, np.int8), np.inf)]
-        while pending:
-            pattern, parent_bound = pending.pop()
-            if (node := known.get(pattern.tobytes())) is None:
-                yield parent_bound
-            else:
-                closed, *below = np.minimum(node.bounds, parent_bound)
-                pending += zip(node.children, below, strict=True)
-                yield closed
-
-    return max(float(max(regions())), 0.0) * (1 + _MACHINE_DIFFERENCE)
-
-
-def nodes_hold(nodes: tuple[Node, ...], problem: Problem, goal: Goal = STRENGTH_ALONE) -> bool:
-    """Check each node's split and its certificate against the model."""
-    if any(len(node.pattern) != problem.model.n_elements for node in nodes):
-        return False
-    base = base_problem(problem, goal)
-    with one_thread(), np.errstate(all="ignore"):
-        try:
-            return all(_splits(node) and _bounds_follow(base, goal, node) for node in nodes)
-        except (DegenerateError, np.linalg.LinAlgError):
-            return False
-
-
-def _splits(node: Node) -> bool:
-    """Whether the children refine the pattern and, if two, differ in just one element's state."""
-    changed = node.children != node.pattern
-    if changed[:, node.pattern != FREE].any() or not changed.any(axis=1).all():
-        return False
-    if len(node.children) < 2:
-        return True
-    first, second = node.children
-    return sorted(node.children[:, first != second].ravel().tolist()) == [0, 1]
-
-
-def _bounds_follow(base: Problem, goal: Goal, node: Node) -> bool:
-    """Whether the node's bounds are no lower than its certificate, or its enumeration, gives."""
-    certificate, free = node.certificate, int(np.count_nonzero(node.pattern == FREE))
-    if certificate is None and not len(node.children):
-        proven = np.array([enumerated(base, goal, node.pattern)[1]])
-    elif certificate is None:
-        proven = region_bounds(node.pattern, node.children, np.inf, np.full((2, free), np.inf))
-    else:
-        # The reciprocal problem knows U alone, and `conditional_bounds` may need S as well.
-        allowed = (
-            (Reciprocal,) if is_concentration(base, goal) else (OneSided, TwoSided, AllOutputs)
-        )
-        method = certificate.method
-        if not free or not isinstance(method, allowed):
-            return False
-        problem = restricted(base, node.pattern)
-        if not method.applies(problem):
-            return False
-        lifting = method.lift(problem, certificate.centre)
-        factor = certificate.slack_factor(problem, lifting)
-        if factor is None:
-            return False
-        held = conditional_bounds(certificate, lifting, factor, goal)
-        proven = region_bounds(node.pattern, node.children, goal.least([certificate]), held)
-    return bool((proven <= np.maximum(node.bounds, 0) * (1 + _MACHINE_DIFFERENCE)).all())
+def _merit(lifting: Lifting, moments: Array) -> Array:
+    """Rate each element for branching: how undecided it is, times its effect on the output."""
+    pp, qq = (np.vecdot(rows, rows @ moments).real.sum(axis=0) for rows in lifting.rows)
+    merit: Array = np.sqrt(np.abs(pp * qq)) * power(lifting.readout[0, :, : len(pp)], axis=0)
+    return merit

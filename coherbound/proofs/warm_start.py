@@ -13,10 +13,10 @@ import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.plumbing.arrays import Array
-from coherbound.proofs.regions import FREE
 from coherbound.sdp import cone
 from coherbound.sdp.lifting import Lifting
 from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
+from coherbound.search.exhaustive import FREE
 
 _CENTRING = 0.45  # the share of Z⁻¹, which is on the central path, in the child's first point
 
@@ -77,6 +77,6 @@ class WarmStart:
 def _units(lifting: Lifting, goal: Goal) -> tuple[float, Array]:
     """Return the physical size of a unit of the objective, and of each entry of M."""
     waves = np.append(lifting.wave_scale, 1)
-    if goal.quantity == "fidelity":  # Eq. (50) has divided M by the output power
-        return 1.0, np.outer(waves, waves) / lifting.power_scale
-    return lifting.power_scale, np.outer(waves, waves)
+    # For a ratio, Eq. (50) has divided M by the output power, as it has the objective.
+    unit = goal.unit(lifting)
+    return unit, np.outer(waves, waves) * (unit / lifting.power_scale)

@@ -13,6 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coherbound.plumbing import deadline
 from coherbound.plumbing.arrays import Array, hermitian_part
 from coherbound.plumbing.limits import keep_freed_memory
 from coherbound.sdp import cone
@@ -110,6 +111,7 @@ def _iterates(path: _Path) -> Iterator[_Iterate]:
     """Yield the point after each step, until no step can be taken."""
     keep_freed_memory()
     while path.factor_schur():
+        deadline.check()
         try:
             longest = path.advance(*path.correct(path.predict()))
         except np.linalg.LinAlgError:  # the direction has overflowed, or is only rounding

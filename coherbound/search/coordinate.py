@@ -2,29 +2,37 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import cast
 
 import numpy as np
 from scipy.linalg.blas import zgeru
 
+from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
-from coherbound.errors import check_count
+from coherbound.errors import InputError, brief, check_count
 from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
 from coherbound.search.design import (
+    OWN_GOAL,
     STRENGTH,
     Design,
     Objective,
+    aim_scores,
     best_design,
+    check_objective,
     check_problem,
+    chosen_aim,
+    warn_if_missed,
 )
 from coherbound.search.flips import flip_gain
 
 STARTS = 10
 MAX_SWEEPS = 50
 _BATCH_ENTRIES = 2**22
+_Scorer = Callable[[Array, Array], Array]
 
 
 @cached
@@ -71,12 +79,12 @@ def coordinate_descent(
     True
     """
     check_problem(problem)
+    check_objective(objective)
     check_count("max_sweeps", max_sweeps)
     return from_random_starts(problem, [objective], starts, max_sweeps, generator(seed))[0]
 
 
-@cached
-def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) -> Design:
+def polish(design: Design, objective: Objective = OWN_GOAL, *, seed: int = 0) -> Design:
     """Improve a design by flipping single elements, for as long as that helps.
 
     Parameters
@@ -84,14 +92,15 @@ def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) ->
     design : Design
         The configuration to start from.
     objective : Objective
-        What to maximise. By default it is the strength, or the concentrated power.
+        What to maximise. By default it is the design's own quantity, under its own threshold.
     seed : int
         The seed of the random numbers. The same seed gives the same result.
 
     Returns
     -------
     Design
-        A configuration that no single flip improves.
+        A configuration that no single flip improves. If it still misses the threshold, there is a
+        warning.
 
     Raises
     ------
@@ -104,8 +113,16 @@ def polish(design: Design, objective: Objective = STRENGTH, *, seed: int = 0) ->
     >>> polish(start).value >= start.value
     True
     """
-    states = ascend(design.problem, design.states[None], [objective], generator(seed))
-    return Design.evaluate(design.problem, states[0], f"{design.method} + CD")
+    if not isinstance(design, Design):
+        raise InputError(f"polish needs a Design, not {brief(design)}; for a proof, pass .design.")
+    return warn_if_missed(_polished(design, chosen_aim(objective, design.goal), seed))
+
+
+@cached
+def _polished(design: Design, aim: Objective | Goal, seed: int) -> Design:
+    end = ascend(design.problem, design.states[None], [aim], generator(seed))[0]
+    # The fast updates may misjudge a threshold by a rounding error, so Eq. (2) has the last word.
+    return best_design(design.problem, np.array([end, design.states]), aim, f"{design.method} + CD")
 
 
 def from_random_starts(
@@ -133,34 +150,43 @@ def from_random_starts(
 def ascend(
     problem: Problem,
     states: States,
-    objectives: Sequence[Objective],
+    aims: Sequence[Objective | Goal],
     rng: np.random.Generator,
     max_sweeps: int = MAX_SWEEPS,
 ) -> States:
-    """Take each row of `states` to a local maximum of its own objective."""
-    states, coefficients = states.copy(), np.array([objective.prices for objective in objectives])
+    """Take each row of `states` to a local maximum of its own objective or goal."""
+    states = states.copy()
     step = max(1, _BATCH_ENTRIES // problem.forward.bordered().size)
     with one_thread():
         for start in range(0, len(states), step):
             part = slice(start, start + step)
-            _ascend_together(problem, states[part], coefficients[part], rng, max_sweeps)
+            _ascend_together(problem, states[part], _scorer(problem, aims[part]), rng, max_sweeps)
     return states
 
 
+def _scorer(problem: Problem, aims: Sequence[Objective | Goal]) -> _Scorer:
+    """Return a function that scores the fields of some rows, each by the row's own aim."""
+    if all(aim is aims[0] for aim in aims):
+        return lambda fields, _: aim_scores(aims[0], fields, problem.target_modes)
+    # Rows differ only in a sweep over weights, which can be scored in one step too.
+    prices = np.array([cast(Objective, aim).prices for aim in aims])
+
+    def score(fields: Array, rows: Array) -> Array:
+        fidelity, strength = field_metrics(fields, problem.target_modes)
+        scores: Array = prices[rows, 0] * fidelity + prices[rows, 1] * strength
+        return scores
+
+    return score
+
+
 def _ascend_together(
-    problem: Problem, states: States, coefficients: Array, rng: np.random.Generator, max_sweeps: int
+    problem: Problem, states: States, score: _Scorer, rng: np.random.Generator, max_sweeps: int
 ) -> None:
     """Advance all rows in place and in lockstep, so that one NumPy call scores every trial flip."""
     model, n = problem.forward, states.shape[1]
     loads = model.loads(states)
     changes = model.loads(~states) - loads
     s = np.array([model.bordered(reference) for reference in loads])
-
-    def score(fields: Array, rows: Array) -> Array:
-        fidelity, strength = field_metrics(fields, problem.target_modes)
-        scores: Array = coefficients[rows, 0] * fidelity + coefficients[rows, 1] * strength
-        return scores
-
     rows = np.arange(len(states))
     scores = score(s[:, n:, n:], rows)
     for _ in range(max_sweeps):
@@ -171,7 +197,7 @@ def _ascend_together(
             trial = score(s[rows, n:, n:] + update, rows)
             # Gains at the level of rounding are ignored, since F is constant for a coherent input
             # and an incoherent target.
-            for k in np.flatnonzero(trial > scores[rows] * (1 + 1e-11)).tolist():
+            for k in np.flatnonzero(trial - scores[rows] > 1e-11 * abs(scores[rows])).tolist():
                 row, e = rows[k], i[k]
                 zgeru(gain[k], s[row, e].copy(), s[row, :, e].copy(), a=s[row].T, overwrite_a=1)
                 states[row, e] ^= True

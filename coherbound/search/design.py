@@ -7,10 +7,11 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.goal import Goal
-from coherbound.errors import InputError, check_choice, check_number
+from coherbound.bounds.goal import ACHIEVED, STRENGTH_ALONE, Goal
+from coherbound.coherency import field_metrics
+from coherbound.errors import InputError, brief, check_choice, check_number, warn
 from coherbound.model.checks import as_states
-from coherbound.plumbing.arrays import Array, States, power
+from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_type, set_fields
 from coherbound.plumbing.storage import storable
@@ -22,7 +23,8 @@ from coherbound.problem import Problem
 class Objective:
     """The score J_w = (1 − w)·U / strength_scale + w·F of Sec. V; by default U, or P₁, alone.
 
-    The paper's `strength_scale` is the strength bound without a threshold.
+    The paper's `strength_scale` is the strength bound without a threshold. To search for another
+    score, write a subclass with its own `score`, which must accept arrays.
 
     Examples
     --------
@@ -48,6 +50,8 @@ class Objective:
 
 
 STRENGTH = Objective()
+OWN_GOAL = Objective()
+"""A default that stands for the goal of the design or the bound. It is known by its identity."""
 
 
 @storable
@@ -64,7 +68,10 @@ class Design(Summarised):
     method : str
         The search that found it.
     quantity : {"strength", "fidelity", "total power"}
-        What `value` reports. `find_design` and the proofs set it to the quantity they maximise.
+        What `value` reports. A design that comes from a bound or a proof has their quantity.
+    threshold : float
+        The least fidelity that was asked for or, if the fidelity is maximised, the least strength.
+        A design may miss it; see `meets_threshold`.
 
     Examples
     --------
@@ -79,11 +86,12 @@ class Design(Summarised):
     strength: float
     method: str
     quantity: str = "strength"
+    threshold: float = 0.0
 
     def __post_init__(self) -> None:
         check_type("problem", self.problem, Problem)
         check_type("method", self.method, str)
-        check_choice("quantity", self.quantity, ("strength", "fidelity", "total power"))
+        check_choice("quantity", self.quantity, ACHIEVED)
         states = as_states(self.states, self.problem.model.n_elements)
         if states.ndim != 1:
             raise InputError("A design is one configuration; use Problem.evaluate for a batch.")
@@ -92,6 +100,7 @@ class Design(Summarised):
             states=states,
             fidelity=check_number("fidelity", self.fidelity, 0, 1),
             strength=check_number("strength", self.strength, 0),
+            threshold=Goal.checked(self.quantity, self.threshold).threshold,
         )
 
     @classmethod
@@ -103,12 +112,29 @@ class Design(Summarised):
         fidelity, strength = problem.evaluate(design.states)
         return replace(design, fidelity=float(fidelity), strength=float(strength))
 
+    @classmethod
+    def for_goal(cls, problem: Problem, states: ArrayLike, method: str, goal: Goal) -> Design:
+        """Evaluate one configuration as an answer to `goal`."""
+        design = cls.evaluate(problem, states, method, goal.quantity)
+        return replace(design, threshold=goal.threshold)
+
+    @property
+    def goal(self) -> Goal:
+        """The question that the design answers."""
+        return Goal(self.quantity, self.threshold)
+
     @property
     def value(self) -> float:
         """The value of `quantity`. For a concentration problem, the strength is the power P₁."""
-        if self.quantity == "total power":
-            return float(power(self.problem.fields(self.states)))
-        return self.fidelity if self.quantity == "fidelity" else self.strength
+        if self.goal.kind.needs_target:
+            return float(getattr(self, self.quantity))
+        fields = self.problem.fields(self.states)
+        return float(self.goal.measure(fields, self.problem.target_modes)[0])
+
+    @property
+    def meets_threshold(self) -> bool:
+        """Whether the design meets its threshold, to a relative 1e-12 for rounding."""
+        return not self.threshold or meets_threshold(self, self.goal)
 
     @property
     def bits(self) -> str:
@@ -123,26 +149,22 @@ class Design(Summarised):
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
         rows = {"model": self.problem.model.label, "found by": self.method}
-        if self.quantity == "total power":  # its problem has no target that means anything
-            rows["total power"] = f"{self.value:.4g}"
-        elif self.quantity == "strength" and self.problem.output_port is not None:
-            rows[strength_in_words(self.problem)] = f"{self.strength:.4g}"
-        else:
-            rows |= {"strength": f"{self.strength:.4g}", "fidelity": f"{self.fidelity:.3f}"}
+        kind = self.goal.kind
+        rows[kind.in_words(self.problem)] = f"{self.value:.4g}"
+        # The power at one port stands alone, unless the fidelity was asked about too.
+        is_on_a_port = self.problem.output_port is not None and self.goal.is_plain_power
+        if kind.needs_target and not is_on_a_port:
+            rows[kind.constrained] = f"{getattr(self, kind.constrained):.4g}"
+        if self.threshold:
+            verdict = "met" if self.meets_threshold else "MISSED"
+            rows["threshold"] = f"{kind.constrained} ≥ {self.threshold:.12g}, {verdict}"
         rows["states"] = self.bits
         return rows
 
 
-def strength_in_words(problem: Problem) -> str:
-    """Return what U is called: for a target on one port, it is the power there."""
-    if problem.output_port is None:
-        return "strength"
-    return f"power at output {problem.output_port + 1} (counted from 1)"
-
-
 def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:
     """Return `Goal.score` of `states`, shape (..., N_S), by Eq. (2); negative for a miss."""
-    return goal.score(*goal.measure(problem.fields(states), problem.target_modes))
+    return aim_scores(goal, problem.fields(states), problem.target_modes)
 
 
 def meets_threshold(design: Design, goal: Goal) -> bool:
@@ -150,16 +172,42 @@ def meets_threshold(design: Design, goal: Goal) -> bool:
     return bool(goal_scores(design.problem, goal, design.states) >= 0)
 
 
-def best_design(problem: Problem, states: States, objective: Objective, method: str) -> Design:
+def warn_if_missed(design: Design) -> Design:
+    """Return `design`, with a warning if it misses its threshold."""
+    if not design.meets_threshold:
+        name = design.goal.constrained
+        warn(
+            f"The design from {design.method} misses the threshold of {design.threshold:.12g}, "
+            f"with a {name} of {short_of(getattr(design, name), design.threshold)}, so the bound "
+            "does not cover it. Use find_design(bound), which searches under the threshold."
+        )
+    return design
+
+
+def short_of(reached: float, threshold: float) -> str:
+    """Write `reached` with enough digits that it is seen to be below `threshold`."""
+    texts = (f"{reached:.{digits}g}" for digits in range(4, 18))
+    return next((text for text in texts if float(text) < threshold), repr(reached))
+
+
+def aim_scores(aim: Objective | Goal, fields: Array, target_modes: Array) -> Array:
+    """Score output `fields`, shape (..., N_R, K), by an objective or by a goal."""
+    if isinstance(aim, Goal):
+        return aim.score(*aim.measure(fields, target_modes))
+    return np.asarray(aim.score(*field_metrics(fields, target_modes)))
+
+
+def best_design(problem: Problem, states: States, aim: Objective | Goal, method: str) -> Design:
     """Return the highest-scoring row of `states`."""
-    best = ranking(objective.score(*problem.evaluate(states)))[0]
-    return Design.evaluate(problem, states[best], method)
+    best = ranking(aim_scores(aim, problem.fields(states), problem.target_modes))[0]
+    goal = aim if isinstance(aim, Goal) else STRENGTH_ALONE
+    return Design.for_goal(problem, states[best], method, goal)
 
 
 def ranking(scores: ArrayLike) -> Array:
     """Sort indices from the best score down, with ties to rounding in their original order."""
     scores = np.asarray(scores)
-    return np.argsort(-np.round(scores / (scores.max() or 1), 11), kind="stable")
+    return np.argsort(-np.round(scores / (abs(scores.max()) or 1), 11), kind="stable")
 
 
 def check_problem(problem: object) -> None:
@@ -169,3 +217,18 @@ def check_problem(problem: object) -> None:
             "A search needs a Problem; make one with Problem.concentration(model, c_in) or "
             "Problem.synthesis(model, c_in, target)."
         )
+
+
+def check_objective(objective: object) -> None:
+    """Refuse anything but an Objective, such as a plain function."""
+    if not isinstance(objective, Objective):
+        raise InputError(
+            f"objective must be an Objective, not {brief(objective)}. For a score of your own, "
+            "write a subclass of Objective with the method score(self, fidelity, strength)."
+        )
+
+
+def chosen_aim(objective: Objective, own: Goal) -> Objective | Goal:
+    """Return the `objective` that a user gave or, if there was none, the result's `own` goal."""
+    check_objective(objective)
+    return own if objective is OWN_GOAL else objective

@@ -2,25 +2,39 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
 from coherbound.errors import TooLargeError
-from coherbound.model import Model
 from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import require_memory
 from coherbound.problem import Problem
-from coherbound.search.design import STRENGTH, Design, Objective, check_problem, goal_scores
-from coherbound.search.flips import flip_gain
+from coherbound.search.design import (
+    STRENGTH,
+    Design,
+    Objective,
+    check_objective,
+    check_problem,
+    goal_scores,
+)
+from coherbound.search.flips import amplification, flip_gain
 
 _BATCH_ENTRIES = 2**16  # small enough to stay in cache
 _LONGEST = 3600  # seconds
-_UPDATE_ERROR = 1e-9  # a generous limit on the relative error of the rank-one updates
+# The rank-one updates lose digits in proportion to the resonances that they pass through. Up to
+# this growth of rounding errors, `_UPDATE_ERROR` is a generous limit on their relative error.
+_TRUSTED_GROWTH = 1e4
+_UPDATE_ERROR = 1e-9
+
+FREE = -1
+"""In a pattern, an element that is not fixed; 0 is α and 1 is β."""
+
+_Measure = Callable[[Array, Array], tuple[Array, Array]]
 
 
 @cached
@@ -52,8 +66,9 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     ('1', 0.09)
     """
     _require_time(problem)
+    check_objective(objective)
     best, best_index, offset = -np.inf, 0, 0
-    for fidelity, strength in _all_metrics(problem):
+    for fidelity, strength in _all_measures(problem, field_metrics):
         scores = np.asarray(objective.score(fidelity, strength))
         if scores.max() > best:
             best, best_index = scores.max(), offset + int(scores.argmax())
@@ -61,18 +76,23 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     return Design.evaluate(problem, _states(np.array(best_index), problem.model.n_elements), "ES")
 
 
-def best_by_enumeration(problem: Problem, goal: Goal) -> States:
-    """Return the best configuration that meets the threshold or, if none does, the closest."""
-    n = problem.model.n_elements
-    best, best_states, offset = -np.inf, np.zeros(n, bool), 0
-    model, target_modes = condensed(problem.forward, problem.target_modes)
-    for fields in _all_fields(model):
-        value, constrained = goal.measure(fields, target_modes)
+def best_by_enumeration(
+    problem: Problem, goal: Goal, pattern: Array | None = None, cheaper: Problem | None = None
+) -> States:
+    """Return the best configuration that meets the threshold or, if none does, the closest.
+
+    With a `pattern`, shape (N_S,), only the configurations that match it are tried. The fast
+    updates may use a `cheaper` problem, in which each configuration has the same score.
+    """
+    pattern = np.full(problem.model.n_elements, FREE) if pattern is None else pattern
+    best, offset = -np.inf, 0
+    best_states: States = pattern == 1
+    for value, constrained in _all_measures(problem, goal.measure, pattern, cheaper):
         # The fast updates only nominate a configuration. Eq. (2) decides if it meets the threshold.
         scores = goal.score(value, constrained * (1 + _UPDATE_ERROR))
         while (nominal := scores.max()) > best:
             index = scores.argmax()
-            states = _states(np.array(offset + index), n)
+            states = _matching(np.array(offset + index), pattern)
             score = goal_scores(problem, goal, states) if goal.threshold else nominal
             if score > best:
                 best, best_states = float(score), states
@@ -112,7 +132,8 @@ def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
     _require_time(problem)
     n = problem.model.n_elements
     require_memory(2.0**n * (2 * n + 48), f"A list of 2^{n} states", "use exhaustive_search")
-    fidelity, strength = (np.concatenate(part) for part in zip(*_all_metrics(problem), strict=True))
+    batches = _all_measures(problem, field_metrics)
+    fidelity, strength = (np.concatenate(part) for part in zip(*batches, strict=True))
     return _states(np.arange(2**n), n), fidelity, strength
 
 
@@ -132,32 +153,56 @@ def _require_time(problem: Problem) -> None:
         )
 
 
-def _all_metrics(problem: Problem) -> Iterator[tuple[Array, Array]]:
-    model, target_modes = condensed(problem.forward, problem.target_modes)
-    for fields in _all_fields(model):
-        yield field_metrics(fields, target_modes)
+def _matching(index: Array, pattern: Array) -> States:
+    """Return the configurations whose free elements count to `index` in binary."""
+    states = np.tile(pattern == 1, (*index.shape, 1))
+    if count := np.count_nonzero(pattern == FREE):
+        states[..., pattern == FREE] = _states(index, int(count))
+    return states
 
 
-def _all_fields(model: Model) -> Iterator[Array]:
-    """Yield the output fields of all configurations in order, as (batch, N_R, K) arrays."""
+def _all_measures(
+    problem: Problem,
+    measure: _Measure,
+    pattern: Array | None = None,
+    cheaper: Problem | None = None,
+) -> Iterator[tuple[Array, Array]]:
+    """Yield `measure` of the fields of all configurations that match `pattern`, in batches."""
+    updated = cheaper or problem
+    model, target_modes = condensed(updated.forward, updated.target_modes)
+    pattern = np.full(model.n_elements, FREE) if pattern is None else pattern
     alpha, beta = model.load_pair()
-    for fields in _terminate(model.bordered(alpha)[..., None], beta - alpha):
-        yield np.moveaxis(fields, -1, 0)
+    bordered = model.bordered(model.loads(pattern == 1))
+    growth = np.array([amplification(model, bordered)])
+    fixed = np.flatnonzero(pattern != FREE)
+    bordered = np.delete(np.delete(bordered, fixed, axis=0), fixed, axis=1)
+
+    offset = 0
+    for fields, growths in _terminate(bordered[..., None], growth, (beta - alpha)[pattern == FREE]):
+        first, second = measure(np.moveaxis(fields, -1, 0), target_modes)
+        if (doubtful := np.flatnonzero(growths > _TRUSTED_GROWTH)).size:
+            direct = problem.fields(_matching(offset + doubtful, pattern))
+            first[doubtful], second[doubtful] = measure(direct, problem.target_modes)
+        offset += len(growths)
+        yield first, second
 
 
-def _terminate(batch: Array, changes: Array) -> Iterator[Array]:
+def _terminate(batch: Array, growth: Array, changes: Array) -> Iterator[tuple[Array, Array]]:
     """End the first element of each bordered matrix both ways, and so on down to the fields.
 
     The batch, on the last axis, doubles as the matrices shrink, so a state costs about the same
-    few operations whatever N_S is.
+    few operations whatever N_S is. `growth` is the factor by which each one's rounding has grown.
     """
     if not len(changes):
-        yield batch
+        yield batch, growth
         return
-    kept = batch[1:, 1:]
+    kept, gain = batch[1:, 1:], flip_gain(changes[0], batch[0, 0])
     doubled = np.empty((*kept.shape, 2), complex)
     doubled[..., 0] = kept
-    doubled[..., 1] = kept + batch[1:, :1] * (flip_gain(changes[0], batch[0, 0]) * batch[:1, 1:])
+    doubled[..., 1] = kept + batch[1:, :1] * (gain * batch[:1, 1:])
     doubled = doubled.reshape(*kept.shape[:2], -1)
-    for part in np.split(doubled, 2 if doubled.size > _BATCH_ENTRIES else 1, axis=-1):
-        yield from _terminate(part, changes[1:])
+    growth = growth.repeat(2)
+    growth[1::2] *= np.maximum(np.abs(gain / changes[0]), 1)
+    parts = 2 if doubled.size > _BATCH_ENTRIES else 1
+    for part in zip(np.split(doubled, parts, axis=-1), np.split(growth, parts), strict=True):
+        yield from _terminate(*part, changes[1:])

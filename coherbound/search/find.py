@@ -4,16 +4,16 @@ from __future__ import annotations
 
 import numpy as np
 
-from coherbound.bounds.goal import Goal
+from coherbound.bounds.goal import ACHIEVED, Goal
 from coherbound.bounds.result import Bound, Optimizer
-from coherbound.errors import InputError, ThresholdError, brief
+from coherbound.errors import InputError, ThresholdError
 from coherbound.plumbing.arrays import States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
-from coherbound.search.design import Design, goal_scores, meets_threshold
+from coherbound.search.design import Design, goal_scores, short_of
 from coherbound.search.exhaustive import best_by_enumeration
-from coherbound.search.rounding import draw_states, optimizer_of
+from coherbound.search.rounding import check_bound, draw_states, optimizer_of
 from coherbound.search.tabu import tabu_walks
 
 ENUMERATED = "ES"
@@ -58,20 +58,16 @@ def find_design(bound: Bound, *, seed: int = 0) -> Design:
     >>> design.fidelity >= 0.51, design.value <= bound.value
     (True, True)
     """
-    if not isinstance(bound, Bound):
+    check_bound(bound)
+    goal = bound.goal
+    if goal.quantity not in ACHIEVED:
         raise InputError(
-            f"find_design needs a Bound, not {brief(bound)}; compute one first, for example with "
-            "strength_bound."
+            f"A {bound.quantity} bound leaves the input free, so a configuration alone does not "
+            "answer it; choose an input, and give find_design its total_power_bound."
         )
-    if bound.quantity == "transmission":
-        raise InputError(
-            "A transmission bound leaves the input free, so a configuration alone does not answer "
-            "it; choose an input, and give find_design its total_power_bound."
-        )
-    goal = Goal("total power") if bound.quantity == "total power" else bound.goal
     optimizer = None if bound.optimizer is None else optimizer_of(bound)
     design = best_found(bound.problem, goal, optimizer, seed)
-    if not meets_threshold(design, goal):
+    if not design.meets_threshold:
         raise missed(goal, design, bound.status == "infeasible" or design.method == ENUMERATED)
     return design
 
@@ -93,7 +89,7 @@ def best_found(
     with one_thread():
         if n <= _ENUMERATE_UP_TO:
             states = best_by_enumeration(problem, goal)
-            return Design.evaluate(problem, states, ENUMERATED, goal.quantity)
+            return Design.for_goal(problem, states, ENUMERATED, goal)
         starts = rng.random((_WALKS, n)) < 0.5
         informed = [] if known is None else [known]
         if optimizer is not None:
@@ -102,7 +98,7 @@ def best_found(
             chosen = _best_first(problem, goal, np.concatenate(informed))[: _WALKS // 2]
             starts[: len(chosen)] = chosen
         ends = tabu_walks(problem, goal, starts, _STEPS, rng)
-        return Design.evaluate(problem, _best_first(problem, goal, ends)[0], "tabu", goal.quantity)
+        return Design.for_goal(problem, _best_first(problem, goal, ends)[0], "tabu", goal)
 
 
 def _best_first(problem: Problem, goal: Goal, states: States) -> States:
@@ -127,9 +123,3 @@ def missed(goal: Goal, closest: Design, is_proven: bool) -> ThresholdError:
     error = ThresholdError(message)
     error.closest, error.is_proven = closest, is_proven
     return error
-
-
-def short_of(reached: float, threshold: float) -> str:
-    """Write `reached` with enough digits that it is seen to be below `threshold`."""
-    texts = (f"{reached:.{digits}g}" for digits in range(4, 18))
-    return next((text for text in texts if float(text) < threshold), repr(reached))

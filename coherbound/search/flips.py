@@ -19,6 +19,16 @@ def flip_gain(change: Array | complex, pivot: Array) -> Array:
     return gain
 
 
+def amplification(model: Model, bordered: Array) -> float:
+    """Estimate how much the loads that `bordered` is terminated in amplify rounding errors.
+
+    It is the largest gain of an element's own loop, which grows without limit toward a pole of the
+    network, and does not depend on the units of the waves.
+    """
+    largest_load = np.abs(model.load_pair()).max(axis=0)
+    return max(1.0, float(np.abs(largest_load * bordered.diagonal()[: model.n_elements]).max()))
+
+
 class Neighbourhood:
     """Evaluates populations that differ from their majority in few elements."""
 

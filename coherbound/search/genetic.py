@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import numpy as np
 
-from coherbound.coherency import field_metrics
 from coherbound.errors import check_count, check_number
 from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.cache import cached
@@ -15,6 +14,8 @@ from coherbound.search.design import (
     STRENGTH,
     Design,
     Objective,
+    aim_scores,
+    check_objective,
     check_problem,
     ranking,
 )
@@ -76,6 +77,7 @@ def genetic_search(
     True
     """
     check_problem(problem)
+    check_objective(objective)
     n, rng = problem.model.n_elements, generator(seed)
     children = check_count("population", population, check_count("elite", elite, 0) + 1) - elite
     mutation = max(1 / n, 0.01) if mutation is None else check_number("mutation", mutation, 0, 1)
@@ -85,8 +87,7 @@ def genetic_search(
         near = Neighbourhood(problem.forward, states[0])
 
         def score(members: States) -> Array:
-            metrics = field_metrics(near.fields(members), problem.target_modes)
-            return np.asarray(objective.score(*metrics))
+            return aim_scores(objective, near.fields(members), problem.target_modes)
 
         scores = score(states)
         for _ in range(check_count("generations", generations, 0)):

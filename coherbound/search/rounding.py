@@ -9,16 +9,24 @@ import numpy as np
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.bounds.solving import Settings, read_optimizer
-from coherbound.errors import InputError, check_count, check_number, warn
+from coherbound.errors import InputError, brief, check_count, check_number
 from coherbound.plumbing.arrays import Array, States, dagger, generator, hermitian_part, power
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
 from coherbound.search.coordinate import ascend
-from coherbound.search.design import Design, Objective, best_design, ranking
+from coherbound.search.design import (
+    OWN_GOAL,
+    Design,
+    Objective,
+    aim_scores,
+    best_design,
+    chosen_aim,
+    ranking,
+    warn_if_missed,
+)
 
 _DRAWS_PER_START = 8
-_NOT_GIVEN = Objective()  # the strength alone, told apart from a given objective by its identity
 
 
 def project_sdr(bound: Bound) -> Design:
@@ -29,13 +37,14 @@ def project_sdr(bound: Bound) -> Design:
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
-        rounded.
+        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
+        solution is rounded.
 
     Returns
     -------
     Design
-        The configuration, with its strength and fidelity by Eq. (2).
+        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        the bound's threshold, so there is a warning if the design misses it.
 
     Raises
     ------
@@ -50,7 +59,7 @@ def project_sdr(bound: Bound) -> Design:
     """
     optimizer = optimizer_of(bound)
     states = _project(bound.problem, optimizer, _mean(optimizer))[0]
-    return Design.evaluate(bound.problem, states, "P-SDR")
+    return warn_if_missed(Design.for_goal(bound.problem, states, "P-SDR", bound.goal))
 
 
 def dominant_eigenvector_sdr(bound: Bound) -> Design:
@@ -59,13 +68,14 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
-        rounded.
+        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
+        solution is rounded.
 
     Returns
     -------
     Design
-        The configuration, with its strength and fidelity by Eq. (2).
+        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        the bound's threshold, so there is a warning if the design misses it.
 
     Raises
     ------
@@ -78,7 +88,7 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
     >>> 0.9 * bound.value < dominant_eigenvector_sdr(bound).value <= bound.value
     True
     """
-    return _project_dominant(bound.problem, optimizer_of(bound), "DE-SDR")
+    return _project_dominant(bound, optimizer_of(bound), "DE-SDR")
 
 
 def rank_penalized_sdr(
@@ -92,8 +102,8 @@ def rank_penalized_sdr(
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
-        rounded.
+        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
+        solution is rounded.
     penalty : float
         The weight of the penalty in the first solve.
     solves : int
@@ -104,7 +114,8 @@ def rank_penalized_sdr(
     Returns
     -------
     Design
-        The configuration, with its strength and fidelity by Eq. (2).
+        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        the bound's threshold, so there is a warning if the design misses it.
 
     Raises
     ------
@@ -121,27 +132,26 @@ def rank_penalized_sdr(
         check_number("penalty", penalty, 0) * check_number("growth", growth, 0) ** step
         for step in range(check_count("solves", solves))
     )
-    optimizer = _promote_rank_one(bound.problem, optimizer_of(bound), bound.goal, penalties)
-    return _project_dominant(bound.problem, optimizer, "RP-SDR")
+    optimizer = optimizer_of(bound)
+    optimizer = _promote_rank_one(bound.problem, optimizer, bound.goal, penalties)
+    return _project_dominant(bound, optimizer, "RP-SDR")
 
 
 def randomized_rounding(
-    bound: Bound, objective: Objective = _NOT_GIVEN, *, starts: int = 32, seed: int = 0
+    bound: Bound, objective: Objective = OWN_GOAL, *, starts: int = 32, seed: int = 0
 ) -> Design:
     """Draw random waves with the moments of the relaxed solution, round them, and polish the best.
 
     This is the randomised rounding of Goemans and Williamson (1995), which the paper does not use.
-    It maximises `objective` and ignores the bound's threshold. To answer the bound's own question,
-    use `find_design`.
+    At a threshold, `find_design` usually does better.
 
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength or the fidelity, whose relaxed solution is
-        rounded.
+        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
+        solution is rounded.
     objective : Objective
-        What to maximise. By default it is the strength, with a warning if the bound is for another
-        question.
+        What to maximise. By default it is the bound's own quantity, under its own threshold.
     starts : int
         How many distinct draws are polished by coordinate descent, out of eight times as many.
     seed : int
@@ -150,7 +160,7 @@ def randomized_rounding(
     Returns
     -------
     Design
-        The best configuration found, with its strength and fidelity by Eq. (2).
+        The best configuration found. If it misses the bound's threshold, there is a warning.
 
     Raises
     ------
@@ -165,28 +175,22 @@ def randomized_rounding(
     """
     check_count("starts", starts)
     optimizer = optimizer_of(bound)
-    is_for_strength = bound.quantity in ("concentration", "strength") and not bound.threshold
-    if objective is _NOT_GIVEN and not is_for_strength:
-        condition = f" at a {bound.goal.constrained} threshold" if bound.threshold else ""
-        warn(
-            "randomized_rounding maximises the strength without a threshold, but this bound is on "
-            f"the {bound.quantity}{condition}, so the two values cannot be compared. Use "
-            "find_design(bound), or pass an objective."
-        )
-    return round_and_polish(bound.problem, optimizer, objective, starts, seed)
+    aim = chosen_aim(objective, bound.goal)
+    return warn_if_missed(round_and_polish(bound.problem, optimizer, aim, starts, seed))
 
 
 @cached
 def round_and_polish(
-    problem: Problem, optimizer: Optimizer, objective: Objective, starts: int, seed: int
+    problem: Problem, optimizer: Optimizer, aim: Objective | Goal, starts: int, seed: int
 ) -> Design:
     """Do the work of `randomized_rounding`."""
     rng = generator(seed)
     with one_thread():
         drawn = draw_states(problem, optimizer, _DRAWS_PER_START * starts, rng)
-        chosen = drawn[ranking(objective.score(*problem.evaluate(drawn)))[:starts]]
-        polished = ascend(problem, chosen, [objective] * len(chosen), rng)
-        return best_design(problem, polished, objective, "rounding")
+        scores = aim_scores(aim, problem.fields(drawn), problem.target_modes)
+        chosen = drawn[ranking(scores)[:starts]]
+        polished = ascend(problem, chosen, [aim] * len(chosen), rng)
+        return best_design(problem, polished, aim, "rounding")
 
 
 def draw_states(
@@ -205,8 +209,18 @@ def draw_states(
     return np.unique(_project(problem, optimizer, np.hstack([_mean(optimizer), waves])), axis=0)
 
 
+def check_bound(bound: object) -> None:
+    """Refuse anything but a Bound, such as a proof or a model."""
+    if not isinstance(bound, Bound):
+        raise InputError(
+            f"This search needs a Bound, not {brief(bound)}; compute one first, for example with "
+            "strength_bound."
+        )
+
+
 def optimizer_of(bound: Bound) -> Optimizer:
     """Return the bound's optimizer, if it has one that belongs to its problem."""
+    check_bound(bound)
     if bound.optimizer is None:
         raise InputError(
             "This bound has no optimizer to round; use a concentration, strength or fidelity "
@@ -240,11 +254,12 @@ def _dominant(optimizer: Optimizer) -> tuple[Array, float]:
     return vectors[:, :1], float(values[0])
 
 
-def _project_dominant(problem: Problem, optimizer: Optimizer, method: str) -> Design:
+def _project_dominant(bound: Bound, optimizer: Optimizer, method: str) -> Design:
     vector, length = _dominant(optimizer)
     last = vector[-1, 0]
     waves = vector / last if abs(last) > 1e-12 else np.vstack([length * vector[:-1], [[1]]])
-    return Design.evaluate(problem, _project(problem, optimizer, waves)[0], method)
+    states = _project(bound.problem, optimizer, waves)[0]
+    return warn_if_missed(Design.for_goal(bound.problem, states, method, bound.goal))
 
 
 @cached

@@ -10,7 +10,7 @@ from coherbound.bounds.concentration import concentration_bound, scaled_concentr
 from coherbound.plumbing.cache import cached
 from coherbound.problem import Problem
 from coherbound.proofs.branching import prove
-from coherbound.proofs.tree import Proof
+from coherbound.proofs.proof import Proof
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.exhaustive import exhaustive_search
 from coherbound.search.genetic import genetic_search

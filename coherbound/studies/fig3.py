@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from coherbound.bounds.arguments import OneSided
+from coherbound.bounds.formulations import OneSided
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import TOLERANCE, Settings, Solved, smallest

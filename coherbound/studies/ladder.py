@@ -7,8 +7,8 @@ from typing import Any
 
 import pandas as pd
 
-from coherbound.bounds.arguments import Reciprocal
 from coherbound.bounds.concentration import concentration_bound
+from coherbound.bounds.formulations import Reciprocal
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import RELAXATIONS, Settings, relax, smallest

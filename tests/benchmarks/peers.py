@@ -9,7 +9,7 @@ import qics
 from dolphindes.cvxopt import DenseSharedProjQCQP, OptimizationHyperparameters
 from scipy import sparse
 
-from coherbound.bounds.arguments import Reciprocal
+from coherbound.bounds.formulations import Reciprocal
 from coherbound.bounds.goal import Goal
 
 

@@ -18,7 +18,7 @@ import numpy as np
 import coherbound as cb
 from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
-from coherbound.proofs import best_first
+from coherbound.proofs import reduction, tree
 from coherbound.proofs.warm_start import WarmStart
 from coherbound.sdp import cone
 from samples import (
@@ -368,10 +368,10 @@ def proofs():
         "as it is": nullcontext(),
         "a cold start at each node": mock.patch.object(WarmStart, "for_child", lambda *_: None),
         "cold starts, and each node solved in full": mock.patch.object(
-            best_first, "_NODE", in_full
+            reduction._ToConcentration, "node_settings", in_full
         ),
         "no elements fixed from the multipliers": mock.patch.object(
-            best_first, "conditional_bounds", unconditional
+            tree, "conditional_bounds", unconditional
         ),
     }.items():
         with change:

@@ -175,7 +175,7 @@ def test_run_all_and_what_a_reader_does_next(lab, page, path):
         ('model = ["data/example/ris.toml"]', "Did you mean 'models'?"),
         ('models = ["mine.toml"]', f"Cannot open mine.toml in {lab.notebooks}"),
     ]:
-        text = shown(run_cells(page, first, f"{cells[first].source}\n{line}", count))
+        text = shown(run_cells(page, first, f"{cells[first].source}\n{line}", 2))
         assert message in text and "\n" not in text
     own = cells[first].source + '\nmodels = ["data/example/ris.toml"]\nsizes = [8, 50]'
     results = run_cells(page, first, own, count)

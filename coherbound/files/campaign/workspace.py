@@ -8,7 +8,7 @@ import numpy as np
 from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.campaign.states import one_configuration_a_row
-from coherbound.files.naming import nearest
+from coherbound.files.naming import nearest, refuse_rivals
 from coherbound.files.network import nearest_point
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.variables import Variables, frequency_variables, plain_name, read_variables
@@ -159,13 +159,9 @@ def _sweep(
     longest = max(map(len, sweeps.values()))
     names = [name for name, sweep in sweeps.items() if len(sweep) == longest]
     # A list beside the channels goes before one in another struct, such as a calibration's.
-    first, *rivals = nearest(names, channels.rpartition(".")[0]) or names
-    for rival in rivals:
-        if not np.allclose(sweeps[rival], sweeps[first], rtol=1e-12):
-            raise InputError(
-                f"{path} holds both {first} and {rival} for the frequencies; keep one."
-            )
-    return first, sweeps[first]
+    near = nearest(names, channels.rpartition(".")[0]) or names
+    refuse_rivals(near[0], {name: sweeps[name] for name in near}, path)
+    return near[0], sweeps[near[0]]
 
 
 def _could_be_a_sweep(name: str, value: Array) -> bool:

@@ -15,7 +15,7 @@ from coherbound.pareto import Frontier
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.storage import digest
 from coherbound.problem import Problem
-from coherbound.proofs.tree import Proof
+from coherbound.proofs.proof import Proof
 from coherbound.search.design import Design
 
 CASE = ["model", "elements", "input", "target"]
@@ -72,12 +72,10 @@ class Findings:
     def add_bound(self, series: str, bound: Bound, kind: str | None = None) -> None:
         """Add a bound, as the point (F, U) of its value and its threshold."""
         kind = kind or _KINDS.get(bound.quantity, STRENGTH)
-        if kind == FIDELITY:
-            fidelity, strength = bound.value, bound.threshold
-        else:
-            fidelity, strength = bound.threshold, bound.value
-        backing = [bound.certificate]
-        self.add(series, kind, backing, fidelity=fidelity, strength=strength, status=bound.status)
+        # The threshold stands in its own quantity's column, and the value in the other one.
+        point: dict[str, Any] = dict.fromkeys(("fidelity", "strength"), bound.value)
+        point[bound.goal.constrained] = bound.threshold
+        self.add(series, kind, [bound.certificate], status=bound.status, **point)
 
     def add_fidelity_cap(self, series: str, certificates: Sequence[Certificate]) -> None:
         """Add the bound that `certificates` put on F alone."""

@@ -116,7 +116,7 @@ def _evidence(findings: list[Findings]) -> dict[str, Any]:
     for found in findings:
         case, problem = found.case, found.case.problem
         key = matrices_key(problem.model.label, case.input, case.target)
-        matrices[key] = problem.c_in, problem._compact_fields.get("target") or problem.target
+        matrices[key] = problem.c_in, problem._target
         evidence.update(found.evidence)
     return {"matrices": matrices, "evidence": evidence}
 

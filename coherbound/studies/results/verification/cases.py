@@ -17,7 +17,8 @@ from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.storage import digest
 from coherbound.problem import Problem
-from coherbound.proofs import tree
+from coherbound.proofs import proof
+from coherbound.proofs.nodes import nodes_hold, tree_bound
 from coherbound.scenarios import SCENARIOS
 from coherbound.search.design import Design
 from coherbound.studies import fits
@@ -41,15 +42,16 @@ class Fault(Exception):
     """A row says something that its evidence does not."""
 
 
-def rebuilt_problem(row: Row, whole: Model, c_in: Array, target: Array) -> Problem:
+def rebuilt_problem(row: Row, whole: Model, c_in: Array, target: Any) -> Problem:
     """Return a row's problem, and insist that a scenario's or a port's name means what it says."""
     problem = Problem(whole.select(elements=range(row["elements"])), c_in, target)
     port = row["target"].removeprefix("port ")
     if port.isdigit() and problem.output_port != int(port) - 1:
         raise Fault(f"the stored target is not {row['target']}")
     family = "concentration" if port.isdigit() else "synthesis"
-    for name, matrix in ((row["input"], c_in), (row["target"], target)):
+    for name, field in ((row["input"], "c_in"), (row["target"], "target")):
         if name in SCENARIOS:
+            matrix = getattr(problem, field)
             expected = load_coherency(name, len(matrix), family)
             if not np.allclose(matrix, expected, rtol=0, atol=1e-13):
                 raise Fault(f"the stored matrix is not {name}")
@@ -104,14 +106,14 @@ class CaseChecker:
 
     def _check_proof(self, row: Row) -> None:
         nodes = self._sound_evidence(row)
-        _check_equal(row["strength"], tree.tree_bound(nodes, self._problem.model.n_elements))
+        _check_equal(row["strength"], tree_bound(nodes, self._problem.model.n_elements))
         if row["nodes"] != len(nodes):
             raise Fault(f"its tree has {len(nodes)} nodes")
-        if row["status"] not in tree.STATUSES:
+        if row["status"] not in proof.STATUSES:
             raise Fault(f"unknown status {row['status']!r}")
         # The designs have rows of their own, which are checked like any other.
         achieved = [other["strength"] for other in self._rows if other["kind"] == kinds.ACHIEVED]
-        is_closed = tree.is_closed(row["strength"], max(achieved, default=0), tree.TOLERANCE)
+        is_closed = proof.is_closed(row["strength"], max(achieved, default=0), proof.TOLERANCE)
         if row["status"] == "proven" and not is_closed:
             raise Fault("it is called proven, but no design reaches it")
 
@@ -119,7 +121,7 @@ class CaseChecker:
         promise, certificates = promise_of(self._study, row["series"]), self._sound_evidence(row)
         claimed, goal = _claim(row)
         _check_equal(claimed, goal.least(certificates))
-        if promise.arguments and any(c.method not in promise.arguments for c in certificates):
+        if promise.formulations and any(c.method not in promise.formulations for c in certificates):
             raise Fault("its certificate is for another bound than the series names")
         is_infeasible = min(map(goal.value, certificates)) == -np.inf
         statuses = ("infeasible",) if is_infeasible else ("optimal", "inaccurate")
@@ -162,7 +164,7 @@ class CaseChecker:
     def _holds(self, kind: str, backing: Any) -> bool:
         problem = self._problem
         if kind == kinds.PROOF:
-            return tree.nodes_hold(backing, problem)
+            return nodes_hold(backing, problem)
         if kind == kinds.SCALED:  # Eq. (24) bounds the input λ_max·I, which concentrates no less
             brightest = scattering_concentration_bound(problem.c_in)
             problem = replace(problem, c_in=brightest * np.eye(problem.model.n_inputs))

@@ -16,6 +16,8 @@ class Report:
     mismatches, unchecked : list of str
     unverified : int
         The number of rows that could not be checked. Pictures and run times do not count.
+    notes : list of str
+        What a result that holds does and does not claim, such as a proof's tolerance.
 
     Examples
     --------
@@ -27,6 +29,7 @@ class Report:
     mismatches: list[str] = field(default_factory=list)
     unchecked: list[str] = field(default_factory=list)
     unverified: int = 0
+    notes: list[str] = field(default_factory=list)
 
     @property
     def ok(self) -> bool:
@@ -36,6 +39,7 @@ class Report:
     def __str__(self) -> str:
         lines = [f"MISMATCH {text}" for text in self.mismatches[:30]]
         lines += [f"not checked: {text}" for text in self.unchecked]
+        lines += self.notes
         missed = f", {self.unverified} NOT VERIFIED" if self.unverified else ""
         counts = f"{self.checked} checked, {len(self.mismatches)} mismatches{missed}"
         return "\n".join([*lines, counts])

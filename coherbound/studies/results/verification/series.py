@@ -2,7 +2,8 @@
 
 from typing import NamedTuple
 
-from coherbound.bounds.arguments import (
+from coherbound.bounds.certificate import Formulation
+from coherbound.bounds.formulations import (
     MaximumBrightness,
     OneSided,
     Passivity,
@@ -13,7 +14,6 @@ from coherbound.bounds.arguments import (
     Transmission,
     Unity,
 )
-from coherbound.bounds.certificate import Argument
 from coherbound.studies.results.rows import (
     ACCURACY,
     ACHIEVED,
@@ -33,7 +33,7 @@ class Promise(NamedTuple):
     Attributes
     ----------
     kinds : tuple of str
-    arguments : tuple of Argument, optional
+    formulations : tuple of Formulation, optional
         Those that may back it, if it is shown as one of the paper's bounds.
     has_thresholds : bool
         Whether its bounds may hold only above a threshold.
@@ -42,7 +42,7 @@ class Promise(NamedTuple):
     """
 
     kinds: tuple[str, ...]
-    arguments: tuple[Argument, ...] | None = None
+    formulations: tuple[Formulation, ...] | None = None
     has_thresholds: bool = False
     is_curve: bool = False
 

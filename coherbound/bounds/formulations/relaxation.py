@@ -1,10 +1,10 @@
-"""What the arguments with multipliers share: a lifting, and a slack matrix that must factor."""
+"""What the formulations with multipliers share: a lifting, and a slack matrix that must factor."""
 
 from abc import abstractmethod
 
 import numpy as np
 
-from coherbound.bounds.certificate import Argument, Certificate
+from coherbound.bounds.certificate import Certificate, Formulation
 from coherbound.bounds.goal import Goal
 from coherbound.errors import DegenerateError
 from coherbound.model import Model
@@ -17,14 +17,17 @@ from coherbound.sdp.lifting import Lifting, channel_pairs, lift
 from coherbound.sdp.program import Program
 
 
-class Relaxation(Argument):
+class Relaxation(Formulation):
     """Bounds U − slope·S by a quadratic form in lifted waves, and that form by multipliers."""
 
     has_design = True
     """Whether the optimizer's waves can be rounded to a configuration."""
 
+    reads_total_power = True
+    """Whether the lifted outputs' power is S, as a threshold or a fidelity needs."""
+
     def applies(self, problem: Problem) -> bool:
-        """Whether the argument is valid for `problem`."""
+        """Whether the formulation is valid for `problem`."""
         return True
 
     def system(self, problem: Problem) -> Model:
@@ -57,7 +60,12 @@ class Relaxation(Argument):
         return system.n_inputs, system.n_outputs, 0
 
     def pose(self, problem: Problem, goal: Goal) -> Program:
-        """Lift and pose, unless the structured solver's peak use cannot fit in memory."""
+        """Lift and pose, unless the program is too large."""
+        self.check_size(problem)
+        return self.program(problem, self.lift(problem), goal)
+
+    def check_size(self, problem: Problem) -> None:
+        """Refuse a `problem` for which the structured solver's peak use cannot fit in memory."""
         modes, outputs, rows = self.sizes(problem)
         n, parts = problem.model.n_elements, 2 if self.real else 1
         entry, ports = 16 // parts, parts * outputs + 1
@@ -69,10 +77,9 @@ class Relaxation(Argument):
         require_memory(
             dense + further * each,
             f"The semidefinite program for {n} elements",
-            "keep fewer elements or ports with Model.select, or use an input and a target of"
-            " lower rank",
+            "keep fewer elements or ports (Model.select, or --elements), choose a looser "
+            "relaxation, or use an input and a target of lower rank",
         )
-        return self.program(problem, self.lift(problem), goal)
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Rebuild the slack matrix from the model, and factor it."""

@@ -1,10 +1,8 @@
-"""The arguments that need no multipliers."""
+"""The formulations that need no multipliers."""
 
 from dataclasses import dataclass
 
-import numpy as np
-
-from coherbound.bounds.certificate import ROUNDING, Argument, Certificate
+from coherbound.bounds.certificate import ROUNDING, Certificate, Formulation
 from coherbound.bounds.spectral import brightness_bound, rank_fidelity_bound
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -12,7 +10,7 @@ from coherbound.problem import Problem
 
 @storable
 @dataclass(frozen=True)
-class Unity(Argument):
+class Unity(Formulation):
     """F ≤ 1."""
 
     route = "unity"
@@ -24,7 +22,7 @@ class Unity(Argument):
 
 @storable
 @dataclass(frozen=True)
-class Rank(Argument):
+class Rank(Formulation):
     """F ≤ F_rank, Eq. (29)."""
 
     route = "rank"
@@ -37,21 +35,20 @@ class Rank(Argument):
 
 @storable
 @dataclass(frozen=True)
-class MaximumBrightness(Argument):
+class MaximumBrightness(Formulation):
     """U ≤ U_MB for a passive model, Eq. (31)."""
 
     route = "maximum brightness"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Whether the model is passive and the certificate claims no more than Eq. (31)."""
-        target = problem.target if problem.output_port is None else np.ones((1, 1))
-        limit = brightness_bound(problem.c_in, target) * (1 - ROUNDING)
+        limit = brightness_bound(problem.c_in, problem._target.block) * (1 - ROUNDING)
         return certificate.slope >= 0 and certificate.level >= limit and problem.model.is_passive
 
 
 @storable
 @dataclass(frozen=True)
-class Passivity(Argument):
+class Passivity(Formulation):
     """The transmission factor of a passive model is at most 1."""
 
     route, quantity = "passivity", "transmission"

@@ -1,11 +1,11 @@
-"""The arguments that bound a lifted model's output power: Eqs. (23), (33) and (49)."""
+"""The formulations that bound a lifted model's output power: Eqs. (23), (33) and (49)."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
-from coherbound.bounds.arguments.relaxation import Relaxation
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.spectral import brightness_bound
 from coherbound.model import Model
@@ -45,6 +45,7 @@ class Reciprocal(_Power):
     """For a coherent target, U is the output power of one wave sent backwards: Sec. III."""
 
     route = "reciprocal"
+    reads_total_power = False
     real: bool = False
 
     def applies(self, problem: Problem) -> bool:
@@ -74,7 +75,8 @@ class TotalPower(_Power):
 class Transmission(_Power):
     """The squared norm of H, with the input wavefront lifted too: Sec. IV-B."""
 
-    route, quantity, has_design = "transmission", "transmission", False
+    route = quantity = "transmission"
+    has_design = reads_total_power = False
 
     def system(self, problem: Problem) -> Model:
         """Return the model with its own inputs."""

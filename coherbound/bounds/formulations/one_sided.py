@@ -4,15 +4,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coherbound.bounds.arguments.overlap import (
+from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations.overlap import (
     Cap,
     lowered_spectrum,
     pose_overlap,
     read_line,
     read_matrix,
 )
-from coherbound.bounds.arguments.relaxation import Relaxation
-from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.plumbing.arrays import Array, dagger, hermitian_part
 from coherbound.plumbing.storage import storable

@@ -1,27 +1,18 @@
-"""Files that could be misread or wrongly refused, and results that could be lost."""
+"""The readers of a campaign's workspaces, sweeps and tables of states, and `coherbound fit`."""
 
-import errno
-import os
 import re
 import subprocess
 import sys
-from dataclasses import replace
 
-import filelock
 import h5py
-import matplotlib as mpl
 import numpy as np
 import pytest
-import skrf
 from scipy.io import savemat
 
 import campaigns
 import coherbound as cb
-from coherbound import plots, studies
 from coherbound.files.campaign.states import read_states
-from coherbound.plots.style import render
-from coherbound.studies.results import folder as results_folder
-from samples import ROOT, all_states, measured, random_scattering
+from samples import measured, random_scattering
 
 BAND = campaigns.BAND
 STATES, H = measured(cb.simulate_cavity(4), 30)
@@ -122,46 +113,6 @@ def test_timestamps_beside_the_states_are_passed_over(tmp_path, stamp, joint, li
     np.testing.assert_array_equal(read_states(tmp_path / "states.csv").states, STATES)
 
 
-@pytest.mark.parametrize("fixture", ["series", "shunt"])
-def test_the_manuals_recipe_gets_a_diode_out_of_its_fixture(tmp_path, monkeypatch, fixture):
-    monkeypatch.chdir(tmp_path)
-    ohms, card = 2 + 6j, ROOT / "data/example/ris.toml"
-    s21 = 100 / (100 + ohms) if fixture == "series" else 2 * ohms / (50 + 2 * ohms)
-    s11 = 1 - s21 if fixture == "series" else s21 - 1
-    skrf.Network(f=BAND, f_unit="Hz", s=[[[s11, s21], [s21, s11]]] * 3).write_touchstone("diode_on")
-    with pytest.raises(cb.InputError, match=r"do not take its S11.*'A diode in a two-port file'"):
-        cb.load_model(card, alpha="diode_on.s2p")
-    manual = (ROOT / "docs/your-own-model.md").read_text("utf-8")
-    recipe = re.search(r"A diode in a two-port file.*?```python\n(.*?)```", manual, re.S)[1]
-    exec(recipe.replace('fixture = "series"', f'fixture = "{fixture}"'), {})
-    expected = cb.load_model(card, z_alpha=ohms).alpha
-    assert cb.load_model(card, alpha="diode_on.s1p").alpha == pytest.approx(expected)
-
-
-@pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
-def test_a_scikit_rf_network_is_a_source(waves):
-    s, z0 = random_scattering(np.random.default_rng(0), 4, 0.5), [50, 75, 40 + 9j, 60 - 5j]
-    network = skrf.Network(
-        f=BAND, f_unit="Hz", s=[s, s / 2, s], z0=[z0] * 3, s_def=waves, name="mine"
-    )
-    roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "z_alpha": 5, "z_beta": 300}
-    model = cb.load_model(network, frequency="2.45 GHz", **roles)
-    z = network.z[1] + np.diag([0, 0, 5, 300])
-    ended = z[:2, :2] - z[:2, 2:] @ np.linalg.solve(z[2:, 2:], z[2:, :2])
-    expected = skrf.network.z2s(ended[None], z0[:2], s_def=waves)[0, 1, 0]
-    assert (model.name, model.transmission("01").item()) == ("mine", pytest.approx(expected))
-    assert len(cb.load_sweep(network, **roles)) == 3
-
-
-def test_a_designs_bits_are_states():
-    model = cb.simulate_cavity(3)
-    words = ["".join(map(str, row)) for row in all_states(model).astype(int)]
-    np.testing.assert_array_equal(model.transmission(words), model.transmission(all_states(model)))
-    assert cb.Design.evaluate(cb.Problem.concentration(model, np.eye(4)), "011").bits == "011"
-    with pytest.raises(cb.InputError, match="3 digits"):
-        model.transmission("01")
-
-
 def test_an_unwritable_path_is_refused_before_the_work(cli, tmp_path, monkeypatch):
     (tmp_path / "file").touch()
     monkeypatch.setattr(cb, "fit_model", None)
@@ -183,56 +134,3 @@ def test_what_was_saved_opens_under_the_name_that_it_was_given(cli, tmp_path, mo
     with cb.caching("~/cache"):
         cb.transmission_bound(cb.load_model(name))
     assert not (tmp_path / "~").exists()
-
-
-def run(path, **parameters):
-    options = {"models": "free", "sizes": 2, "inputs": "PC", "output_dir": path} | parameters
-    return studies.compute("fig2", studies.Run.from_parameters(**options))
-
-
-def test_a_run_says_what_it_replaces(tmp_path):
-    run(tmp_path)
-    run(tmp_path, workers=1)
-    with pytest.warns(cb.CoherboundWarning, match=r"replaces fig2 .*\(seed 0, now 1\).*output_dir"):
-        run(tmp_path, seed=1)
-    cb.save(cb.simulate_cavity(2, 0), path := tmp_path / "mine.npz")
-    run(tmp_path / "other", models=path)
-    cb.save(cb.simulate_cavity(2, 1), path, overwrite=True)
-    with pytest.warns(cb.CoherboundWarning, match="have changed"):
-        run(tmp_path / "other", models=path)
-
-
-def failing_lock(number):
-    def acquire(*_):
-        raise OSError(number, os.strerror(number))
-
-    return type("Lock", (filelock.FileLock,), {"acquire": acquire})
-
-
-def test_a_read_only_folder_names_the_parameter(tmp_path, monkeypatch):
-    monkeypatch.setattr(results_folder, "FileLock", failing_lock(errno.EROFS))
-    with pytest.raises(cb.InputError, match="set the parameter output_dir"):
-        run(tmp_path)
-
-
-def test_a_file_system_without_locks_can_hold_results(tmp_path, monkeypatch):
-    monkeypatch.setattr(results_folder, "FileLock", failing_lock(errno.ENOLCK))
-    assert len(run(tmp_path)) == studies.verify(tmp_path).checked
-    assert not list(tmp_path.glob(".*.held"))
-
-
-def test_figures_need_no_latex(tmp_path, monkeypatch):
-    table = run(tmp_path)
-    plain = render(plots.concentration_figure(table), dpi=30)
-    monkeypatch.setenv("PATH", "")
-    with mpl.rc_context({"text.usetex": True}):
-        assert render(plots.concentration_figure(table), dpi=30) == plain
-
-
-def test_verify_fails_even_if_nobody_reads_its_report(tmp_path):
-    cb.save(replace(cb.transmission_bound(cb.simulate_cavity(2)), value=0.0), tmp_path / "b.npz")
-    reader, writer = os.pipe()
-    os.close(reader)
-    command = [sys.executable, "-u", "-m", "coherbound", "verify", tmp_path / "b.npz"]
-    assert subprocess.run(command, stdout=writer, check=False).returncode == 1
-    os.close(writer)

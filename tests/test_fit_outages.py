@@ -1,9 +1,8 @@
-"""A bad day in the laboratory ends in a fit, in a warning of ours or in an error of ours.
+"""Dead ports and other severe faults end in a fit, in a warning of ours or in an error of ours.
 
 MISHAPS in the environment sets how many random campaigns are tried.
 """
 
-import json
 import os
 import warnings
 from dataclasses import replace
@@ -13,24 +12,16 @@ import pytest
 
 import coherbound as cb
 from coherbound.fitting.outages import find_outages
-from coherbound.plumbing import progress
-from samples import DEFECTS, all_states, best_concentration, gaussian, measured, spoiled, traced
+from samples import (
+    DEFECTS,
+    drifting_campaign,
+    measured,
+    spoiled,
+    traced,
+    with_noise,
+)
 
 IC = np.eye(4) / 4
-
-
-def with_noise(h, clean, rng, decibels=40):
-    return h + np.sqrt(clean.var(axis=0).mean() / 2) * 10 ** (-decibels / 20) * gaussian(
-        rng, *h.shape
-    )
-
-
-def campaign(gains, seed=0):
-    """Return a cavity, its states, and its channels times `gains(rows)`, with noise at 40 dB."""
-    model = cb.simulate_cavity(10, seed)
-    states, clean = measured(model, 200, None, seed)
-    factors = gains(np.arange(200)[:, None, None])
-    return model, states, with_noise(clean * factors, clean, np.random.default_rng(seed))
 
 
 def severe(name, h, rng):
@@ -98,7 +89,7 @@ def test_no_mix_of_defects_crashes_a_fit_or_misleads_in_silence(seed):
 @pytest.mark.parametrize("dead", [range(59, 200), range(40), range(90, 130)])
 def test_a_dead_port_is_named_with_its_rows(side, dead):
     is_fourth = np.arange(4)[:, None] == 3 if side == "output" else np.arange(4) == 3
-    model, *data = campaign(lambda rows: ~(np.isin(rows, dead) & is_fourth))
+    model, *data = drifting_campaign(lambda rows: ~(np.isin(rows, dead) & is_fourth))
     words = f"at {side} 4 from row {dead[0] + 1} to row {dead[-1] + 1} "
     with pytest.warns(cb.CoherboundWarning) as caught:
         fit = cb.fit_model(*data)
@@ -122,80 +113,3 @@ def test_a_healthy_port_has_no_outage(seed):
     assert not find_outages(traced(model, 400, seed=seed)[1])
     nulled = np.append(np.logspace(0, -3, 100), np.full(100, 1e-3))[:, None, None]
     assert not find_outages(nulled * np.exp(1j * np.arange(200))[:, None, None])
-
-
-@pytest.mark.parametrize(
-    "gains",
-    [
-        lambda rows: np.where(rows < 6, 0.7, 1),
-        lambda rows: 1 + np.sin(np.pi * rows / 200) / 5,
-        lambda rows: np.where((rows < 50) & (np.arange(4) == 1), 0.3, 1),
-    ],
-    ids=["late connector", "warm at noon", "one input"],
-)
-@pytest.mark.filterwarnings("ignore:What was set aside")  # a held-out row at a step may be
-def test_the_estimate_covers_the_hardware_at_its_strongest(gains, cli, tmp_path):
-    model, states, h = campaign(gains)
-    every = model.transmission(all_states(model))
-    strongest = max(
-        (abs(gains(np.array(row)) * every)[:, 0] ** 2).mean(1).max() for row in (0, 100)
-    )
-    fit = cb.fit_model(states, h)
-    estimate = cb.bound_with_fit_error(fit, cb.prove_concentration(fit.model, IC))
-    assert strongest <= estimate.value <= 1.1 * strongest and estimate.drift_gain > 1.01
-    raw = (abs(h[:, 0]) ** 2).mean(axis=1)
-    assert (estimate.best_uncorrected_row, estimate.best_uncorrected) == pytest.approx(
-        (raw.argmax(), raw.max())
-    )
-    assert {"raised", "as measured"} <= set(estimate.summary())
-    for bound in (cb.total_power_bound(fit.model, IC), cb.transmission_bound(fit.model)):
-        assert cb.bound_with_fit_error(fit, bound).drift_gain > 1.01
-    cb.save(fit, path := tmp_path / "fit.npz")
-    assert "stronger at row" in cli("bound", path)[1] and "as measured" in cli("bound", path)[1]
-    assert json.loads(cli("bound", path, "--json")[1])["best_uncorrected"] == pytest.approx(
-        raw.max()
-    )
-    assert "estimated only" in cli("bound", path, "--target", "IC", "--min-fidelity", 0.1)[1]
-
-
-def test_a_falling_gain_raises_nothing():
-    model, *data = campaign(lambda rows: 10 ** (-rows / 1000))
-    fit = cb.fit_model(*data)
-    estimate = cb.bound_with_fit_error(fit, cb.prove_concentration(fit.model, IC))
-    assert (estimate.drift_gain, "raised" in estimate.summary()) == (1, False)
-    assert estimate.value >= best_concentration(model, IC)
-
-
-def test_a_long_fit_names_its_stage(monkeypatch, capsys):
-    monkeypatch.setenv(progress.STYLE, "lines")
-    monkeypatch.setattr(progress, "_QUIET_FOR", 0)
-    monkeypatch.setattr(progress, "_LINE_EVERY", 0)
-    cb.fit_model(*campaign(lambda rows: 10 ** (-rows / 1000))[1:])
-    said = capsys.readouterr().err
-    assert all(stage in said for stage in ("first fit", "refit", "removing drift", "held-out"))
-
-
-def test_an_interrupted_fit_does_not_blame_the_data():
-    fit = cb.fit_model(*measured(cb.simulate_cavity(6), 400))
-    poor = replace(fit, model=replace(fit.model, accuracy=3), status="interrupted")
-    with pytest.warns(cb.CoherboundWarning) as caught:
-        poor.warn_if_poor()
-    (message,) = (str(warning.message) for warning in caught)
-    assert "interrupted" in message and "more" not in message
-
-
-def test_columns_that_switch_together_are_told_about_groups_at_once():
-    states, h = measured(cb.simulate_cavity(5), 100)
-    with pytest.raises(cb.InputError, match="cannot hold that group"):
-        cb.fit_model(states.repeat(2, axis=1), h)
-
-
-@pytest.mark.parametrize(("fill", "words"), [(1e-10j, "-200 dB"), (1, "0 dB")])
-def test_a_constant_path_in_an_array_gets_a_warning(fill, words):
-    states, h = measured(cb.simulate_cavity(6).select([0, 1], [0]), 100)
-    h[:, 0, 1] = fill
-    with pytest.warns(cb.CoherboundWarning) as caught:
-        cb.fit_model(states, h)
-    assert any(
-        f"input 2 to output 1 is exactly the same, {words}," in str(w.message) for w in caught
-    )

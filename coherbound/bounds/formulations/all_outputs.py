@@ -11,9 +11,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from coherbound.bounds.arguments.overlap import close_with_goal, read_line
-from coherbound.bounds.arguments.relaxation import Relaxation
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.formulations.overlap import close_with_goal, read_line, surplus_size
+from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import coherent_modes
 from coherbound.model import Model
@@ -53,7 +53,7 @@ class AllOutputs(Relaxation):
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Pose `goal` for a variable t that equals U."""
-        rows = Equalities(lifting, {"t": 1, "surplus": int(goal.threshold > 0)})
+        rows = Equalities(lifting, {"t": 1, "surplus": surplus_size(goal, lifting)})
         rows.add("strength", lifting.form(-self._strength(problem)), rows.on("t"))
         return close_with_goal(rows, lifting, goal)
 

@@ -48,8 +48,8 @@ def pose_overlap(lifting: Lifting, goal: Goal, onto: Array, caps: Sequence[Cap])
     Σ is the second moment of the lifting's outputs along the n columns of `onto`, and Ω obeys
     `caps`. Eq. (47) on the target's support has Σ = Rᴴ C_out R and Ω = t·I.
     """
-    n, thresholded = onto.shape[1], goal.quantity != "slope" and goal.threshold > 0
-    blocks = {"moments": n, "partner": n, "t": 1, "surplus": int(thresholded)}
+    n = onto.shape[1]
+    blocks = {"moments": n, "partner": n, "t": 1, "surplus": surplus_size(goal, lifting)}
     rows = Equalities(lifting, blocks | {cap.name: cap.size for cap in caps if not cap.exact})
     t = rows.on("t")
 
@@ -64,29 +64,32 @@ def pose_overlap(lifting: Lifting, goal: Goal, onto: Array, caps: Sequence[Cap])
     return close_with_goal(rows, lifting, goal)
 
 
+def surplus_size(goal: Goal, lifting: Lifting) -> int:
+    """Return the size of the block that holds the threshold's slack variable."""
+    return int(goal.terms(lifting).threshold > 0)
+
+
 def close_with_goal(rows: Equalities, lifting: Lifting, goal: Goal) -> Program:
     """Add the threshold, the normalisation and the objective to `rows` that say t ≤ U."""
-    t = rows.on("t")
-    total, source = lifting.form(np.eye(lifting.model.n_outputs)), lifting.form(source=1)
-    if goal.quantity == "fidelity":
-        unit, least = total, source * goal.threshold / lifting.power_scale
-    else:
-        unit, least = source, total * goal.threshold
-    if goal.quantity != "slope" and goal.threshold > 0:
+    t, terms = rows.on("t"), goal.terms(lifting)
+    total = lifting.form(np.eye(lifting.model.n_outputs))
+    forms = np.array([total, lifting.form(source=1)])
+    if terms.threshold > 0:
+        least = terms.threshold * np.tensordot(terms.least, forms, axes=1)
         rows.add("threshold", least, rows.on("surplus") - t)
-    rows.add("unit", unit, level=1)
-    return rows.maximising(-(goal.threshold if goal.quantity == "slope" else 0) * total, t)
+    rows.add("unit", np.tensordot(terms.unit, forms, axes=1), level=1)
+    return rows.maximising(-terms.penalty * total, t)
 
 
 def read_line(program: Program, goal: Goal, y: Array) -> tuple[float, float]:
     """Return the slope and the level that the multipliers `y` of `pose_overlap` claim."""
-    unit, scale = program.multipliers(y, "unit").item(), program.lifting.power_scale
-    if goal.quantity == "slope":
-        return goal.threshold, unit * scale
-    weighted = (
-        program.multipliers(y, "threshold").item() * goal.threshold if goal.threshold else 0.0
-    )
-    return (unit, weighted) if goal.quantity == "fidelity" else (weighted, unit * scale)
+    terms = goal.terms(program.lifting)
+    # The slope is the coefficient of S in the Lagrangian, and the level is that of the corner.
+    line = program.multipliers(y, "unit").item() * terms.unit
+    if terms.threshold > 0:
+        line += program.multipliers(y, "threshold").item() * terms.threshold * terms.least
+    slope, level = line.tolist()
+    return slope + terms.penalty, level * program.lifting.power_scale
 
 
 def read_matrix(program: Program, y: Array, name: str) -> Array:

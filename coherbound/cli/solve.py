@@ -1,0 +1,101 @@
+"""Answering the command line's question for one model, in steps that survive Ctrl-C."""
+
+import math
+from argparse import Namespace
+from dataclasses import dataclass
+
+import coherbound as cb
+from coherbound.bounds.goal import Goal
+from coherbound.bounds.solving import Settings, smallest
+from coherbound.bounds.synthesis import candidates
+from coherbound.plumbing.arrays import Array
+from coherbound.proofs.branching import prove
+
+
+@dataclass(frozen=True)
+class Question:
+    """What the command line asks of each model; without a `target`, the power at one port."""
+
+    c_in: Array
+    target: Array | None
+    goal: Goal
+    options: Namespace
+
+    def problem(self, model: cb.Model) -> cb.Problem:
+        """Return the problem for `model`."""
+        if self.target is None:
+            return cb.Problem.concentration(model, self.c_in, self.options.output_port - 1)
+        return cb.Problem.synthesis(model, self.c_in, self.target)
+
+    def bound(self, model: cb.Model) -> cb.Bound:
+        """Return the bound of the chosen relaxation."""
+        solver, relaxation = self.options.solver, self.options.relaxation
+        if self.target is None:
+            port = self.options.output_port - 1
+            return cb.concentration_bound(model, self.c_in, port, solver, relaxation)
+        problem = self.problem(model)
+        solved = candidates(problem, self.goal, "single", relaxation, Settings(solver))
+        return smallest(self.goal.quantity, problem, self.goal, solved)
+
+
+@dataclass
+class Answer:
+    """What is known for one model. A step that Ctrl-C prevented leaves its field at None.
+
+    Attributes
+    ----------
+    result : Bound or Proof
+    design : Design or None
+        The best design or, if none meets the threshold, the closest.
+    verified : bool or None
+    """
+
+    result: cb.Bound | cb.Proof
+    design: cb.Design | None = None
+    verified: bool | None = None
+
+
+def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
+    """Append the answer for `model` to `answers` as soon as it has a bound, and complete it."""
+    options = question.options
+    if options.prove is None:
+        bound = question.bound(model)
+        answers.append(found := Answer(bound))
+        _search(found, bound, options.seed)
+    else:
+        proof = _prove(model, question)
+        answers.append(found := Answer(proof, proof._best))
+        if proof.status == "interrupted" and options.sweep:
+            raise KeyboardInterrupt
+    assert found.design is not None
+    found.verified = found.result.verify() and found.design.verify()
+
+
+def _search(found: Answer, bound: cb.Bound, seed: int) -> None:
+    try:
+        found.design = cb.find_design(bound, seed=seed)
+    except cb.ThresholdError as error:
+        found.design = error.closest
+        if error.is_proven and bound.status != "infeasible":
+            # Every configuration was tried, and a proof keeps that in a form that is checked.
+            proof = prove(bound.problem, bound.goal, seed=seed)
+            if proof.status == "interrupted":
+                raise KeyboardInterrupt from None
+            found.result = proof
+
+
+def _prove(model: cb.Model, question: Question) -> cb.Proof:
+    options = question.options
+    # As in prove_concentration, the first node is the tight bound on the power at one port.
+    cap = None if question.target is None else "tight"
+    proof = prove(
+        question.problem(model),
+        question.goal,
+        time_limit=options.prove,
+        seed=options.seed,
+        progress=not options.sweep,
+        no_worse_than="tightest" if options.relaxation == "tightest" else cap,
+    )
+    if proof.bound == math.inf:  # Ctrl-C came before anything was known
+        raise KeyboardInterrupt
+    return proof
