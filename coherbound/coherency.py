@@ -27,7 +27,8 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
 
     A matrix that misses being Hermitian or positive semidefinite by less than 1% of its trace is
     repaired, with a warning. Positive eigenvalues within twice the size of the most negative one
-    are taken for the same rounding and dropped. Anything worse is an error.
+    are taken for the same rounding and dropped. Anything worse is an error. Entry (i, j) is the
+    mean of aᵢ·aⱼ*; `estimate_coherency` says how to get that from samples.
 
     Parameters
     ----------
@@ -219,7 +220,8 @@ def propagate(h: ArrayLike, c_in: ArrayLike) -> Array:
     h : (..., N_R, N_T) array
         One transmission matrix or a batch, for example from `Model.transmission`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
 
     Returns
     -------
@@ -274,7 +276,7 @@ def fidelity(c_out: ArrayLike, target: ArrayLike) -> float:
     c_out : (N_R, N_R) array
         The coherency matrix of the output waves, for example from `propagate`.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
 
     Returns
     -------
@@ -302,7 +304,7 @@ def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
     c_out : (N_R, N_R) array
         The coherency matrix of the output waves, for example from `propagate`.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
 
     Returns
     -------
@@ -324,6 +326,10 @@ def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
 
 def estimate_coherency(samples: ArrayLike) -> Array:
     """Estimate the coherency matrix E[a aᴴ] of Eq. (3) from samples, without subtracting a mean.
+
+    Entry (i, j) is the mean of aᵢ·aⱼ*. With n snapshots in the rows of X, that is
+    `X.T @ X.conj() / n` in NumPy and `X.' * conj(X) / n` in MATLAB. MATLAB's `cov(X)` and `X' * X`
+    give its complex conjugate, which is another wave, and no check can tell the two apart.
 
     Parameters
     ----------
@@ -354,6 +360,6 @@ def estimate_coherency(samples: ArrayLike) -> Array:
     if len(a) < a.shape[1]:
         warn(
             f"{len(a)} samples of {a.shape[1]} ports cannot show a rank above {len(a)}; "
-            "if the rows are the ports, transpose the array."
+            "if the rows are the ports, transpose the array without conjugation (.' in MATLAB)."
         )
     return as_coherency(a.T @ a.conj() / len(a), name="The samples' coherency matrix")

@@ -206,9 +206,10 @@ def pareto_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     repetition : {"single", "all-pairs"}
         Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
         all pairs of modes, Eq. (40), which is tighter and slower.

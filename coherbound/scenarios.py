@@ -97,8 +97,9 @@ def _scenario(family: dict[str, _Mixture], name: str, ports: int) -> Array:
         if mode.any():
             matrix += weight * np.outer(mode, mode.conj()) / np.count_nonzero(mode)
     result: Array = matrix / matrix.trace().real
-    # Four ports or more keep all modes apart, but fewer may not.
-    if name == "PC" and ports < 4 and (share := np.linalg.eigvalsh(result)[-1]) > _NEARLY_COHERENT:
+    # Four ports or more keep all modes apart, and on one port all waves are alike.
+    share = np.linalg.eigvalsh(result)[-1] if 1 < ports < 4 else 0
+    if name == "PC" and share > _NEARLY_COHERENT:
         warn(
             f'Cut to {ports} of its four ports, the scenario "PC" has {share:.2%} of its power in '
             "one mode, so it behaves like a coherent wave; give a coherency matrix of your own."

@@ -235,6 +235,12 @@ def settles(c, name, factor):
     c.rows[-1] |= {"covers": c.rows[-1]["gives"], "gives": None}
 
 
+def rises_during_outage(c):
+    """The gain rises by 3 dB throughout, and output 2 is unplugged for the second half."""
+    live = np.arange(4)[:, None] != 1
+    settles(c, "rises_during_outage", lambda t: 10 ** (3 * (t - 1) / 20) * ((t < 0.5) | live))
+
+
 def mishaps(c):
     bits, h = c.bits, c.h
     settles(c, "late_connector", lambda t: np.where(t < 0.03, 0.7, 1))

@@ -3,11 +3,13 @@
 import itertools
 from dataclasses import replace
 from pathlib import Path
+from unittest import mock
 
 import h5py
 import numpy as np
 
 import coherbound as cb
+from coherbound import environments
 
 ROOT = Path(__file__).parent.parent
 
@@ -178,3 +180,14 @@ def drifting_campaign(gains, seed=0):
     states, clean = measured(model, 200, None, seed)
     factors = gains(np.arange(200)[:, None, None])
     return model, states, with_noise(clean * factors, clean, np.random.default_rng(seed))
+
+
+def switched_in_columns(spacing, name="free", seed=0):
+    """Return every setting of 8 × 8 dipoles with one line a column, and its exact channels."""
+    place, rng = environments.scene(name), np.random.default_rng(seed)
+    y, z = spacing * (np.mgrid[:8, :8].reshape(2, -1) - 3.5)
+    place = replace(place, elements=np.column_stack([np.full(64, 0.2), y, z]))
+    with mock.patch.object(environments, "scene", return_value=place):
+        model = environments._with_diodes(environments.simulate_scattering(name, seed))
+    states = rng.permutation(list(itertools.product([False, True], repeat=8))).repeat(8, axis=1)
+    return states, model.transmission(states)

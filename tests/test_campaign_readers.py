@@ -134,3 +134,15 @@ def test_what_was_saved_opens_under_the_name_that_it_was_given(cli, tmp_path, mo
     with cb.caching("~/cache"):
         cb.transmission_bound(cb.load_model(name))
     assert not (tmp_path / "~").exists()
+
+
+def test_a_damaged_first_configuration_is_no_heading(tmp_path):
+    (path := tmp_path / "states.csv").write_text("states,file\nO101,a.s2p\n0110,b.s2p\n1110,c.s2p")
+    with pytest.raises(cb.InputError, match=r"Line 2 .* holds 'O101'"):
+        read_states(path)
+
+
+def test_columns_that_are_headed_in_another_order_are_named(tmp_path):
+    (path := tmp_path / "states.csv").write_text("bit2,bit1,bit0\n0,0,1\n0,1,1\n1,1,0\n1,0,1")
+    with pytest.warns(cb.CoherboundWarning, match="headed bit2, bit1, bit0.*left to right"):
+        assert read_states(path).states[0].tolist() == [False, False, True]

@@ -16,6 +16,7 @@ blank_cell flag_column cell_channels masks struct_array frequency_name sweep_as_
 wired_in_pairs parts_apart hdf5 json clean gain_droop weak_output_drifts loose_connector
 stale_sweeps blank_sweeps two_elements_a_bit late_connector cold_start unplugged fill_value
 fine_steps timestamps trace_twice other_csv half_citi two_frequency_lists centre_beside_sweep
+rises_during_outage
 """.split()  # noqa: SIM905
 
 
@@ -27,6 +28,7 @@ def written(tmp_path_factory):
     campaigns.layouts(made)
     campaigns.defects(made)
     campaigns.mishaps(made)
+    campaigns.rises_during_outage(made)
     assert [row["folder"] for row in made.rows] == CASES
     return made
 

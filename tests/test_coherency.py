@@ -19,6 +19,7 @@ def test_the_papers_data_free_numbers():
     assert [round(cb.brightness_bound(*pair), 2) for pair in pairs] == [0.25, 0.65, 0.25]
 
 
+@pytest.mark.filterwarnings("ignore:Cut to 2")
 @pytest.mark.parametrize("ports", [1, 2, 3, 4, 7])
 @pytest.mark.parametrize("scenario", [cb.concentration_scenario, cb.synthesis_scenario])
 def test_scenarios_fit_any_number_of_ports(scenario, ports):

@@ -16,6 +16,7 @@ import pytest
 
 import coherbound as cb
 from coherbound.bounds.goal import Goal
+from coherbound.model.target import Target
 from coherbound.plumbing import storage
 from coherbound.proofs import tree
 from coherbound.proofs.nodes import Node
@@ -304,7 +305,9 @@ def test_a_frontier_holds_only_its_own_designs(tmp_path):
 
 def test_a_target_needs_unit_trace(tmp_path):
     bound = cb.scaled_brightness_bound(MODEL, PC, np.eye(4))
-    problem = unchecked(cb.Problem, model=MODEL, c_in=PC, target=100 * np.eye(4) + 0j)
+    problem = bound.problem._with_model(MODEL)
+    target = unchecked(Target, ports=np.arange(4), block=100 * np.eye(4) + 0j)
+    object.__setattr__(problem, "_target", target)
     assert not passes(lambda: replace(bound, problem=problem), tmp_path)
     with pytest.raises(cb.InputError, match=r"trace is 400 .*Problem.synthesis"):
         cb.Problem(MODEL, PC, 100 * np.eye(4))

@@ -8,6 +8,7 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound.bounds.goal import Goal
 from coherbound.environments import ENVIRONMENTS, scene
 from coherbound.plots.concentration import sweep_figure
 from coherbound.plots.description import describe
@@ -152,9 +153,9 @@ def test_sweep():
     levels = {"bound_db": [-3, -4], "achieved_db": [-5, -7], "bound": 0.8, "achieved": 0.7}
     sweep, designs = pd.DataFrame(rows | levels), "best configuration found at each frequency"
     expected = {"bound": [[1, -3], [2, -4]], designs: [[1, -5], [2, -7]]}
-    assert_lines(sweep_figure(sweep, "").axes[0], expected)
+    assert_lines(sweep_figure(sweep, "", Goal()).axes[0], expected)
     expected = {"bound": [[1, 0.8], [2, 0.8]], designs: [[1, 0.7], [2, 0.7]]}
-    assert_lines(sweep_figure(sweep.assign(quantity="fidelity"), "").axes[0], expected)
+    assert_lines(sweep_figure(sweep, "", Goal("fidelity")).axes[0], expected)
 
 
 def test_scenes():
@@ -195,7 +196,7 @@ def test_a_notebook_figure_changes_its_text_with_its_numbers_but_not_with_roundi
         ([[1, 2j], [3, 5]], "At index [1, 1] you get 5, where 4 is right"),
         ([1, 2], "shape (2,)"),
         ([[np.nan, 2], [3, 4]], "NaN"),
-        ("four", "Return numbers"),
+        ("four", "Return a number"),
     ],
 )
 def test_an_exercise_check_says_what_is_wrong(capsys, answer, says):
@@ -217,7 +218,7 @@ def raising(error):
         (lambda x: None, "Not started"),
         (lambda x: x, "Not yet. Square it."),
         (lambda x: 9, "not for another"),
-        (lambda x: 9 if x == 3 else None, "returns nothing"),
+        (lambda x: 9 if x == 3 else None, "returns None"),
         (lambda x: np.inf, "infeasible"),
         (lambda x: -np.inf, "unbounded"),
         (raising(cp.SolverError("The program is infeasible.")), "is infeasible: its constraints"),

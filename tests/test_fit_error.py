@@ -23,6 +23,11 @@ MODEL, IC = cb.simulate_cavity(10), np.eye(4) / 4
 STATES, CHANNELS = measured(MODEL, 200, noise=40)
 
 
+@pytest.fixture(scope="module")
+def clean():
+    return cb.fit_model(STATES, CHANNELS, simulated=True)
+
+
 @pytest.mark.parametrize(
     "gains",
     [

@@ -113,3 +113,26 @@ def test_a_healthy_port_has_no_outage(seed):
     assert not find_outages(traced(model, 400, seed=seed)[1])
     nulled = np.append(np.logspace(0, -3, 100), np.full(100, 1e-3))[:, None, None]
     assert not find_outages(nulled * np.exp(1j * np.arange(200))[:, None, None])
+
+
+@pytest.mark.filterwarnings("ignore:The signal is over")
+@pytest.mark.parametrize("side", ["output", "input"])
+@pytest.mark.parametrize("dead_rows", [range(100, 200), range(60, 140)], ids=["end", "middle"])
+def test_the_live_ports_show_the_gain_during_an_outage(side, dead_rows):
+    peak = dead_rows[-1] if dead_rows[-1] == 199 else 100
+    live = np.arange(4) != 1
+    live = live[:, None] if side == "output" else live
+
+    def gains(rows):
+        return 10 ** (0.15 * (1 - abs(rows - peak) / peak)) * (live | ~np.isin(rows, dead_rows))
+
+    model, states, channels = drifting_campaign(gains)
+    fit = cb.fit_model(states, channels)
+    proof = cb.prove_concentration(fit.model, np.eye(4))
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always")
+        estimate = cb.bound_with_fit_error(fit, proof)
+    truth = 10**0.3 * cb.prove_concentration(model, np.eye(4)).bound
+    assert truth <= estimate.value <= 1.15 * truth and estimate.strongest_row in dead_rows
+    # The question reads output 1 and all inputs.
+    assert any("drifted like the others" in str(w.message) for w in caught) == (side == "input")

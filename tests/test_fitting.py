@@ -240,7 +240,7 @@ def test_an_interrupted_fit_does_not_blame_the_data():
 
 def test_columns_that_switch_together_are_told_about_groups_at_once():
     states, h = measured(cb.simulate_cavity(5), 100)
-    with pytest.raises(cb.InputError, match="cannot hold that group"):
+    with pytest.raises(cb.InputError, match="only an approximation"):
         cb.fit_model(states.repeat(2, axis=1), h)
 
 

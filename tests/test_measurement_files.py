@@ -63,7 +63,7 @@ def test_one_antenna_at_each_end(tmp_path, shape):
         ({"H": CHANNELS[1:]}, {}, "counts differ"),
         ({"H": CHANNELS}, {"axes": "co"}, "does not fit"),
         ({"H": CHANNELS}, {"inputs": "3"}, "no port 3"),
-        ({"one": CHANNELS, "two": CHANNELS}, {}, "which variable .* the channels"),
+        ({"one": CHANNELS, "two": 2 * CHANNELS}, {}, "which variable .* the channels"),
         ({"H": CHANNELS}, {"states": "sates"}, "Did you mean 'states'"),
     ],
 )

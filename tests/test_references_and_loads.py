@@ -329,20 +329,56 @@ def test_lists_and_commas_that_could_mean_two_things(load):
 BAND = campaigns.BAND
 
 
-@pytest.mark.parametrize("fixture", ["series", "shunt"])
-def test_the_manuals_recipe_gets_a_diode_out_of_its_fixture(tmp_path, monkeypatch, fixture):
+@pytest.mark.parametrize("use", ["grounded", "gap", "shunt"])
+def test_the_manuals_recipe_gets_a_diode_out_of_its_fixture(tmp_path, monkeypatch, use):
     monkeypatch.chdir(tmp_path)
-    ohms, card = 2 + 6j, ROOT / "data/example/ris.toml"
-    s21 = 100 / (100 + ohms) if fixture == "series" else 2 * ohms / (50 + 2 * ohms)
-    s11 = 1 - s21 if fixture == "series" else s21 - 1
-    skrf.Network(f=BAND, f_unit="Hz", s=[[[s11, s21], [s21, s11]]] * 3).write_touchstone("diode_on")
+    ohms, card = 2 - 200j, ROOT / "data/example/ris.toml"
+    near, far = 1e-3j, 2e-3j  # the pads' admittances to ground
+    y = np.array([[1, -1], [-1, 1]]) / ohms + np.diag([near, far])
+    s = skrf.network.y2s(y[None])[0]
+    if use == "shunt":
+        s = 2 * ohms / (50 + 2 * ohms) - np.eye(2)
+    skrf.Network(f=BAND, f_unit="Hz", s=[s] * 3).write_touchstone("diode_on")
     with pytest.raises(cb.InputError, match=r"do not take its S11.*'A diode in a two-port file'"):
         cb.load_model(card, alpha="diode_on.s2p")
     manual = (ROOT / "docs/your-own-model.md").read_text("utf-8")
     recipe = re.search(r"A diode in a two-port file.*?```python\n(.*?)```", manual, re.S)[1]
-    exec(recipe.replace('fixture = "series"', f'fixture = "{fixture}"'), {})
-    expected = cb.load_model(card, z_alpha=ohms).alpha
-    assert cb.load_model(card, alpha="diode_on.s1p").alpha == pytest.approx(expected)
+    exec(recipe.replace('use = "grounded"', f'use = "{use}"'), names := {})
+    expected = cb.load_model(card, z_alpha=1 / y[0, 0] if use == "grounded" else ohms).alpha
+    for load in ("diode_on.s1p", names["one_port"], [names["one_port"]] * 16):
+        assert cb.load_model(card, alpha=load).alpha == pytest.approx(expected)
+
+
+def test_a_sliced_network_is_not_trusted_on_its_waves():
+    s, z0 = random_scattering(np.random.default_rng(0), 4, 0.5), [50, 75, 40 + 9j, 60 - 5j]
+    whole = skrf.Network(f=BAND, f_unit="Hz", s=[s] * 3, z0=[z0] * 3, s_def="traveling")
+    roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "z_alpha": 5, "z_beta": 300}
+    expected = cb.load_model(whole, frequency=BAND[1], **roles).transmission("01")
+    (cut := whole[1:2]).s_def = "power"  # as scikit-rf 2.3 leaves it
+    with pytest.warns(cb.CoherboundWarning, match="resets s_def.*give it as waves"):
+        assert cb.load_model(cut, **roles).transmission("01") != pytest.approx(expected)
+    found = cb.load_model(cut, waves=whole.s_def, **roles).transmission("01")
+    assert found == pytest.approx(expected)
+
+    card, load = ROOT / "data/example/ris.toml", whole.s44
+    load.s_def = "traveling"
+    expected, load.s_def = cb.load_model(card, z_alpha=load.z[1].item()).alpha, "power"
+    with pytest.warns(cb.CoherboundWarning, match=r"renormalize\(50\)"):
+        cb.load_model(card, alpha=load)
+    load.s_def = "traveling"
+    load.renormalize(50)
+    assert cb.load_model(card, alpha=load).alpha == pytest.approx(expected)
+
+
+@pytest.mark.filterwarnings("ignore::DeprecationWarning")
+def test_a_network_without_frequencies():
+    s = random_scattering(np.random.default_rng(0), 4, 0.5)
+    roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "beta": 0.5}
+    model = cb.load_model(skrf.Network(s=s), alpha=skrf.Network(s=[[[0.2j]]]), **roles)
+    expected = cb.Model.from_scattering(s, alpha=0.2j, **roles)
+    assert model.transmission("01") == pytest.approx(expected.transmission("ab"))
+    with pytest.raises(cb.InputError, match="2 matrices and 0 frequencies"):
+        cb.load_model(skrf.Network(s=[s, s]), alpha=0, **roles)
 
 
 @pytest.mark.parametrize("waves", ["power", "pseudo", "traveling"])
@@ -352,6 +388,7 @@ def test_a_scikit_rf_network_is_a_source(waves):
         f=BAND, f_unit="Hz", s=[s, s / 2, s], z0=[z0] * 3, s_def=waves, name="mine"
     )
     roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "z_alpha": 5, "z_beta": 300}
+    roles |= {"waves": waves} if waves == "power" else {}
     model = cb.load_model(network, frequency="2.45 GHz", **roles)
     z = network.z[1] + np.diag([0, 0, 5, 300])
     ended = z[:2, :2] - z[:2, 2:] @ np.linalg.solve(z[2:, 2:], z[2:, :2])

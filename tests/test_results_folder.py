@@ -36,7 +36,7 @@ def test_a_run_says_what_it_replaces(tmp_path):
 
 
 def failing_lock(number):
-    def acquire(*_):
+    def acquire(*_, **__):
         raise OSError(number, os.strerror(number))
 
     return type("Lock", (filelock.FileLock,), {"acquire": acquire})
@@ -116,3 +116,14 @@ def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch)
     together = (tmp_path / "fig2_gaps.csv").read_bytes()
     compute("fig2", new)
     assert (tmp_path / "fig2_gaps.csv").read_bytes() == together
+
+
+def test_a_stale_lock_on_a_file_system_without_locks_is_named(tmp_path, monkeypatch):
+    # This is what filelock itself falls back to.
+    monkeypatch.setattr(results_folder, "FileLock", filelock.SoftFileLock)
+    monkeypatch.setattr(results_folder, "_LONGEST_WAIT", 0)
+    (stale := tmp_path / ".written.lock").write_text("1\nanother machine\n")
+    with pytest.raises(cb.InputError, match=r"\.written\.lock; if none is running, delete"):
+        Folder(tmp_path).write("a.csv", "first")
+    stale.unlink()
+    assert Folder(tmp_path).write("a.csv", "first").read_text() == "first"

@@ -65,6 +65,7 @@ def test_only_the_paper_preset_caches_by_default():
     assert Run.from_parameters("paper").cache is not None
 
 
+@pytest.mark.filterwarnings("ignore:Cut to 2")
 def test_any_ports_and_any_name(tmp_path):
     name = r"=50% $\oops_ & <b>|"
     cb.save(replace(random_model(0, 2, 3), name=name), path := tmp_path / "a, [b].npz")

@@ -39,7 +39,8 @@ def concentration_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     output : int
         The output port, counted from 0.
     solver : {"structured", "scs"}
@@ -142,7 +143,8 @@ def scaled_concentration_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     output : int
         The output port, counted from 0.
     solver : {"structured", "scs"}

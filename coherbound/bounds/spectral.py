@@ -20,7 +20,8 @@ def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     gain : float
         A bound on the share of the power that the system transmits. It is 1 for a passive system;
         for an active one, use `passive_gain`.
@@ -49,9 +50,10 @@ def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
 
     Returns
     -------
@@ -79,9 +81,10 @@ def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> f
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     gain : float
         A bound on the share of the power that the system transmits. It is 1 for a passive system;
         for an active one, use `passive_gain`.
@@ -111,9 +114,10 @@ def exact_synthesis_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0)
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     gain : float
         A bound on the share of the power that the system transmits. It is 1 for a passive system;
         for an active one, use `passive_gain`.

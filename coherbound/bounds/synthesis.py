@@ -60,9 +60,10 @@ def strength_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     min_fidelity : float
         Only configurations with at least this fidelity count.
     repetition : {"single", "all-pairs"}
@@ -129,9 +130,10 @@ def fidelity_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
@@ -197,9 +199,10 @@ def fidelity_bound_by_bisection(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
@@ -261,7 +264,8 @@ def total_power_bound(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     repetition : {"single", "all-pairs"}
         Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
         all pairs of modes, Eq. (40), which is tighter and slower.

@@ -167,11 +167,22 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
 
     question = parser.add_argument_group("the question")
     add = question.add_mutually_exclusive_group().add_argument
-    add("--c-in", default="IC", metavar="MATRIX", help="FC, PC, IC (default) or a file")
+    add(
+        "--c-in",
+        default="IC",
+        metavar="MATRIX",
+        help="FC, PC, IC (default) or a file. With n snapshots in the rows of X, the matrix is "
+        "X.'*conj(X)/n in MATLAB and X.T @ X.conj()/n in NumPy; MATLAB's cov(X) and X'*X give its "
+        "conjugate, which is another wave. --samples takes X itself",
+    )
     add("--samples", metavar="FILE", help="estimate the input from samples, one snapshot a row")
     add = question.add_mutually_exclusive_group().add_argument
     add("--output-port", type=int, default=1, metavar="N", help="concentrate into the N-th output")
-    add("--target", metavar="MATRIX", help="synthesise this coherency matrix instead")
+    add(
+        "--target",
+        metavar="MATRIX",
+        help="synthesise this coherency matrix instead, in the convention of --c-in",
+    )
     add = question.add_argument
     add("--maximize", default="strength", help="with --target: strength (default) or fidelity")
     add(

@@ -1,6 +1,5 @@
 """An HDF5 file's arrays, as h5py or MATLAB's -v7.3 wrote them."""
 
-import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -22,42 +21,80 @@ def read_hdf5(path: Path) -> Entries:
     except OSError as error:
         if "truncated" in str(error):
             raise truncated(path) from error
-        if isinstance(error, BlockingIOError) or re.search("lock file|already open", str(error)):
+        if isinstance(error, BlockingIOError) or "lock file" in str(error):
             raise InputError(
                 f"{path} is open for writing in another program, such as the logger; let that "
-                "program close it, or read a copy."
+                "program close it."
+            ) from error
+        if "already open" in str(error):
+            raise InputError(
+                f"{path} is marked as open for writing. If its logger is still running, let it "
+                "close the file. If it has crashed, copy the file, and clear the mark with "
+                "'h5clear -s --increment COPY', which is one of HDF5's own tools."
             ) from error
         raise
     with file:
-        items: dict[str, Any] = {}
-        file.visititems(items.__setitem__)
-        check_size(sum(getattr(item, "nbytes", 0) for item in items.values()), path)
-        if any("OCTAVE_NEW_FORMAT" in item.attrs for item in items.values()):
+        items = dict(_walk(file))
+        stored = {item.id: item for item in items.values() if isinstance(item, h5py.HLObject)}
+        check_size(sum(getattr(item, "nbytes", 0) for item in stored.values()), path)
+        if any("OCTAVE_NEW_FORMAT" in item.attrs for item in stored.values()):
             raise octave_format(path)
-        for name, target in _links(file, items):
-            warn(
-                f"{name} in {path} is a link to {target}, and links are not followed; if you need "
-                "it, name the dataset or the file that it points to."
-            )
-            yield name, Skipped(f"a link to {target}")
         for name, item in items.items():
-            # MATLAB keeps the items of cells, and the parts of sparse matrices, as datasets too.
-            is_part = name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
-            value = None if is_part else _value(item, path)
-            if value is not None:
-                yield name.replace("/", "."), value
+            if isinstance(item, str):
+                warn(
+                    f"{name} in {path} is a link to {item}, and links are not followed; if you "
+                    "need it, name the dataset or the file that it points to."
+                )
+                yield name, Skipped(f"a link to {item}")
+            elif source := _missing_source(item):
+                warn(
+                    f"{name} in {path} is a virtual dataset, and its source {source} is missing, "
+                    "so it is passed over; if you need it, put that file beside this one."
+                )
+                yield name, Skipped(f"a virtual dataset without its source {source}")
+            elif not _is_part(name, item) and (value := _value(item, path)) is not None:
+                yield name, value
 
 
-def _links(file: Any, items: dict[str, Any]) -> Iterator[tuple[str, str]]:
-    """Yield the name and the target of each soft or external link, which a visit passes over."""
-    groups = {f"{name}/": item for name, item in items.items() if isinstance(item, h5py.Group)}
-    for prefix, group in ({"": file} | groups).items():
-        for name in group:
-            link, dotted = group.get(name, getlink=True), f"{prefix}{name}".replace("/", ".")
-            if isinstance(link, h5py.ExternalLink):
-                yield dotted, f"{link.path} in {link.filename}"
-            elif isinstance(link, h5py.SoftLink):
-                yield dotted, link.path
+def _is_part(name: str, item: Any) -> bool:
+    """MATLAB keeps the items of cells, and the parts of sparse matrices, as datasets too."""
+    return name.startswith("#") or "MATLAB_sparse" in item.parent.attrs
+
+
+def _walk(group: Any, prefix: str = "", above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
+    """Yield each item under each of its names, and the target of each soft or external link.
+
+    h5py's own visit passes over those links, and over an item's second name.
+    """
+    above = (*above, group.id)
+    for name in group:
+        link = group.get(name, getlink=True)
+        if isinstance(link, h5py.ExternalLink):
+            yield prefix + name, f"{link.path} in {link.filename}"
+        elif isinstance(link, h5py.SoftLink):
+            yield prefix + name, link.path
+        else:
+            yield prefix + name, (item := group[name])
+            if isinstance(item, h5py.Group) and item.id not in above:
+                yield from _walk(item, f"{prefix}{name}.", above)
+
+
+def _missing_source(item: Any) -> str | None:
+    """Name a source of a virtual dataset that is not there; HDF5 would read it as zeros."""
+    if not getattr(item, "is_virtual", False):
+        return None
+    own = Path(item.file.filename)
+    for _, name, dataset, _ in item.virtual_sources():
+        # These are the places in which HDF5 looks.
+        places = [own.parent / name, own.parent / Path(name).name, Path(name)]
+        found = own if name == "." else next(filter(Path.is_file, places), None)
+        missing: str | None = f"{dataset} in {name}"
+        if found and h5py.is_hdf5(found):
+            with h5py.File(found) as source:
+                missing = _missing_source(source[dataset]) if dataset in source else missing
+        if missing:
+            return missing
+    return None
 
 
 def octave_format(path: Path) -> InputError:

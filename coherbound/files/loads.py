@@ -15,10 +15,12 @@ from coherbound.files.network import (
     Network,
     check_band,
     immittance,
+    nearest_point,
     reflection_of_coefficient,
     reflection_of_impedance,
 )
 from coherbound.files.quantities import parse_value, split_list
+from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.resources import locate
 
@@ -110,6 +112,8 @@ def load_from(
     if isinstance(given, str):
         is_one_file = is_file_name(given) and ";" not in given
         given = [given] if is_one_file else split_list(given, key, elements)
+    if is_scikit_rf(given):
+        given = [given]
     items = list(given) if isinstance(given, list | tuple) else np.ravel(given).tolist()
     parts = [_part(item, key) for item in items]
     if len(items) not in (1, elements):
@@ -133,10 +137,13 @@ def _from_file(key: str, network: Network) -> Load:
 
 
 def _part(item: Any, key: str) -> Part:
-    """Read one item: a one-port file, "open" or "short", a circuit, or a number."""
+    """Read one item: a one-port file or network, "open" or "short", a circuit, or a number."""
     if is_file_name(item):
-        measured = _measured(locate(str(item).strip()))
-        return Part(_needs_frequency(measured, key), in_ohms=True)
+        path = locate(str(item).strip())
+        return _measured(touchstone.read_touchstone(path), path, key)
+    if is_scikit_rf(item):
+        confirm = "set this one's s_def to it, and then call its renormalize(50)"
+        return _measured(from_scikit_rf(item, confirm), f"the scikit-rf network in {key}", key)
     in_ohms = key.startswith("z")
     if isinstance(item, str):
         word = item.strip().lower()
@@ -171,28 +178,34 @@ def _needs_frequency(
     return at
 
 
-def _measured(path: Path) -> Callable[[float], complex]:
-    """Return the impedance of a one-port file, with its S at 50 Ω interpolated linearly."""
-    network = touchstone.read_touchstone(path)
+def _measured(network: Network, path: Path | str, key: str) -> Part:
+    """Return the impedance of a one-port network, with its S at 50 Ω interpolated linearly."""
     if network.matrices.shape[-1] != 1:
         raise InputError(
-            f"{path} has {network.matrices.shape[-1]} ports, and a load has one. If it is a diode "
+            f"A load has one port, and {path} has {network.matrices.shape[-1]}. If it is a diode "
             "in a test fixture, do not take its S11, which includes the fixture's second port; "
             "convert it as docs/your-own-model.md shows under 'A diode in a two-port file'."
         )
     if network.doubts and network.kind == "s":
         raise InputError(f"{network.doubts[0]}; export this load at a stated reference.")
     frequencies, values = network.frequencies, network.matrices[:, 0, 0]
-    assert frequencies is not None
     ohms = [_ohms(network, point, value) for point, value in enumerate(values.tolist())]
+    if frequencies is None:
+        return Part(lambda *_: ohms[0], in_ohms=True, is_frozen=bool(ohms[0].imag))
+    # A scikit-rf network may list its frequencies in any order.
+    order = np.argsort(frequencies, kind="stable")
     s = reflection_of_impedance(np.array(ohms), np.array(50 + 0j), "power")
 
     def impedance(hertz: float) -> complex:
         check_band(frequencies, hertz, path)
-        between = complex(np.interp(hertz, frequencies, s))
+        at_point = np.flatnonzero(np.isclose(frequencies, hertz, rtol=1e-12, atol=0))
+        if at_point.size:
+            between = complex(s[nearest_point(frequencies, hertz, path, s)])
+        else:
+            between = complex(np.interp(hertz, frequencies[order], s[order]))
         return NAMED["open"] if between == 1 else 50 * (1 + between) / (1 - between)
 
-    return impedance
+    return Part(_needs_frequency(impedance, key), in_ohms=True)
 
 
 def _ohms(network: Network, point: int, value: complex) -> complex:

@@ -24,6 +24,10 @@ def load_coherency(
 ) -> Array:
     """Return a checked coherency matrix from a scenario's name, a file or an array.
 
+    Entry (i, j) must be the mean of aᵢ·aⱼ*. With n snapshots in the rows of X, that is
+    `X.T @ X.conj() / n` in NumPy and `X.' * conj(X) / n` in MATLAB, and not MATLAB's `cov(X)` or
+    `X' * X`. `estimate_coherency` takes X itself.
+
     Parameters
     ----------
     source : str, path or array

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
@@ -17,6 +16,7 @@ from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
 from coherbound.files.network import LOADS, Network, block_roles, nearest_point
 from coherbound.files.quantities import parse_frequency
+from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
 from coherbound.files.termination import chosen_ports, terminate
 from coherbound.fitting.result import Fit
 from coherbound.model import Model
@@ -49,7 +49,8 @@ def load_model(
     ----------
     source : str, path or skrf.Network
         "rich", "attenuated", "light", "free", "blocked", or a path, where "file.mat:NAME" picks a
-        variable. A scikit-rf network keeps its references and its wave definition.
+        variable. A scikit-rf network keeps its references and its wave definition; since slicing
+        resets the latter, give `waves` if the references are complex.
     inputs, outputs, elements : sequence of int, optional
         The ports, counted from 0. Text such as "1-4" counts from 1, as in a card. Ports without a
         role are terminated in matched loads, and an input may also be an output. If the source
@@ -58,8 +59,9 @@ def load_model(
         In hertz, or as text such as "2.45 GHz". The nearest point is used.
     alpha, beta : complex or (N_S,) array, optional
         The reflection coefficients of the loads, in the reference impedances of their ports. They
-        may also be "open", "short" or a one-port Touchstone file. In a bundled scene they change
-        only the 100 switchable diodes; its other 125 are part of the blocks and keep their load.
+        may also be "open", "short", or a one-port Touchstone file or scikit-rf network. In a
+        bundled scene they change only the 100 switchable diodes; its other 125 are part of the
+        blocks and keep their load.
     **options
         `z_alpha` and `z_beta` give the loads in ohms, or as a circuit such as "2 ohm + 0.4 nH".
         `z0` gives the references that an S really has, or that Z and Y are converted to; by default
@@ -136,8 +138,9 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
     for key in given:
         check_choice("option", key, KEYS[1:])
     options = {key: value for key, value in given.items() if value is not None}
-    if _is_scikit_rf(source):
-        network, defaults = _from_scikit_rf(source)
+    if is_scikit_rf(source):
+        network = from_scikit_rf(source, None if "waves" in options else "give it as waves")
+        defaults = {"name": getattr(source, "name", None) or "network", "simulated": False}
         path = Path("the scikit-rf network")  # for messages
     else:
         path, options = _resolve(source, options)
@@ -147,7 +150,8 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
         options["frequency"] = parse_frequency(options["frequency"])
     points = list(range(len(network.matrices)))
     if not sweep:
-        points = [nearest_point(network.frequencies, options.get("frequency"), path)]
+        wanted = options.get("frequency")
+        points = [nearest_point(network.frequencies, wanted, path, network.matrices)]
     models = terminate(network, points, defaults | options, path)
     # Blocks are proxy parameters, which need not be passive.
     excess = 0 if network.roles else max(model.excess_gain for model in models)
@@ -157,23 +161,6 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
             "SDR bounds hold, but Eqs. (5) and (31) need gain=passive_gain(model)."
         )
     return models
-
-
-def _is_scikit_rf(source: object) -> bool:
-    # scikit-rf is slow to import, and whoever has one of its networks has imported it already.
-    return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
-
-
-def _from_scikit_rf(source: Any) -> tuple[Network, dict[str, Any]]:
-    """Return what `_read` does, for a `skrf.Network`."""
-    if not source.s.size:
-        raise InputError("The scikit-rf network is empty; give it its frequencies and its S.")
-    if any(mode != "S" for mode in source.port_modes):
-        raise InputError("The scikit-rf network has mixed-mode ports; convert it with gmm2se.")
-    network = Network(
-        source.s, "s", source.f, source.z0, source.s_def, reading="a scikit-rf network"
-    )
-    return network, {"name": source.name or "network", "simulated": False}
 
 
 def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:

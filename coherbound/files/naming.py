@@ -4,13 +4,14 @@ A workspace holds other things too, such as coordinates called z, so a variable 
 shape as well as a fitting name.
 """
 
+import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
 
-from coherbound.errors import InputError, check_choice
+from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.variables import Variables, plain_name
 from coherbound.plumbing.arrays import Array
 
@@ -31,6 +32,10 @@ _SPELLINGS = {
     "y": "y ymat ymatrix yparam yparams yparameters admittance",
     "z0": "z0 zref referenceimpedance impedance",
 }
+_IF_MISSING = {
+    "h0": "h0, for which N_R × N_T zeros describe a blocked direct path",
+    "gamma": "gamma, for which N_S × N_S zeros describe a surface without coupling",
+}
 
 
 def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[str, str]:
@@ -41,6 +46,10 @@ def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[s
         structs = [name.partition(".")[0] for name in names]
         check_choice(f"variable in {path}:", chosen, [*names, *structs, *variables.objects])
         names = [name for name in names if name == chosen or name.startswith(f"{chosen}.")]
+    if chosen in (parts := _immittance_blocks(variables)):
+        if not forced:
+            raise InputError(f"{path} holds {_only_blocks(parts)}.")
+        warn(f"Taking {chosen} as you asked, but {path} holds {_only_blocks(parts)}.")
     square = [name for name in names if is_square(variables[name])]
     found = _as_told(chosen, forced, square, variables, path)
     if not found:
@@ -48,11 +57,58 @@ def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[s
     if found:
         return found
     variables.refuse_objects(path, chosen or None)
-    missing = ", ".join(key for key in BLOCKS if not called(key, names))
-    how = f"name the matrix, as in {path.name}:{square[0]}" if square else "add the variables"
-    raise InputError(
-        f"{path} holds neither a square matrix S, Z or Y nor all four blocks (missing: {missing}; "
-        f"found: {', '.join(names) or 'nothing'}); {how}."
+    raise _no_network(names, square, variables, path)
+
+
+def _no_network(
+    names: list[str], square: list[str], variables: Variables, path: Path
+) -> InputError:
+    """Say what was found. A block is never proposed as the network, since it is square too."""
+    if parts := _immittance_blocks(names):
+        return InputError(f"{path} holds {_only_blocks(parts)}.")
+    found = listed((f"{name} {variables[name].shape}" for name in names), 40) or "nothing"
+    missing = [key for key in BLOCKS if not called(key, names)]
+    blocks = [n for key in BLOCKS for n in called(key, names) if variables[n].size > 1]
+    has_blocks = len(blocks) > 1
+    others = [name for name in square if not (has_blocks and name in blocks)]
+    flat = [n for n in names if _kind_of(n, variables) and _is_flattened(variables[n])]
+    remedies = [
+        f"if {name} is the whole matrix, name it as in {path.name}:{name}" for name in others[:1]
+    ]
+    if flat:
+        n = math.isqrt(variables[flat[0]].size)
+        remedies = [
+            f"if {flat[0]} is a matrix that was flattened, reshape it to {n} × {n} in the program "
+            "that flattened it, since MATLAB runs down the columns and NumPy along the rows"
+        ]
+    if has_blocks or len(missing) == 1:
+        remedies.insert(0, "add " + ", and ".join(_IF_MISSING.get(key, key) for key in missing))
+    return InputError(
+        f"{path} holds neither a square matrix S, Z or Y nor all four blocks (missing: "
+        f"{', '.join(missing)}; found: {found}); {'; or, '.join(remedies) or 'add the variables'}."
+    )
+
+
+def _is_flattened(value: Array) -> bool:
+    return (
+        value.squeeze().ndim == 1 and value.size > 4 and math.isqrt(value.size) ** 2 == value.size
+    )
+
+
+def _immittance_blocks(names: Iterable[str]) -> list[str]:
+    """Return the names such as Z_RT and Z_SS, if there are several."""
+    parts = [name for name in names if re.fullmatch("[zy][trsi]{2}", plain_name(name))]
+    return parts if len(parts) > 1 else []
+
+
+def _only_blocks(parts: list[str]) -> str:
+    z = plain_name(parts[0])[0].upper()
+    rows = "; ".join(" ".join(f"{z}_{to}{source}" for source in "TRS") for to in "TRS")
+    return (
+        f"blocks of a {z} matrix ({listed(parts)}), and no block alone is the network. Save the "
+        f"whole matrix, {z} = [{rows}], whose ports are the inputs, the outputs and the elements "
+        f"in that order. {z}_TT and {z}_RR belong to the antennas, and in a reciprocal network "
+        f"{z}_TS is {z}_ST transposed without conjugation (.' in MATLAB), and so on"
     )
 
 

@@ -87,8 +87,13 @@ def check_band(frequencies: Array, frequency: float, where: object) -> None:
         )
 
 
-def nearest_point(frequencies: Array | None, frequency: float | None, where: object) -> int:
-    """Return the index of the point nearest to `frequency`, and warn if it is not that one."""
+def nearest_point(
+    frequencies: Array | None, frequency: float | None, where: object, values: Array
+) -> int:
+    """Return the index of the point nearest to `frequency`, and warn if it is not that one.
+
+    `values`, shape (F, ...), shows whether a frequency that is listed twice has two answers.
+    """
     if frequencies is None or (frequency is None and len(frequencies) == 1):
         return 0
     if frequency is None:
@@ -99,6 +104,13 @@ def nearest_point(frequencies: Array | None, frequency: float | None, where: obj
         warn(
             f"{where} has no point at {format_frequency(frequency)}; using the nearest, "
             f"{format_frequency(frequencies[index])}."
+        )
+    repeats = values[frequencies == frequencies[index]]
+    if (difference := np.abs(repeats - values[index]).max()) > 0:
+        warn(
+            f"{where} lists {format_frequency(frequencies[index])} {len(repeats)} times, as where "
+            f"two segments of a sweep meet, and the values differ by up to {difference:.2g}. The "
+            "first is used; to use another, delete the ones before it."
         )
     return index
 

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from coherbound.errors import InputError, TooLargeError
 from coherbound.plumbing.limits import require_memory
-from coherbound.plumbing.resources import cannot_open
+from coherbound.plumbing.resources import cannot_open, refuse_placeholder
 
 MAX_BYTES = 2 * 10**9
 MAX_PORTS = 4096
@@ -22,12 +22,12 @@ _TYPOGRAPHY = {"\r\n": "\n", "\r": "\n", "−": "-", "\u00a0": " ", "\u202f": " 
 
 
 def check_file(path: Path) -> None:
-    """Refuse a file that is missing, unreadable, empty or too large, without reading it."""
+    """Refuse a file that is missing, unreadable, empty, too large or only a placeholder."""
     try:
         size = path.stat().st_size
         if not path.is_file():
             raise InputError(f"{path} is not a file; name a file.")
-        path.open("rb").close()
+        refuse_placeholder(path)
     except OSError as error:
         raise cannot_open(path, error) from error
     if not size:

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError, suggestion, warn
 from coherbound.files.network import Network, immittance, scattering
 from coherbound.files.remarks import Remarks, read_remarks, split_comments
 from coherbound.files.text import check_ports, read_text
@@ -24,6 +24,8 @@ _KEYWORDS = (
     "version|number of ports|two-port data order|number of frequencies|number of noise frequencies"
     "|reference|matrix format|network data|noise data|end"
 )
+_OHMS = re.compile(r"(?<=[\d.j)])\s*[\[(]?(?:ohms?|ω)\b[\])]?")
+_NOISE = 5  # numbers on a line of noise data
 _UNREADABLE = (ValueError, IndexError, TypeError, KeyError)
 
 
@@ -112,10 +114,13 @@ def _parsed(text: str, ports: int, path: Path) -> Any:
             f"{path} {cut}declares {file.frequency_nb} frequencies and holds {len(file.f)}; "
             "export it again."
         )
-    if not (np.diff(file.f) > 0).all():
+    # A segmented sweep repeats the frequency at which two segments meet. In a two-port file,
+    # scikit-rf takes all that follows a falling frequency for noise data.
+    if (np.diff(file.f) < 0).any() or (file.noise is not None and file.noise.shape[1] != _NOISE):
         raise InputError(
-            f"The frequencies in {path} do not rise from point to point; check that it has "
-            f"{ports} ports and that no line is missing or repeated."
+            f"The frequencies in {path} fall from one point to the next; check that it has "
+            f"{ports} ports and that no line is missing. If the segments of its sweep overlap, "
+            "keep one segment in each file."
         )
     return file
 
@@ -139,17 +144,22 @@ def _standardised(text: str, path: Path) -> tuple[str, str, bool]:
         raise InputError(f"{path} holds mixed-mode data; export single-ended parameters.")
     text = re.sub(r"(?s)^[ \t]*\[begin information\].*?\[end information\]", "", text, flags=_FLAGS)
     if not (line := _OPTION_LINE.search(text)):
-        raise InputError(f"{path} has no option line such as '# GHz S RI R 50'; export it again.")
+        raise InputError(
+            f"{path} has no option line, which begins with '#' and says what the numbers mean; "
+            "export it again."
+        )
     options = re.sub(r"(?<=\d),(?=\d)", ".", line[1].lower())
-    words = re.sub("[;,]", " ", options).split()
+    words = re.sub(r"[;,=]|(?<=\br)(?=\d)", " ", _OHMS.sub("", options)).split()
     unit = next((word for word in words if word in _UNITS), "ghz")
     kind = next((word for word in words if word in _KINDS), "s")
     layout = next((word for word in words if word in _FORMATS), "ma")
     references = [word for word in words if word not in (unit, kind, layout, "r")]
-    if not all(re.fullmatch(r"\(?[\d.][\d.ej+-]*\)?", word) for word in references):
+    if odd := [word for word in references if not re.fullmatch(r"\(?[\d.][\d.ej+-]*\)?", word)]:
         raise InputError(
-            f"Cannot read the option line '#{line[1]:.60}' of {path}; write it as "
-            "'# GHz S RI R 50', and begin comments with '!'."
+            f"Cannot read {odd[0]!r:.30} in the option line '#{line[1]:.60}' of {path}. That line "
+            "takes one unit (Hz, kHz, MHz or GHz), one parameter (S, Z or Y), one format (MA, DB "
+            "or RI), and R with the reference in ohms. Correct that word, or move it to a comment "
+            "on a line of its own, and leave the others as they are."
         )
     if kind in "gh":
         raise InputError(f"{path} holds {kind.upper()} parameters; export S, Z or Y.")
@@ -162,7 +172,12 @@ def _standardised(text: str, path: Path) -> tuple[str, str, bool]:
 def _checked_keywords(text: str, path: Path) -> str:
     """Refuse keywords that would be misread; scikit-rf leaves half of some matrices unset."""
     if unknown := re.search(rf"^[ \t]*(\[(?!(?:{_KEYWORDS})\]).*)", text, _FLAGS):
-        raise InputError(f"{path} holds the unknown keyword {unknown[1]!r:.40}; remove that line.")
+        keyword = unknown[1][1:].partition("]")[0]
+        raise InputError(
+            f"{path} holds the unknown keyword {unknown[1]!r:.40}, which may change what its "
+            "numbers mean; correct its spelling, or export the file as Touchstone 1 or 2.0. "
+            + suggestion(keyword, _KEYWORDS.split("|"))
+        )
     text = re.sub(r"^([ \t]*\[.*?\])", r"\1 ", text, flags=_FLAGS)
     if (layout := _layout(text)) not in ("full", "upper", "lower"):
         raise InputError(f"[Matrix Format] in {path} must be Full, Lower or Upper; got {layout!r}.")
@@ -211,7 +226,7 @@ def _misshapen(text: str, ports: int, path: Path) -> InputError:
 
     def rises(count: int) -> bool:
         frequencies = numbers[:: 1 + 2 * _entries(text, count)]
-        return bool((np.diff(frequencies, prepend=-1e-9) > 0).all())
+        return bool((np.diff(frequencies, prepend=0) >= 0).all())
 
     def is_whole(count: int) -> bool:
         return len(numbers) > 0 and len(numbers) % (1 + 2 * _entries(text, count)) == 0

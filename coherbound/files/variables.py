@@ -72,17 +72,17 @@ class Variables(dict[str, Array]):
         """Say how to save an object readably, if it is `wanted` or may hold what was not found."""
         for name, kind in self.objects.items():
             if name == wanted or (wanted is None and kind not in _NOT_NUMBERS):
-                how = f"s = struct({name}); save('plain.mat', 's')"
-                if kind == "table":
-                    how = f"S = table2array({name}); save('plain.mat', 'S')"
-                elif kind in ("sparameters", "zparameters", "yparameters"):
+                # The object keeps its name, and the frequencies and references stay beside it.
+                convert = "table2array" if kind == "table" else "struct"
+                how = f"{name} = {convert}({name}); save('plain.mat')"
+                if kind in ("sparameters", "zparameters", "yparameters"):
                     how = (
                         f"p = sparameters({name}); S = p.Parameters; freq = p.Frequencies; "
                         "z0 = p.Impedance; save('plain.mat', 'S', 'freq', 'z0')"
                     )
                 raise InputError(
                     f"{name} in {path} is an object ({kind}) that only MATLAB can read; there, "
-                    f"run: {how}"
+                    f"load the file and run: {how}"
                 )
 
 

@@ -86,8 +86,10 @@ def check_plan(states: States, channels: Array) -> None:
     too_few = distinct < fewest or count < 4
     # Identical columns also reduce the number of distinct rows, so they are reported first, unless
     # there are so few rows that columns agree by chance.
-    if not too_few or distinct > 2 * np.log2(n) + 4:
-        _check_independent(states)
+    groups = _groups(states)
+    is_exhaustive = len(groups) > 1 and distinct == 2 ** len(groups)
+    if not too_few or distinct > 2 * np.log2(n) + 4 or is_exhaustive:
+        _check_independent(groups)
     if too_few:
         raise InputError(f"{few}; measure about {max(good, 4)} random ones.")
     rarer = np.minimum(states.sum(axis=0), (~states).sum(axis=0))
@@ -122,19 +124,27 @@ def check_usable(states: States, channels: Array, unusable: States) -> None:
     raise InputError(f"{cause}. The other {len(left)} rows cannot determine a model; {remedy}.")
 
 
-def _check_independent(states: States) -> None:
-    """Refuse columns that are equal or opposite."""
+def _groups(states: States) -> list[list[int]]:
+    """Group the elements that switch, counted from 1, by their equal or opposite columns."""
     columns: dict[bytes, list[int]] = {}
     for element, flips in enumerate((states != states[0]).T, start=1):
         if flips.any():
             columns.setdefault(flips.tobytes(), []).append(element)
-    groups = [" and ".join(map(str, group)) for group in columns.values() if len(group) > 1]
-    if groups:
+    return list(columns.values())
+
+
+def _check_independent(groups: list[list[int]]) -> None:
+    """Refuse elements that cannot be told apart."""
+    together = [f"{listed(group[:-1], 32)} and {group[-1]}" for group in groups if len(group) > 1]
+    if together:
+        more = f" and {len(together) - 8} more groups" if len(together) > 8 else ""
         raise InputError(
-            f"Elements {listed(groups, 8)} (counted from 1) always switch together, so they cannot "
-            "be told apart. If those columns are one element, keep one column. If several elements "
-            "are wired together, the model cannot hold that group, since Eq. (2) needs a bit for "
-            "each element; measure configurations in which they switch independently."
+            f"Elements {'; '.join(together[:8])}{more} (counted from 1) always switch together, so "
+            "they cannot be told apart. Keep one column of states for each group. If a group is "
+            "several elements, as when a surface is switched in columns, that model is only an "
+            "approximation: it can be good in the open, gets worse as the elements get closer, and "
+            "fails in a reverberant room, so heed the fit's accuracy. For an exact model, measure "
+            "configurations in which the elements switch independently."
         )
 
 

@@ -38,8 +38,8 @@ def accuracy(model: Model, states: ArrayLike, channels: ArrayLike) -> float:
     model : Model
         The model whose predictions are judged.
     states : (M, N_S) array
-        The M configurations, as False/True, 0/1, ±1, or strings of bits or of hex. True, 1 and +1
-        mean the load β.
+        The M configurations, as False/True, 0/1, ±1, or strings of bits, of a and b, or of hex.
+        True, 1, +1 and b mean the load β.
     channels : (M, N_R, N_T) complex array
         The measured H of each configuration. With one antenna at each end, the shape may be (M,).
 
@@ -95,8 +95,8 @@ def fit_model(
     Parameters
     ----------
     states : (M, N_S) array
-        The M configurations, as False/True, 0/1, ±1, or strings of bits or of hex. True, 1 and +1
-        mean the load β.
+        The M configurations, as False/True, 0/1, ±1, or strings of bits, of a and b, or of hex.
+        True, 1, +1 and b mean the load β.
     channels : (M, N_R, N_T) complex array
         The measured H of each configuration. With one antenna at each end, the shape may be (M,).
     seed : int

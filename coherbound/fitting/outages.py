@@ -19,9 +19,10 @@ _SUDDEN = 5.0  # the factor by which the amplitude jumps at each end of an outag
 
 
 class Outage(NamedTuple):
-    """A port, such as "output 4", and the rows in which it is dead."""
+    """An "output" or an "input", its position counted from 0, and the rows in which it is dead."""
 
-    port: str
+    side: str
+    position: int
     rows: range
 
 
@@ -32,9 +33,9 @@ def find_outages(channels: Array) -> list[Outage]:
     largest = sizes.max(axis=(1, 2))
     is_blank = largest <= np.finfo(float).eps * np.quantile(largest, 0.9)
     for side, levels in (("output", sizes.max(axis=2)), ("input", sizes.max(axis=1))):
-        for port, level in enumerate(levels.T, start=1):
+        for port, level in enumerate(levels.T):
             stretches = [rows for rows in _dead_stretches(level) if not is_blank[rows].all()]
-            outages += [Outage(f"{side} {port}", rows) for rows in stretches]
+            outages += [Outage(side, port, rows) for rows in stretches]
     return outages
 
 
@@ -60,7 +61,7 @@ def describe(outages: list[Outage]) -> str:
     """Return a sentence, without its full stop, that says which ports were dead and when."""
     ports: dict[range, list[str]] = {}
     for outage in outages:
-        ports.setdefault(outage.rows, []).append(outage.port)
+        ports.setdefault(outage.rows, []).append(f"{outage.side} {outage.position + 1}")
     parts = [
         f"at {listed(names, 8)} from row {rows.start + 1} to row {rows.stop}"
         for rows, names in ports.items()

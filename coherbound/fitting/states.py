@@ -12,9 +12,10 @@ from coherbound.errors import InputError, listed
 from coherbound.fitting.checks import MAX_CONFIGURATIONS, check_counts
 from coherbound.plumbing.arrays import Array, States
 
-SPELLINGS = "0/1, ±1, true/false, strings of bits, or hex after 0x"
+SPELLINGS = "0/1, ±1, true/false, strings of bits or of a and b, or hex after 0x"
 
 _WORDS = {"true": 1, "false": 0}
+_LETTERS = str.maketrans("ab", "01")
 _HEX = re.compile(r"\s*[!#']?0x([\da-f]+)\s*", re.IGNORECASE)  # "!" sets a pattern on some surfaces
 
 
@@ -86,8 +87,15 @@ def hex_reading(cells: Array, states: States) -> list[str]:
     return [f"hex: element 1 is the highest bit that is ever set, so {word} is {bits}"]
 
 
+def in_digits(word: str) -> str:
+    """Return "0010" for "aaba", as our tables of results spell it, and any other word as it is."""
+    return word.translate(_LETTERS) if re.fullmatch(r"\s*[ab]+\s*", word) else word
+
+
 def _from_text(cells: Array) -> Array:
-    rows = cells.reshape(-1, 1) if cells.ndim < 2 else cells
+    spelt, index = np.unique(cells, return_inverse=True)
+    shape = (-1, 1) if cells.ndim < 2 else cells.shape
+    rows: Array = np.array([in_digits(word) for word in spelt.tolist()], str)[index].reshape(shape)
     if rows.shape[1] == 1 and any(map(is_hex, rows[:, 0])):
         return _from_hex(rows[:, 0].tolist())
     if rows.shape[1] == 1 and not any(word.strip().lower().isalpha() for word in rows[:, 0]):

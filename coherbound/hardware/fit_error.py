@@ -7,19 +7,17 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
+from coherbound.hardware.strongest import drift_gain
 from coherbound.model import Model
 from coherbound.model.checks import indices
-from coherbound.plumbing.arrays import Array, States, power
+from coherbound.plumbing.arrays import States, power
 from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
 from coherbound.proofs.proof import Proof
-from coherbound.search.find import best_found
 
 NEXT_STEP = "measure the proposed design on the hardware, which is the real test"
-_NEGLIGIBLE_GAIN = 1e-4
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -91,10 +89,10 @@ class FitErrorEstimate(Summarised):
         return rows | {"next": NEXT_STEP}
 
 
-def raised_in_words(drift_gain: float, row: int) -> str:
+def raised_in_words(gain: float, row: int) -> str:
     """Say why an estimate was raised; `row` counts from 1."""
     return (
-        f"by {rough_percent(drift_gain - 1)}, because the hardware was that much stronger at row "
+        f"by {rough_percent(gain - 1)}, because the hardware was that much stronger at row "
         f"{row} than at the first row, which the model describes"
     )
 
@@ -115,7 +113,8 @@ def bound_with_fit_error(
     warning.
 
     The model describes the hardware at the first row. If drift made the hardware stronger later,
-    the estimate is raised by that factor, so that it covers the hardware at its strongest.
+    the estimate is raised by that factor, so that it covers the hardware at its strongest. While
+    one port is dead, the others show the gain.
 
     Parameters
     ----------
@@ -150,11 +149,9 @@ def bound_with_fit_error(
     bound = _claim(result)
     problem, amplitude = result.problem, result.goal.kind.amplitude
     _check_same_model(problem.model, fit.model.select(inputs, outputs, elements))
-    ports = np.ix_(
-        np.arange(len(fit.states)),
-        indices(outputs, "outputs", fit.model.n_outputs),
-        indices(inputs, "inputs", fit.model.n_inputs),
-    )
+    outputs = indices(outputs, "outputs", fit.model.n_outputs)
+    inputs = indices(inputs, "inputs", fit.model.n_inputs)
+    ports = np.ix_(np.arange(len(fit.states)), outputs, inputs)
     error = amplitude(fit.residuals[ports][fit.kept], problem).max()
     with np.errstate(over="ignore"):  # a row that was set aside may hold a code for overload
         measured = amplitude(fit.corrected_channels[ports], problem) ** 2
@@ -168,10 +165,7 @@ def bound_with_fit_error(
             f"against {bound:.4g}: row {listed(above + 1)} (counted from 1). If that is real, the "
             "model is wrong there; measure it again."
         )
-    gain, strongest = 1.0, None
-    if fit.drift is not None:
-        gains = fit.drift.gains(np.arange(len(fit.states)))[ports]
-        gain, strongest = _drift_gain(result, gains, np.flatnonzero(fit.kept))
+    gain, strongest = drift_gain(fit, result, outputs, inputs)
     value = gain * float((np.sqrt(bound) + error) ** 2)
     estimate = FitErrorEstimate(problem.model, bound, value, None, None, None, gain, strongest)
     if not (rows := np.flatnonzero(relevant & fit.kept)).size:
@@ -186,31 +180,6 @@ def bound_with_fit_error(
         best_uncorrected=float(uncorrected[raw_row]),
         best_uncorrected_row=raw_row,
     )
-
-
-def _drift_gain(result: Bound | Proof, gains: Array, rows: Array) -> tuple[float, int | None]:
-    """Return how much stronger the best design gets under `gains` in any of `rows`, and where.
-
-    `gains`, shape (M, N_R, N_T), is the drift's factor on each entry of H.
-    """
-    problem, amplitude = result.problem, result.goal.kind.amplitude
-    # No search leaves the input free, so for a transmission the total power stands in.
-    goal = result.goal if result.goal.kind.needs_target else Goal("total power")
-    design = result.design if isinstance(result, Proof) else None
-    states = (design or best_found(problem, goal, None, 0)).states
-    h = problem.model.transmission(states)
-    first = amplitude(h[None], problem)[0]
-    row = int(rows[amplitude(gains[rows] * h, problem).argmax()])
-
-    # If the ports drifted unequally, another configuration may be the best one there.
-    at_outputs, at_inputs = gains[row, :, 0], gains[row, 0] / gains[row, 0, 0]
-    model = problem.model
-    h0, a = at_outputs[:, None] * model.h0 * at_inputs, at_outputs[:, None] * model.a
-    drifted = replace(model, h0=h0, a=a, b=model.b * at_inputs)
-    other = best_found(problem._with_model(drifted), goal, None, 0, states[None]).states
-    later = amplitude(drifted.transmission(np.array([states, other])), problem).max()
-    gain = float(later / first) ** 2 if first else 1.0
-    return (gain, row) if gain > 1 + _NEGLIGIBLE_GAIN else (1.0, None)
 
 
 def _claim(result: Bound | Proof) -> float:

@@ -13,12 +13,16 @@ from coherbound.plumbing.arrays import Array, States, complex_array
 def as_states(states: ArrayLike, size: int) -> States:
     """Return `states` as booleans of shape (..., size), or say what is wrong with them."""
     array = np.asarray(states)
-    if array.dtype.kind == "U" and all(re.fullmatch(f"[01]{{{size}}}", w) for w in array.flat):
-        # Text such as `Design.bits`.
-        digits = [[digit == "1" for digit in word] for word in array.flat]
+    if array.dtype.kind == "U" and all(
+        re.fullmatch(f"[01]{{{size}}}|[ab]{{{size}}}", w) for w in array.flat
+    ):
+        # Text such as `Design.bits`, or the column "states" of a table of results.
+        digits = [[digit in "1b" for digit in word] for word in array.flat]
         array = np.array(digits, bool).reshape(*array.shape, size)
     elif array.dtype.kind == "U":
-        raise InputError(f"As text, a configuration must be {size} digits, each of them 0 or 1.")
+        raise InputError(
+            f"As text, a configuration must be {size} digits 0 and 1, or {size} letters a and b."
+        )
     if array.dtype != bool and not (array.dtype.kind in "iuf" and np.isin(array, (0, 1)).all()):
         raise InputError("states must be False or 0 for alpha and True or 1 for beta.")
     if array.shape[-1:] != (size,):
@@ -61,7 +65,9 @@ def check_blocks(**given: ArrayLike) -> dict[str, Array]:
     (n_r, n_t), n_s = blocks["h0"].shape, len(blocks["gamma"])
     for name, shape in (("gamma", (n_s, n_s)), ("a", (n_r, n_s)), ("b", (n_s, n_t))):
         if blocks[name].shape != shape:
-            hint = "transpose it" if blocks[name].shape == shape[::-1] else "check the blocks"
+            hint = "check the blocks"
+            if blocks[name].shape == shape[::-1]:
+                hint = "transpose it, without conjugation"
             raise InputError(
                 f"{name} has shape {blocks[name].shape}, but {n_t} inputs, {n_r} outputs and "
                 f"{n_s} elements need {shape}; {hint}."

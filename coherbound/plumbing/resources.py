@@ -1,5 +1,6 @@
 """Where files are: those that come with the project, and those that a user names."""
 
+import codecs
 import os
 from pathlib import Path
 
@@ -45,3 +46,16 @@ def _searched(path: Path) -> list[Path]:
     if here != root and (here == bundled("notebooks") or path.is_relative_to("data/example")):
         return [here, root]
     return [here]
+
+
+def refuse_placeholder(path: Path) -> None:
+    """Refuse what a clone or a download leaves in place of the data, whatever the format."""
+    with path.open("rb") as file:
+        start = file.read(100).removeprefix(codecs.BOM_UTF8).lstrip().lower()
+    if start.startswith(b"version https://git-lfs"):
+        raise InputError(
+            f"{path} is a Git LFS pointer, and not the data; run 'git lfs pull' in its "
+            "repository, or download the file itself."
+        )
+    if start.startswith((b"<!doctype html", b"<html")):
+        raise InputError(f"{path} is a web page, and not the data; download the raw file.")

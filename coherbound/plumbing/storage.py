@@ -26,7 +26,7 @@ import numpy as np
 from coherbound.errors import InputError
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
-from coherbound.plumbing.resources import cannot_open, locate
+from coherbound.plumbing.resources import cannot_open, locate, refuse_placeholder
 
 FORMAT_VERSION = 5
 MANIFEST = "coherbound"
@@ -128,6 +128,8 @@ def load(path: str | os.PathLike[str]) -> Any:
     except (FileNotFoundError, IsADirectoryError, PermissionError) as error:
         raise cannot_open(path, error) from error
     except (*DAMAGE, KeyError, TypeError, AttributeError, OverflowError) as error:
+        with suppress(OSError):
+            refuse_placeholder(locate(path))
         raise InputError(
             f"{path} is damaged or was not written by coherbound.save; compute and save it again."
         ) from error

@@ -72,7 +72,8 @@ def prove_concentration(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     output : int
         The output port, counted from 0.
     gap : float
@@ -138,9 +139,10 @@ def prove_strength(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     gap : float
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
@@ -208,9 +210,10 @@ def prove_fidelity(
     model : Model
         The network with its two loads, for example from `load_model`.
     c_in : (N_T, N_T) array
-        The coherency matrix of the input waves, Eq. (3). Results are in its unit of power.
+        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
+        for samples. Results are in its unit of power.
     target : (N_R, N_R) array
-        The coherency matrix that the output should have. It is scaled to unit trace.
+        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     gap : float
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.

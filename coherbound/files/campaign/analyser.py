@@ -44,7 +44,7 @@ def _read_channels(
     """Return each file's S at one frequency, that frequency, and the references in words."""
     first = read_sweep(files[0])
     assert first.frequencies is not None
-    point = nearest_point(first.frequencies, wanted, files[0])
+    point = nearest_point(first.frequencies, wanted, files[0], first.matrices)
     frequency = float(first.frequencies[point])
     z0 = references(first, [point], options, files[0])[point]
     matrices = []

@@ -16,6 +16,7 @@ from coherbound.fitting.states import (
     SPELLINGS,
     as_measured_states,
     hex_reading,
+    in_digits,
     is_hex,
     more_states,
     state_of,
@@ -56,7 +57,7 @@ def read_states(path: Path) -> Table:
     if not (text := read_lines(path)):
         raise InputError(f"{path} holds no states; write one configuration a line.")
     _check_size(text, path)
-    rows = split_cells(text, path, trimmed=False)
+    rows = _with_digits(split_cells(text, path, trimmed=False))
     lines = _below_headings(rows)
     width = max(len(rows[n]) for n in lines)
     padded = [rows[n] + [""] * (width - len(rows[n])) for n in lines]
@@ -72,6 +73,7 @@ def read_states(path: Path) -> Table:
     if not elements or any(_is_measured(cells) for cells in elements.values()):
         raise _not_states(columns, headings, bool(elements), path)
     _check_cells(elements, lines, path)
+    _warn_of_order([headings.get(k, "") for k in elements], path)
     notes = _empty_columns(empty, headings, list(elements), path)
 
     table = np.array(list(elements.values())).T
@@ -90,6 +92,18 @@ def _check_size(text: dict[int, str], path: Path) -> None:
     check_counts(max(count, width), min(count, width))
 
 
+def _with_digits(rows: dict[int, list[str]]) -> dict[int, list[str]]:
+    """Read a and b as states, unless the table has others; they may then be labels."""
+    last = rows[max(rows)]
+    if any(map(_is_state, last[1:])) or (_is_state(last[0]) and not _is_index(rows)):
+        return rows
+    return {n: list(map(in_digits, row)) for n, row in rows.items()}
+
+
+def _is_index(rows: dict[int, list[str]]) -> bool:
+    return _counts([row[0] for row in rows.values() if _is_state(row[0])])
+
+
 def _below_headings(rows: dict[int, list[str]]) -> list[int]:
     """Return the numbers of the lines from the first configuration on."""
     usual = max(1, int(np.median([sum(map(_is_state, row)) for row in rows.values()])) - 1)
@@ -100,7 +114,30 @@ def _below_headings(rows: dict[int, list[str]]) -> list[int]:
         return _counts(numbers) or (len(numbers) < usual and has_words)
 
     first = next((n for n, row in rows.items() if not is_heading(row)), min(rows))
+    # A line that names a file, as the first configuration does, is a damaged one and no heading.
+    suffixes = {_suffix(cell) for cell in rows[first] if not _is_state(cell)} - {""}
+    for n in reversed([n for n in rows if n < first]):
+        if len(rows[n]) != len(rows[first]) or not suffixes & set(map(_suffix, rows[n])):
+            break
+        first = n
     return [n for n in rows if n >= first]
+
+
+def _suffix(cell: str) -> str:
+    found = re.search(r"\.[a-z]\w*$", cell.lower())
+    return found[0] if found else ""
+
+
+def _warn_of_order(names: list[str], path: Path) -> None:
+    """Elements are numbered by their columns, so say if the headings number them otherwise."""
+    numbers = [re.findall(r"\d+", name) for name in names]
+    if any(len(found) != 1 for found in numbers) or len({re.sub(r"\d", "", n) for n in names}) > 1:
+        return
+    if (np.diff([float(found[0]) for found in numbers]) < 0).any():
+        warn(
+            f"The columns of {path} are headed {listed(names, 6)}, but the elements are "
+            "numbered from left to right; read a design's bits in that order."
+        )
 
 
 def _not_states(columns: _Columns, headings: dict[int, str], mixed: bool, path: Path) -> InputError:

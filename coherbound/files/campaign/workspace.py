@@ -71,7 +71,7 @@ def read_workspace(
                 f"outputs by {h.shape[3]} inputs at one frequency. If an axis is a sweep, add that "
                 "variable and choose with --frequency; otherwise confirm the axes with --axes."
             )
-    point = nearest_point(sweep, wanted, path)
+    point = nearest_point(sweep, wanted, path, h)
     return bits, h[point], wanted if sweep is None else float(sweep[point]), tuple(reading)
 
 
@@ -102,7 +102,12 @@ def _variable(found: Variables, given: str | None, role: str, taken: str | None,
         names = [name for name in fitting if is_of_kind(name)]
     # A plain array goes before cells.
     names = [name for name in names if name not in found.stacks] or names
-    if len(names) == 1 and given is None:
+    # HDF5 may give one dataset several names.
+    if (
+        names
+        and given is None
+        and all(np.array_equal(arrays[n], arrays[names[0]]) for n in names[1:])
+    ):
         return names[0]
     cause = f"Cannot tell which variable of {path} holds the {role}; name it with --{role}"
     if given is not None:
@@ -169,7 +174,9 @@ def _could_be_a_sweep(name: str, value: Array) -> bool:
     if value.squeeze().ndim != 1 or value.dtype.kind not in "iuf":
         return False
     points = value.ravel().astype(float)
-    if not (np.isfinite(points).all() and (np.diff(points) > 0).all()):
+    if not (np.isfinite(points).all() and (np.diff(points) >= 0).all()):
+        return False
+    if points[0] == points[-1] and len(points) > 1:
         return False
     is_narrow = points[-1] < 1.5 * points[0] and not (np.diff(points) == 1).all()
     return bool(re.search(r"^f|freq|hz$", plain_name(name)) or points[-1] > 1e6 or is_narrow)

@@ -25,9 +25,13 @@ def _hash(content: bytes) -> str:
 
 
 def _acquire(path: Path) -> AbstractContextManager[object]:
-    """Take the lock `path`. Without locks, as on some network drives, a file's presence is one."""
+    """Take the lock `path`. Without locks, as on some network drives, a file's presence is one.
+
+    filelock may fall back to that by itself, and a killed run then leaves its lock behind. So no
+    wait is endless.
+    """
     try:
-        return FileLock(path).acquire()
+        return FileLock(path).acquire(timeout=_LONGEST_WAIT)
     except (OSError, NotImplementedError) as error:
         if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
             raise

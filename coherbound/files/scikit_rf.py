@@ -1,0 +1,37 @@
+"""A scikit-rf `Network` in place of a file."""
+
+import sys
+from typing import Any
+
+from coherbound.errors import InputError, warn
+from coherbound.files.network import Network
+
+
+def is_scikit_rf(source: object) -> bool:
+    """Whether `source` is a `skrf.Network`."""
+    # scikit-rf is slow to import, and whoever has one of its networks has imported it already.
+    return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
+
+
+def from_scikit_rf(source: Any, how_to_confirm: str | None) -> Network:
+    """Convert a `skrf.Network`; `how_to_confirm` is None if the user has named its waves."""
+    points = len(source.s)
+    if not source.s.size:
+        raise InputError("The scikit-rf network is empty; give it its frequencies and its S.")
+    if len(source.f) != points and (points > 1 or len(source.f)):
+        raise InputError(
+            f"The scikit-rf network has {points} matrices and {len(source.f)} frequencies; give "
+            "it one frequency for each, as in skrf.Network(f=hertz, f_unit='Hz', s=s, z0=z0)."
+        )
+    if any(mode != "S" for mode in source.port_modes):
+        raise InputError("The scikit-rf network has mixed-mode ports; convert it with gmm2se.")
+    if how_to_confirm and source.s_def == "power" and source.z0.imag.any():
+        warn(
+            "The scikit-rf network has complex references and claims power waves, but scikit-rf "
+            "resets s_def to that whenever a network is sliced or cut to a subnetwork. Look at "
+            f"the s_def of the original network, and {how_to_confirm}."
+        )
+    frequencies = source.f if len(source.f) else None
+    return Network(
+        source.s, "s", frequencies, source.z0, source.s_def, reading="a scikit-rf network"
+    )
