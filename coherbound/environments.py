@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from coherbound.errors import check_choice, check_count
+from coherbound.errors import InputError, check_choice, check_count
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, generator
 
@@ -36,7 +36,7 @@ class Scene:
     ----------
     transmitters, receivers : (4, 3) array
     elements : (225, 3) array
-        The first 100 are tunable; the others stay in state α.
+        By default the first 100 are tunable, and the others stay in state α.
     scatterers : (n, 3) array
     chamber_loss : float or None
         The loss parameter of the surrounding chamber (a mode's half-width over the modes' spacing),
@@ -101,8 +101,8 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
     return symmetric
 
 
-def simulate_environment(name: str, seed: int = 0) -> Model:
-    """Simulate a room with 4 inputs, 4 outputs and 100 elements.
+def simulate_environment(name: str, seed: int = 0, elements: int = _TUNABLE) -> Model:
+    """Simulate a room with 4 inputs, 4 outputs and a surface of 225 elements.
 
     Parameters
     ----------
@@ -110,6 +110,9 @@ def simulate_environment(name: str, seed: int = 0) -> Model:
         One of `ENVIRONMENTS`, or "blocked".
     seed : int
         The seed of the random scene. The seed 0 gives the model that `load_model` reads.
+    elements : int
+        How many of the elements can be switched, up to 225. The others stay in the state α. The
+        first 100 are the same for any number.
 
     Returns
     -------
@@ -119,15 +122,17 @@ def simulate_environment(name: str, seed: int = 0) -> Model:
     Raises
     ------
     InputError
-        If the name is unknown.
+        If the name is unknown, or if the surface has fewer elements.
 
     Examples
     --------
     >>> simulate_environment("light", seed=1).label
     'light (simulated)'
     """
+    if check_count("elements", elements) > _SIDE**2:
+        raise InputError(f"The surface has {_SIDE**2} elements; got elements={elements}.")
     model = _with_diodes(simulate_scattering(name, seed))
-    return replace(model.select(elements=np.arange(_TUNABLE)), name=name)
+    return replace(model.select(elements=np.arange(elements)), name=name)
 
 
 def simulate_cavity(elements: int = 8, seed: int = 0) -> Model:

@@ -1,9 +1,12 @@
 import time
 
+import numpy as np
 import pytest
 
 from coherbound.cli import main
 from coherbound.plumbing import deadline
+from coherbound.proofs import reduction, tree
+from coherbound.search.design import Design
 
 
 @pytest.fixture
@@ -21,3 +24,17 @@ def cli(capsys):
 def _independent_of_the_load(monkeypatch):
     """Time proofs by the processor, so that none runs out of time on a busy machine."""
     monkeypatch.setattr(deadline, "now", time.process_time)
+
+
+@pytest.fixture
+def deep(monkeypatch):
+    """Branch all the way down, from a poor incumbent, so that small cases exercise the tree."""
+    monkeypatch.setattr(tree, "_ENUMERATE_UP_TO", 1)
+    monkeypatch.setattr(tree, "_DRAWS", 0)
+    monkeypatch.setattr(reduction, "_POLISHING_STEPS", 0)
+
+    def all_beta(problem, *_):
+        return Design.evaluate(problem, np.ones(problem.model.n_elements, bool))
+
+    for search in ("round_and_polish", "best_found"):
+        monkeypatch.setattr(reduction, search, all_beta)

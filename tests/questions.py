@@ -3,12 +3,15 @@
 SYSTEMS in the environment sets how many random systems are tried.
 """
 
+import itertools
 import os
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 
 import coherbound as cb
+from coherbound.proofs import cutting
 from samples import ROOT, all_states, random_coherency, random_model, scaled
 
 KINDS = ("plain", "strongly coupled", "active", "two-bit", "asymmetric", "weak", "many outputs")
@@ -65,6 +68,18 @@ def prove(case, quantity, threshold, **options):
     if quantity == "strength":
         return cb.prove_strength(*case, min_fidelity=threshold, **options)
     return cb.prove_fidelity(*case, min_strength=threshold, **options)
+
+
+def forced_cuts():
+    """Return a context in which every strength is proven with cuts, at two nodes in three."""
+    turns = itertools.cycle([True, True, False])
+    return mock.patch.multiple(
+        cutting,
+        may_pay=lambda goal, bound, _: goal.kind.is_power and bound < np.inf,
+        MOST_CUTS=7,
+        pays=lambda *_: True,
+        is_mixed=lambda *_: next(turns),
+    )
 
 
 def other_quantity(design):

@@ -76,6 +76,23 @@ def threshold_case(row):
     return model, cb.synthesis_scenario(row["input"]), cb.synthesis_scenario(row["target"])
 
 
+def large_case(row):
+    """Return the model, the input and the target of a row of data/large.json."""
+    model = cb.simulate_environment(row["scene"], row["seed"], row["elements"])
+    if row["target"] is None:
+        return model, cb.concentration_scenario(row["input"]), np.diag([1, 0, 0, 0])
+    return model, *map(cb.synthesis_scenario, (row["input"], row["target"]))
+
+
+def uncoupled(elements, seed, ports=4, direct=0):
+    """The textbook's surface: Rayleigh channels, the loads ±1, and no coupling."""
+    rng = np.random.default_rng([seed, 9])
+    shapes = (ports, ports), (ports, elements), (elements, ports)
+    h0, a, b = (gaussian(rng, *shape) for shape in shapes)
+    scale = 0.1 / np.sqrt(elements)
+    return cb.Model(direct * 1e-3 * h0, scale * a, np.zeros((elements, elements)), scale * b, -1, 1)
+
+
 def all_states(model):
     return np.array(list(itertools.product([False, True], repeat=model.n_elements)))
 

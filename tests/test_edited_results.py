@@ -18,9 +18,10 @@ import coherbound as cb
 from coherbound.bounds.goal import Goal
 from coherbound.model.target import Target
 from coherbound.plumbing import storage
-from coherbound.proofs import tree
+from coherbound.proofs import plane, tree
 from coherbound.proofs.nodes import Node
 from coherbound.search.exhaustive import FREE
+from questions import forced_cuts
 from samples import ROOT, all_states, brute_force, random_case, random_model, spoiled
 
 SLACK = 1 + 1e-8
@@ -47,6 +48,9 @@ def honest(variant):
                 cb.prove_fidelity(*case, min_strength=np.quantile(u, 0.8), max_nodes=1),
                 cb.prove_fidelity(*case),
             ]
+            for problem in ((hard, np.eye(3), np.diag([1, 0, 0])), (hard, c_in, target)):
+                with forced_cuts():
+                    proofs.append(cb.prove_strength(*problem, max_nodes=20))
         top = cb.fidelity_bound(*case)
         two_ports = cb.simulate_cavity(4, variant).select([0, 1], [0, 1])
         return [
@@ -222,6 +226,7 @@ def test_no_edit_of_any_field_verifies_something_false(seed):
     assert outcomes == {"refused", "unverified", "true"}
     assert {"Model", "Origin", "PortMap", "Problem", "Certificate", "Optimizer", "Node"} <= edited
     assert {"Goal", "Drift"} <= edited
+    assert any(getattr(result, "direction", None) is not None for result in results)
 
 
 def passes(forge, tmp_path):
@@ -250,6 +255,8 @@ def test_a_pattern_of_255s_is_not_all_free(tmp_path):
         "certificate": None,
         "children": np.empty((0, 16), np.int8),
         "bounds": np.array([design.value]),
+        "cuts": plane.NO_SIDES,
+        "sides": plane.NO_SIDES,
     }
     nodes = (unchecked(Node, **fields),)
     assert not passes(lambda: cb.Proof(design, 1.00001 * design.value, "proven", nodes), tmp_path)
@@ -296,6 +303,67 @@ def test_a_proof_holds_only_for_its_own_goal_and_threshold(tmp_path, enumerate_u
         ]
     ):
         assert not passes(partial(replace, proof, **changes), tmp_path / str(number)), changes
+
+
+@cache
+def cut_proof():
+    model = cb.simulate_environment("blocked", 2, elements=70)
+    return cb.prove_concentration(model, PC)
+
+
+def with_nodes(proof, change):
+    return replace(proof, nodes=tuple(map(change, proof.nodes)))
+
+
+def test_a_moved_cut_fails(tmp_path):
+    proof = cut_proof()
+    assert passes(lambda: proof, tmp_path / "honest")
+    # An enumerated child covers both sides of its cut, so there a cut may be anywhere.
+    used = np.vstack([node.cuts for node in proof.nodes if node.certificate is not None])
+    cuts = [n.cut for n in proof.nodes if n.cut is not None and (used == n.cut).all(axis=1).any()]
+    assert len(cuts) > 7
+    for number, old in enumerate(cuts):
+        new = old + np.array([0, 0, 0.01 * np.sqrt(proof.value)])
+
+        def moved(lines, old=old, new=new):
+            for sign in (1, -1):
+                lines = np.where((lines == sign * old).all(-1, keepdims=True), sign * new, lines)
+            return lines
+
+        def where_it_is_made(node):
+            return replace(node, cut=None if node.cut is None else moved(node.cut))
+
+        def everywhere(node):
+            return replace(where_it_is_made(node), cuts=moved(node.cuts))
+
+        for change in (where_it_is_made, everywhere):
+            folder = tmp_path / f"{number} {change.__name__}"
+            assert not passes(partial(with_nodes, proof, change), folder)
+
+
+def test_a_missing_region_fails():
+    proof = cut_proof()
+    for k, node in enumerate(proof.nodes):
+        others = proof.nodes[:k] + proof.nodes[k + 1 :]
+        assert not replace(proof, nodes=others).verify()
+        if node.cut is not None:
+            half = replace(node, children=node.children[:1], bounds=node.bounds[:2])
+            assert not replace(proof, nodes=(*others, half)).verify()
+
+
+def test_a_polygon_that_leaves_out_part_of_its_region_fails(monkeypatch):
+    """The search is misled, so every certificate holds, but for too small a polygon."""
+    honest_tangent = plane.tangent
+    monkeypatch.setattr(plane, "tangent", lambda a, d, bound: honest_tangent(a, d, 0.99 * bound))
+    misled = cb.prove_concentration(cut_proof().problem.model, PC)
+    assert misled.status == "proven" and not misled.verify()
+
+
+def test_a_changed_direction_fails():
+    proof = cut_proof()
+    d = proof.direction
+    for changed in (None, 1j * d, -d, 0.9 * d, 1.1 * d, 0 * d, d.conj(), d[:, ::-1], d.T):
+        assert not replace(proof, direction=changed).verify()
 
 
 def test_a_frontier_holds_only_its_own_designs(tmp_path):

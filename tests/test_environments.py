@@ -46,6 +46,14 @@ def test_blocked_is_free_without_the_impedances_between_the_arrays():
     assert cb.ENVIRONMENTS == ("rich", "attenuated", "light", "free")
 
 
+def test_the_whole_surface_starts_with_the_default_one():
+    whole, usual = (cb.simulate_environment("blocked", 1, *size) for size in ([225], []))
+    assert (whole.n_elements, usual.n_elements) == (225, 100)
+    np.testing.assert_allclose(whole.select(elements=range(100)).bordered(), usual.bordered())
+    with pytest.raises(cb.InputError, match="has 225 elements"):
+        cb.simulate_environment("blocked", elements=226)
+
+
 def test_blocked_is_a_name_like_any_other(cli, tmp_path):
     assert "blocked (simulated)" in cli("bound", "blocked", "--elements", "1-6", "--c-in", "PC")[1]
     run = cb.studies.Run.from_parameters(models="blocked", sizes=4, output_dir=tmp_path)

@@ -28,20 +28,6 @@ from samples import (
 )
 
 
-@pytest.fixture
-def deep(monkeypatch):
-    """Branch all the way down, from a poor incumbent, so that small cases exercise the tree."""
-    monkeypatch.setattr(tree, "_ENUMERATE_UP_TO", 1)
-    monkeypatch.setattr(tree, "_DRAWS", 0)
-    monkeypatch.setattr(reduction, "_POLISHING_STEPS", 0)
-
-    def all_beta(problem, *_):
-        return Design.evaluate(problem, np.ones(problem.model.n_elements, bool))
-
-    for search in ("round_and_polish", "best_found"):
-        monkeypatch.setattr(reduction, search, all_beta)
-
-
 @pytest.mark.parametrize("seed", range(2))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_proofs_find_the_enumerated_optimum(deep, family, seed):

@@ -52,7 +52,12 @@ class Formulation(ABC):
         """Check the certificate's claim for `problem`, without solving anything."""
 
     def slack_factor(
-        self, certificate: Certificate, problem: Problem, lifting: Lifting, margin: float
+        self,
+        certificate: Certificate,
+        problem: Problem,
+        lifting: Lifting,
+        margin: float,
+        region: Array | None = None,
     ) -> Array | None:
         """Return the Cholesky factor that proves the claim; a closed form has none."""
         return None
@@ -83,6 +88,9 @@ class Certificate:
         For the two-sided formulation, P and Q, whose common scale plays no part.
     centre : float
         Where between α (0) and β (1) the check expands Eq. (2). Only its rounding depends on that.
+    region_multipliers : array or None
+        In a node of a proof, those of the inequalities that describe the node's region. The claim
+        is then made for that region alone.
 
     Examples
     --------
@@ -98,6 +106,7 @@ class Certificate:
     weight: Array | None = None
     sides: tuple[Array, Array] | None = None
     centre: float = MIDPOINT
+    region_multipliers: Array | None = None
 
     def __post_init__(self) -> None:
         # Only the types are checked here. `holds` checks that the arrays fit the problem and prove
@@ -111,6 +120,9 @@ class Certificate:
             weight=_matrix("weight", self.weight),
             centre=check_number("centre", self.centre, 0.01, 0.99),
         )
+        if self.region_multipliers is not None:
+            checked = check_array("region_multipliers", self.region_multipliers, "real", (None,))
+            set_fields(self, region_multipliers=checked)
         if self.sides is not None:
             if not isinstance(self.sides, tuple | list):
                 raise InputError("sides must be the pair of matrices P and Q, or None.")
@@ -121,16 +133,20 @@ class Certificate:
         with np.errstate(all="ignore"):  # what overflows fails the check
             return bool(self.method.holds(self, problem))
 
-    def slack_factor(self, problem: Problem, lifting: Lifting, margin: float = 1) -> Array | None:
-        """Factor the slack matrix less `margin` times its rounding; None if that is indefinite."""
-        return self.method.slack_factor(self, problem, lifting, margin)
+    def slack_factor(
+        self, problem: Problem, lifting: Lifting, margin: float = 1, region: Array | None = None
+    ) -> Array | None:
+        """Factor the slack matrix less `margin` times its rounding; None if that is indefinite.
+
+        `region` holds the forms on the lifting's readout that `region_multipliers` belong to.
+        """
+        return self.method.slack_factor(self, problem, lifting, margin, region)
 
     def scaled(self, factor: float) -> Certificate:
         """Return the certificate with its line, multipliers and weight multiplied by `factor`."""
-        y, q = (None if v is None else factor * v for v in (self.multipliers, self.weight))
-        return replace(
-            self, slope=factor * self.slope, level=factor * self.level, multipliers=y, weight=q
-        )
+        names = "slope", "level", "multipliers", "weight", "region_multipliers"
+        given = {name: getattr(self, name) for name in names}
+        return replace(self, **{name: factor * v for name, v in given.items() if v is not None})
 
     def max_strength(self, fidelity: float) -> float:
         """Bound U where F ≥ `fidelity`: inf if this says nothing, −inf if nothing gets there."""

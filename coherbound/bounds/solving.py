@@ -110,13 +110,18 @@ def relax(
 
 
 def certify(
-    problem: Problem, method: Relaxation, goal: Goal, program: Program, solution: Solution
+    problem: Problem,
+    method: Relaxation,
+    goal: Goal,
+    program: Program,
+    solution: Solution,
+    region: Array | None = None,
 ) -> tuple[Certificate, Array] | None:
     """Return a certificate from the solver's multipliers, with its slack's Cholesky factor.
 
     The multipliers sit on the boundary of the cone, or just outside. They are moved toward the
     interior point until the check passes with twice the margin that `Certificate.holds` asks for,
-    so that it also passes on another machine.
+    so that it also passes on another machine. `region` is as for `Certificate.slack_factor`.
     """
     for share in _RETREATS if solution.interior is not None else (0.0,):
         y = solution.multipliers
@@ -125,7 +130,7 @@ def certify(
         certificate = method.read(problem, program, goal, y) if np.isfinite(y).all() else None
         if certificate is None or goal.value(certificate) == np.inf:
             continue
-        if (factor := certificate.slack_factor(problem, program.lifting, margin=2)) is not None:
+        if (factor := certificate.slack_factor(problem, program.lifting, 2, region)) is not None:
             return replace(certificate, centre=program.lifting.centre), factor
     return None
 
@@ -138,7 +143,7 @@ def read_optimizer(method: Relaxation, program: Program, solution: Solution) -> 
         return None
     unit = lifting.power_scale / corner
     total = strength = float(lifting.read(moments)[:-1, :-1].trace().real)
-    if len(solution.blocks) > 1:
+    if "t" in program.blocks:
         strength = inner(program.cost[1:], solution.blocks[1:])
     factor = lifting.reflected(low_rank_factor(moments / corner))
     return Optimizer(method, factor, total * unit, strength * unit)

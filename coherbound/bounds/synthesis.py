@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from coherbound.bounds.certificate import REPETITIONS, Certificate
 from coherbound.bounds.formulations import (
+    AllOutputs,
     OneSided,
     Rank,
     Reciprocal,
@@ -301,7 +302,10 @@ def total_power_bound(
 
 
 def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Relaxation]:
-    """List the forward relaxations from the paper's up to `relaxation`, each inside the last."""
+    """List the relaxations from the paper's up to `relaxation`.
+
+    Each forward one lies inside the last. `AllOutputs` need not, so it comes after them all.
+    """
     check_choice("repetition", repetition, REPETITIONS)
     check_choice("relaxation", relaxation, RELAXATIONS)
     modes = problem.modes.shape[1]
@@ -314,7 +318,10 @@ def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Rela
 
     tight = ours(repetition, real=modes == 1)
     ladder = [OneSided(repetition), tight, tight if modes == 1 else ours("all-pairs", real=True)]
-    return list(dict.fromkeys(ladder[: RELAXATIONS.index(relaxation) + 1]))
+    methods = list(dict.fromkeys(ladder[: RELAXATIONS.index(relaxation) + 1]))
+    if relaxation == "tightest" and AllOutputs().is_worthwhile(problem):
+        methods.append(AllOutputs())
+    return methods
 
 
 def rank_cap(problem: Problem) -> Certificate:

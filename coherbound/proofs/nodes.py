@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -12,10 +12,11 @@ from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.errors import DegenerateError, InputError
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_array, check_type, read_only, set_fields
+from coherbound.plumbing.fields import check_array, check_finite, check_type, read_only, set_fields
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
+from coherbound.proofs import plane
 from coherbound.proofs.reduction import Reduction, reduced
 from coherbound.proofs.regions import conditional_bounds, region_bounds
 from coherbound.search.exhaustive import FREE
@@ -23,13 +24,14 @@ from coherbound.search.exhaustive import FREE
 MACHINE_DIFFERENCE = 1e-9
 """The most by which two machines' evaluations of one number differ."""
 
+_MOST_SIDES = 500
 _LARGEST_LEAF = 16  # free elements; no search leaves more to enumeration, which would not finish
 
 
 @storable
 @dataclass(frozen=True, eq=False)
 class Node:
-    """What is known about the configurations that match a pattern.
+    """What is known about the configurations that match a pattern and lie inside some cuts.
 
     Attributes
     ----------
@@ -42,12 +44,21 @@ class Node:
     bounds : (1 + children,) array
         The bound on the closed part, then on each child. It is 0 for a part in which no
         configuration meets the threshold.
+    cuts : (n, 3) array
+        The half-planes of the output t, as `plane` writes them, that lead from the root to here.
+    cut : (3,) array or None
+        If there is one, the two children have the same pattern, and lie on its two sides.
+    sides : (n, 3) array
+        The polygon in which the certificate holds. It must contain the node's configurations.
     """
 
     pattern: Array
     certificate: Certificate | None
     children: Array
     bounds: Array
+    cuts: Array = field(default_factory=plane.NO_SIDES.copy)
+    cut: Array | None = None
+    sides: Array = field(default_factory=plane.NO_SIDES.copy)
 
     def __post_init__(self) -> None:
         check_type("certificate", self.certificate, Certificate, optional=True)
@@ -57,6 +68,26 @@ class Node:
         if len(children) > 2 or np.isnan(bounds).any():
             raise InputError("A node has up to two children, and a number for each bound.")
         set_fields(self, pattern=pattern, children=children, bounds=read_only(bounds))
+        set_fields(self, cuts=_sides("cuts", self.cuts), sides=_sides("sides", self.sides))
+        if self.cut is not None:
+            cut = check_array("cut", self.cut, "real", (3,))
+            set_fields(self, cut=_sides("cut", cut[None])[0])
+
+    @property
+    def child_cuts(self) -> list[Array]:
+        """The `cuts` of each child. They cover the node's by construction."""
+        if self.cut is None:
+            return [self.cuts] * len(self.children)
+        return [np.vstack([self.cuts, sign * self.cut + 0.0]) for sign in (1, -1)][
+            : len(self.children)
+        ]
+
+
+def _sides(name: str, value: Array) -> Array:
+    sides = check_finite(name, check_array(name, value, "real", (None, 3))).astype(float)
+    if len(sides) > _MOST_SIDES or not sides[:, :2].any(axis=1).all():
+        raise InputError(f"{name} must be at most {_MOST_SIDES} lines in the plane of the output.")
+    return read_only(sides + 0.0)  # without −0, so that equal entries have equal bytes
 
 
 def _patterns(name: str, value: Array, shape: tuple[int | None, ...]) -> Array:
@@ -67,40 +98,62 @@ def _patterns(name: str, value: Array, shape: tuple[int | None, ...]) -> Array:
     return read_only(patterns.astype(np.int8))
 
 
+def _walk(nodes: tuple[Node, ...], size: int, cap: float) -> Iterator[tuple[Node | None, float]]:
+    """Yield each region's node, or None if it is open, with the bound that its ancestors give."""
+    known = {(node.pattern.tobytes(), node.cuts.tobytes()): node for node in nodes}
+    pending = [(np.full(size, FREE, np.int8), plane.NO_SIDES, cap)]
+    while pending:
+        pattern, cuts, inherited = pending.pop()
+        # A node is used once, so that the walk ends whatever the nodes say.
+        node = known.pop((pattern.tobytes(), cuts.tobytes()), None)
+        yield node, inherited
+        if node is not None:
+            below = np.minimum(node.bounds[1:], inherited)
+            pending += zip(node.children, node.child_cuts, below, strict=True)
+
+
 def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
     """Return the largest bound on any closed region, or on any child that is still open."""
-    known = {node.pattern.tobytes(): node for node in nodes}
-
-    def regions() -> Iterator[float]:
-        pending = [(np.full(size, FREE, np.int8), np.inf)]
-        while pending:
-            pattern, parent_bound = pending.pop()
-            if (node := known.get(pattern.tobytes())) is None:
-                yield parent_bound
-            else:
-                closed, *below = np.minimum(node.bounds, parent_bound)
-                pending += zip(node.children, below, strict=True)
-                yield closed
-
-    return max(float(max(regions())), 0.0) * (1 + MACHINE_DIFFERENCE)
+    regions = (
+        inherited if node is None else min(node.bounds[0], inherited)
+        for node, inherited in _walk(nodes, size, np.inf)
+    )
+    return max(float(max(regions)), 0.0) * (1 + MACHINE_DIFFERENCE)
 
 
-def nodes_hold(nodes: tuple[Node, ...], problem: Problem, goal: Goal = STRENGTH_ALONE) -> bool:
-    """Check each node's split and its certificate against the model."""
-    if any(len(node.pattern) != problem.model.n_elements for node in nodes):
+def nodes_hold(
+    nodes: tuple[Node, ...],
+    problem: Problem,
+    goal: Goal = STRENGTH_ALONE,
+    direction: Array | None = None,
+    cap: float = np.inf,
+) -> bool:
+    """Check each node's split and its certificate against the model.
+
+    `direction` is D of `plane`, and `cap` a bound on all configurations that has been checked.
+    """
+    size, reduction = problem.model.n_elements, reduced(problem, goal)
+    if any(len(node.pattern) != size for node in nodes):
         return False
-    reduction = reduced(problem, goal)
     with one_thread(), np.errstate(all="ignore"):
         try:
-            return all(_splits(node) and _bounds_follow(reduction, node) for node in nodes)
+            return (
+                all(map(_splits, nodes))
+                and _polygons_cover(nodes, reduction, direction, cap)
+                and all(_bounds_follow(reduction, node, direction) for node in nodes)
+            )
         except (DegenerateError, np.linalg.LinAlgError):
             return False
 
 
 def _splits(node: Node) -> bool:
-    """Whether the children refine the pattern and, if two, differ in just one element's state."""
+    """Whether the children refine the pattern and, if two, differ in one state or by the cut."""
     changed = node.children != node.pattern
-    if changed[:, node.pattern != FREE].any() or not changed.any(axis=1).all():
+    if changed[:, node.pattern != FREE].any():
+        return False
+    if node.cut is not None:
+        return len(node.children) == 2 and np.array_equal(*node.children)
+    if not changed.any(axis=1).all():
         return False
     if len(node.children) < 2:
         return True
@@ -108,12 +161,30 @@ def _splits(node: Node) -> bool:
     return sorted(node.children[:, first != second].ravel().tolist()) == [0, 1]
 
 
-def _bounds_follow(reduction: Reduction, node: Node) -> bool:
+def _polygons_cover(
+    nodes: tuple[Node, ...], reduction: Reduction, direction: Array | None, cap: float
+) -> bool:
+    """Whether each certificate's polygon holds all of its node's region."""
+    if not any(len(node.sides) for node in nodes):
+        return True
+    base = reduction.base
+    shape = base.target_modes.shape[1], base.modes.shape[1]
+    if direction is None or direction.shape != shape or not reduction.goal.kind.is_power:
+        return False
+    unit_reach = plane.radius(direction, 1 + MACHINE_DIFFERENCE)
+    return all(
+        plane.sides_follow(node.sides, node.cuts, unit_reach * np.sqrt(max(inherited, 0)))
+        for node, inherited in _walk(nodes, base.model.n_elements, cap)
+        if node is not None
+    )
+
+
+def _bounds_follow(reduction: Reduction, node: Node, direction: Array | None) -> bool:
     """Whether the node's bounds are no lower than its certificate, or its enumeration, gives."""
     pattern, free = node.pattern, int(np.count_nonzero(node.pattern == FREE))
     proven: Array | None
     if node.certificate is not None:
-        proven = _certified_bounds(reduction, node, node.certificate) if free else None
+        proven = _certified_bounds(reduction, node, node.certificate, direction) if free else None
     elif len(node.children):
         proven = region_bounds(pattern, node.children, np.inf, np.full((2, free), np.inf))
     elif free <= _LARGEST_LEAF:
@@ -124,7 +195,9 @@ def _bounds_follow(reduction: Reduction, node: Node) -> bool:
     return proven is not None and bool((proven <= claimed).all())
 
 
-def _certified_bounds(reduction: Reduction, node: Node, certificate: Certificate) -> Array | None:
+def _certified_bounds(
+    reduction: Reduction, node: Node, certificate: Certificate, direction: Array | None
+) -> Array | None:
     """Return the `Node.bounds` that `certificate` proves, or None if it does not hold."""
     method, goal = certificate.method, reduction.goal
     if not (isinstance(method, Relaxation) and reduction.allows(method)):
@@ -133,7 +206,12 @@ def _certified_bounds(reduction: Reduction, node: Node, certificate: Certificate
     if problem is None or not method.applies(problem):
         return None
     lifting = method.lift(problem, certificate.centre)
-    factor = certificate.slack_factor(problem, lifting)
+    region = None
+    if len(node.sides) > 1:
+        if direction is None or not method.reads_overlap(problem):
+            return None
+        region = plane.products(node.sides, plane.coordinates(method, problem, lifting, direction))
+    factor = certificate.slack_factor(problem, lifting, region=region)
     if factor is None:
         return None
     conditional = conditional_bounds(certificate, lifting, factor, goal)

@@ -11,9 +11,16 @@ from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import PROVEN, STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import InputError, check_choice, check_number
-from coherbound.plumbing.arrays import States
+from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
-from coherbound.plumbing.fields import check_items, check_type, set_fields
+from coherbound.plumbing.fields import (
+    check_array,
+    check_finite,
+    check_items,
+    check_type,
+    read_only,
+    set_fields,
+)
 from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
 from coherbound.proofs.nodes import MACHINE_DIFFERENCE, Node, nodes_hold, tree_bound
@@ -45,6 +52,8 @@ class Proof(Summarised):
         A relaxation's certificate, which bounds all configurations at once.
     closest : Design or None
         Without a `design`, the configuration that came nearest to the threshold.
+    direction : array or None
+        If the tree also branches on an output, the matrix that defines that output.
 
     Examples
     --------
@@ -61,6 +70,7 @@ class Proof(Summarised):
     goal: Goal = STRENGTH_ALONE
     cap: Certificate | None = None
     closest: Design | None = None
+    direction: Array | None = None
 
     def __post_init__(self) -> None:
         check_type("design", self.design, Design, optional=True)
@@ -76,6 +86,9 @@ class Proof(Summarised):
             if (design := getattr(self, name)) and design.quantity == self.goal.quantity:
                 set_fields(self, **{name: replace(design, threshold=self.goal.threshold)})
         check_type("cap", self.cap, Certificate, optional=True)
+        if self.direction is not None:
+            direction = check_array("direction", self.direction, "complex", (None, None))
+            set_fields(self, direction=read_only(check_finite("direction", direction)))
         # Before the first node is done, nothing is known.
         is_unknown = isinstance(self.bound, float) and self.bound == np.inf
         set_fields(
@@ -116,13 +129,14 @@ class Proof(Summarised):
     def verify(self) -> bool:
         """Check the design, the threshold, the status, and the bound on all 2^N_S states."""
         best, problem, goal = self._best, self.problem, self.goal
+        cap = np.inf if self.cap is None else goal.least([self.cap])
         return (
             best.verify()
             and best.goal == goal
             and best.meets_threshold == (self.design is not None)
             and self._status_follows()
             and (self.cap is None or proves(self.cap, goal.quantity, problem))
-            and nodes_hold(self.nodes, problem, goal)
+            and nodes_hold(self.nodes, problem, goal, self.direction, cap)
             and capped_bound(self.nodes, problem, goal, self.cap) <= self.bound
         )
 

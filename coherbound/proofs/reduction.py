@@ -10,7 +10,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from coherbound.bounds.formulations import AllOutputs, OneSided, Reciprocal, Relaxation, TwoSided
+from coherbound.bounds.formulations import (
+    OneSided,
+    Reciprocal,
+    Relaxation,
+    TwoSided,
+    Uncoupled,
+)
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings
@@ -28,6 +34,7 @@ from coherbound.search.tabu import tabu_walks
 
 _POLISHING_STEPS = 100
 _ROUNDING_STARTS = 32
+_ALL_PAIRS_UP_TO = 3  # modes
 # Fixing elements near a pole of the network costs the smaller model this factor in accuracy. Above
 # it, a certificate for that model would say nothing of the whole one.
 _TRUSTED_AMPLIFICATION = 1e5
@@ -67,12 +74,11 @@ class Reduction:
         but the gap at the root is about half as wide, and the tree is far smaller.
         """
         base, modes = self.base, self.base.modes.shape[1]
-        if modes > 1 and AllOutputs().applies(base) and base.model.n_outputs <= max(modes, 4):
-            return AllOutputs()
         tightest = relaxations(base, "single", "tightest")[-1]
-        assert isinstance(tightest, OneSided | TwoSided)
         # All pairs of K modes take 4K² equalities an element, and Eq. (39) takes 12K − 8.
-        return tightest if modes <= 3 else replace(tightest, repetition="single")
+        if modes > _ALL_PAIRS_UP_TO and isinstance(tightest, OneSided | TwoSided):
+            return replace(tightest, repetition="single")
+        return tightest
 
     def allows(self, method: Relaxation) -> bool:
         """Whether a stored node's certificate may belong to `method`."""
@@ -126,7 +132,7 @@ class _ToConcentration(Reduction):
         self.base = Problem.concentration(model, np.eye(model.n_inputs))
 
     def node_relaxation(self) -> Relaxation:
-        return Reciprocal(real=True)
+        return Uncoupled() if Uncoupled().applies(self.base) else Reciprocal(real=True)
 
     def allows(self, method: Relaxation) -> bool:
         return isinstance(method, Reciprocal)

@@ -60,5 +60,5 @@ def region_bounds(pattern: Array, children: Array, whole: float, conditional: Ar
     bounds = [conditional[1 - states[0, fixed], fixed].max(initial=0)]
     for child in states:
         e = np.flatnonzero(child != FREE)
-        bounds.append(conditional[child[e], e].min())
+        bounds.append(conditional[child[e], e].min(initial=np.inf))
     return np.minimum(bounds, whole)

@@ -1,4 +1,4 @@
-"""Best-first branch and bound on the states of the elements, for any goal (ours)."""
+"""Best-first branch and bound on the elements and on the output, for any goal (ours)."""
 
 from __future__ import annotations
 
@@ -15,6 +15,8 @@ from coherbound.bounds.solving import Settings, certify, no_certificate, read_op
 from coherbound.bounds.synthesis import candidates
 from coherbound.plumbing.arrays import Array, States, generator, power
 from coherbound.problem import Problem
+from coherbound.proofs import cutting, plane, polygons
+from coherbound.proofs.cutting import Confined, Output
 from coherbound.proofs.nodes import Node
 from coherbound.proofs.proof import Proof, capped_bound, is_closed
 from coherbound.proofs.reduction import reduced
@@ -37,7 +39,9 @@ class _Open(NamedTuple):
     negated_bound: float
     order: int
     pattern: Array
-    warm_start: WarmStart | None
+    warm_start: WarmStart | None = None
+    cuts: Array = plane.NO_SIDES
+    sides: Array = plane.NO_SIDES
 
 
 class _Bounds(NamedTuple):
@@ -67,9 +71,10 @@ class Tree:
         if not self._is_enumerated:
             self._method.check_size(self._reduction.base)
         self._order = itertools.count()
-        self._open = [_Open(-np.inf, -1, root, None)]
+        self._open = [_Open(-np.inf, -1, root)]
         self.cap: Certificate | None = None
         self.nodes: list[Node] = []
+        self._direction: Array | None = None  # of the output, once the root has been cut
         self._states: States = np.zeros(len(root), bool)
         self._score = self._reduction.score(self._states)
 
@@ -111,16 +116,22 @@ class Tree:
         """Solve the open node with the largest bound, and open its children."""
         region = heapq.heappop(self._open)
         if np.count_nonzero(region.pattern == FREE) <= _ENUMERATE_UP_TO:
-            self.nodes.append(self._enumerate(region.pattern))
+            self.nodes.append(self._enumerate(region))
             return
-        node, warm_start = self._relax(region)
+        if 0 < len(region.cuts) < cutting.FIRST_HALVINGS:
+            node = self._split_unsolved(region, polygons.halving(region.cuts))
+            warm_start = region.warm_start
+        else:
+            node, warm_start = self._relax(region)
         if warm_start and warm_start.blocks[0].nbytes * len(self._open) > _WARM_START_BYTES:
             warm_start = None
         self.nodes.append(node)
-        for child, bound in zip(node.children, node.bounds[1:], strict=True):
+        for child, cuts, bound in zip(node.children, node.child_cuts, node.bounds[1:], strict=True):
             # A solve can fail, or stop early, with a bound above its parent's.
             negated_bound = max(-bound, region.negated_bound)
-            heapq.heappush(self._open, _Open(negated_bound, next(self._order), child, warm_start))
+            sides = np.vstack([node.sides, cuts[len(node.cuts) :]])
+            opened = _Open(negated_bound, next(self._order), child, warm_start, cuts, sides)
+            heapq.heappush(self._open, opened)
 
     def proof(self, stop: str | None) -> Proof:
         """Return what has been proven; `stop` says why the search ended early, if it did."""
@@ -128,55 +139,99 @@ class Tree:
         best = Design.for_goal(problem, self._states, "branch and bound", self._goal)
         bound = capped_bound(nodes, problem, self._goal, self.cap)
         known = nodes, self._gap, self._goal, self.cap
+        direction = self._direction
         # A cap that was lowered after the search had stopped may have settled the question.
         if not best.meets_threshold:
-            return Proof(None, bound, stop if stop and bound else "infeasible", *known, best)
+            return Proof(
+                None, bound, stop if stop and bound else "infeasible", *known, best, direction
+            )
         bound = max(bound, best.value)
         if stop in (None, "time limit", "node limit") and is_closed(bound, best.value, self._gap):
-            return Proof(best, bound, "proven", *known)
-        return Proof(best, bound, stop or "proven", *known)
+            return Proof(best, bound, "proven", *known, None, direction)
+        return Proof(best, bound, stop or "proven", *known, None, direction)
 
-    def _enumerate(self, pattern: Array) -> Node:
+    def _enumerate(self, region: _Open) -> Node:
+        pattern = region.pattern
         score = self._offer(self._reduction.enumerated(pattern))
         no_children = np.empty((0, len(pattern)), np.int8)
-        return Node(pattern, None, no_children, np.array([max(score, 0.0)]))
+        return Node(pattern, None, no_children, np.array([max(score, 0.0)]), region.cuts)
+
+    def _split_unsolved(self, region: _Open, cut: Array | None = None) -> Node:
+        """Split a region without bounding it, so that its parts keep the bound that it has."""
+        bounds = _Bounds.unknown(region.pattern)
+        merit = np.zeros(bounds.conditional.shape[1])
+        return self._branch(region, bounds, merit, region.sides, cut)
 
     def _relax(self, region: _Open) -> tuple[Node, WarmStart | None]:
         """Solve the region's relaxation, bound it, round its solution, and branch."""
         pattern = region.pattern
         problem = self._reduction.restricted(pattern)
         if problem is None:
-            bounds = _Bounds.unknown(pattern)
-            return self._branch(pattern, bounds, np.zeros(bounds.conditional.shape[1])), None
-        program = self._method.pose(problem, self._goal)
-        solution = self._solve(program, region)
-        bounds = self._bound(pattern, problem, program, solution)
+            return self._split_unsolved(region), None
+        posed, output = Confined(self._method.pose(problem, self._goal)), None
+        if self._direction is not None:
+            output = Output.of(self._method, problem, posed.program, self._direction)
+            reach = -region.negated_bound
+            posed = output.inside(polygons.enclose(region.sides, self._direction, reach))
+        program, sides = posed.program, posed.polygon.sides
+        solution = self._solve(posed, region)
+        bounds = self._bound(pattern, problem, posed, solution)
         if bounds.whole <= self.cutoff:
-            return self._branch(pattern, bounds, np.empty(0)), None
+            return self._branch(region, bounds, np.empty(0), sides), None
         self._round(pattern, problem, read_optimizer(self._method, program, solution))
-        node = self._branch(pattern, bounds, _merit(program.lifting, solution.blocks[0]))
+        moments, cut = solution.blocks[0], None
+        if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
+            if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
+                cut = polygons.across(posed.polygon, spread)
+        elif not self.nodes and cutting.may_pay(self._goal, bounds.whole, self.cutoff):
+            cut, solution = self._probe(pattern, problem, program, solution, bounds.whole)
+        node = self._branch(region, bounds, _merit(program.lifting, moments), sides, cut)
         if not len(node.children) or solution.interior is None:
             return node, None
-        return node, WarmStart.of(pattern, program, self._goal, solution)
+        return node, WarmStart.of(pattern, sides, program, self._goal, solution)
+
+    def _probe(
+        self, root: Array, problem: Problem, program: Program, solution: Solution, bound: float
+    ) -> tuple[Array | None, Solution]:
+        """Decide whether to cut at all; return the first cut, and a solution to start from."""
+        if not self._method.reads_overlap(problem):
+            return None, solution
+        direction = plane.main_direction(self._method, problem, program.lifting, solution.blocks[0])
+        output = Output.of(self._method, problem, program, direction)
+        spread = output.spread(solution.blocks[0])
+        if not cutting.is_mixed(spread, bound - self.value):
+            return None, solution
+        # A solve in full keeps a late iterate, which is too near the boundary to start a cut from.
+        early = cutting.EARLY.run(program) if self._is_at_first_relaxation else solution
+        pinned = output.pinned(plane.output(self._reduction.base, direction, self._states))
+        warm_start = WarmStart.of(root, plane.NO_SIDES, program, self._goal, early)
+        start = warm_start.for_child(root, pinned.polygon.sides, pinned.program, self._goal)
+        if not cutting.pays(pinned.program, start, self._goal, bound, self.value):
+            return None, solution
+        self._direction = direction
+        return polygons.through_origin(float(np.angle(spread.mean))), early
 
     @property
     def _is_at_first_relaxation(self) -> bool:
         return not self.nodes and self.cap is None
 
-    def _solve(self, program: Program, region: _Open) -> Solution:
+    def _solve(self, posed: Confined, region: _Open) -> Solution:
+        program = posed.program
         if self._is_at_first_relaxation:
             return Settings().run(program)
         start = None
         if region.warm_start is not None:
-            start = region.warm_start.for_child(region.pattern, program, self._goal)
+            sides = posed.polygon.sides
+            start = region.warm_start.for_child(region.pattern, sides, program, self._goal)
         floor = self.cutoff / self._goal.unit(program.lifting)
-        return self._reduction.node_settings.run(program, floor, start)
+        settings = self._reduction.node_settings if posed.forms is None else cutting.SETTINGS
+        return settings.run(program, floor, start)
 
     def _bound(
-        self, pattern: Array, problem: Problem, program: Program, solution: Solution
+        self, pattern: Array, problem: Problem, posed: Confined, solution: Solution
     ) -> _Bounds:
-        unknown = _Bounds.unknown(pattern)
-        checked = certify(problem, self._method, self._goal, program, solution)
+        unknown, program = _Bounds.unknown(pattern), posed.program
+        checked = certify(problem, self._method, self._goal, program, solution, posed.forms)
         if checked is None:
             if self._is_at_first_relaxation:
                 raise no_certificate(problem)
@@ -202,8 +257,14 @@ class Tree:
             states[pattern == FREE] = drawn[scores.argmax()]
             self._offer(self._reduction.polished(states, self._rng))
 
-    def _branch(self, pattern: Array, bounds: _Bounds, merit: Array) -> Node:
-        """Fix each element that has a state which cannot beat the incumbent, and split on one."""
+    def _branch(
+        self, region: _Open, bounds: _Bounds, merit: Array, sides: Array, cut: Array | None = None
+    ) -> Node:
+        """Fix each element that has a state which cannot beat the incumbent, and split.
+
+        The split is along `cut` if there is one, and otherwise on the element of highest `merit`.
+        """
+        pattern = region.pattern
         free = np.flatnonzero(pattern == FREE)
         is_closed_state = np.minimum(bounds.conditional, bounds.whole) <= self.cutoff
         children = np.empty((0, len(pattern)), np.int8)
@@ -213,9 +274,11 @@ class Tree:
             children[0, free[is_fixed]] = is_closed_state[0, is_fixed]
             if not is_fixed.all():
                 children = np.repeat(children, 2, axis=0)
-                children[:, free[np.where(is_fixed, -np.inf, merit).argmax()]] = 0, 1
+                if cut is None:
+                    children[:, free[np.where(is_fixed, -np.inf, merit).argmax()]] = 0, 1
         parts = region_bounds(pattern, children, bounds.whole, bounds.conditional)
-        return Node(pattern, bounds.certificate, children, parts)
+        cut = cut if len(children) == 2 else None
+        return Node(pattern, bounds.certificate, children, parts, region.cuts, cut, sides)
 
     def _offer(self, states: States) -> float:
         """Make `states` the incumbent if it is better, and return its score."""

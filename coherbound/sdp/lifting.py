@@ -229,9 +229,7 @@ def lift(
         _non_resonant_expansion(model) if centre is None else _expand(model, centre)
     )
     if not (h.any() or (a.any() and b.any())):
-        raise DegenerateError(
-            "No power reaches the output in any configuration; check the ports and the input."
-        )
+        raise no_power()
     element, mode = _wave_scales(coupling, b, free_input)
     coupling, a = coupling * element / element[:, None], a * element
     b = b / element[:, None] / mode
@@ -255,6 +253,13 @@ def lift(
     readout = np.concatenate([fields, np.tile(source, (reads, 1, 1))], axis=1)
     pairs = np.array(channel_pairs(copies, repetition, real))
     return Lifting(coupling, drive, readout, pairs, scale, power_scale, model, centre)
+
+
+def no_power() -> DegenerateError:
+    """Return the error for a model whose output is always zero."""
+    return DegenerateError(
+        "No power reaches the output in any configuration; check the ports and the input."
+    )
 
 
 class _Expansion(NamedTuple):

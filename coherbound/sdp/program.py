@@ -56,6 +56,25 @@ class Program:
         """Return the entries of `y` that belong to the equalities `name`."""
         return y[self.names[name]]
 
+    def with_inequalities(self, name: str, forms: Array) -> Program:
+        """Also ask that each of `forms` be at least 0; their rows and slack variables come last."""
+        (extra, size, _), count = self.sides.shape, len(forms)
+        sides = np.zeros((extra + count, size + count, size + count), complex)
+        sides[:extra, :size, :size] = self.sides
+        new = np.arange(count)
+        sides[extra + new, size + new, size + new] = 1
+        small = np.zeros(sides.shape[1:], complex)
+        small[:size, :size] = self.cost[1] if size else 0
+        return Program(
+            self.lifting,
+            np.concatenate([self.forms, -forms]),
+            sides,
+            np.append(self.levels, np.zeros(count)),
+            [self.cost[0], small],
+            self.names | {name: (len(self.rhs) + new).tolist()},
+            self.blocks | {name: slice(size, size + count)},
+        )
+
     def apply(self, blocks: Blocks) -> Array:
         """Return the left sides of all equalities."""
         extra = flat(self.forms) @ flat(self.lifting.read(blocks[0]))

@@ -15,6 +15,7 @@ from coherbound.bounds.formulations.power import (
     ScaledBrightness,
     TotalPower,
     Transmission,
+    Uncoupled,
 )
 from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.formulations.two_sided import TwoSided
@@ -32,6 +33,7 @@ __all__ = [
     "TotalPower",
     "Transmission",
     "TwoSided",
+    "Uncoupled",
     "Unity",
 ]
 

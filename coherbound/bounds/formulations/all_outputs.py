@@ -36,12 +36,23 @@ class AllOutputs(Relaxation):
         """Whether the target has one mode."""
         return bool(problem.target_modes.shape[1] == 1)
 
+    def is_worthwhile(self, problem: Problem) -> bool:
+        """Whether it applies, and costs about as much as the real lifting of several modes."""
+        modes = problem.modes.shape[1]
+        return modes > 1 and self.applies(problem) and problem.model.n_outputs <= max(modes, 4)
+
     def system(self, problem: Problem) -> Model:
         """Return the model driven backwards, with the target as its first input."""
-        # The strongest mode of I + ρ is the target, and the ports fix the basis of the others.
-        modes = coherent_modes(np.eye(problem.model.n_outputs) + problem.target)
-        basis = modes / np.sqrt(power(modes, axis=0))
-        return problem.model.between(problem.modes, dagger(basis)).transposed()
+        return problem.model.between(problem.modes, dagger(_basis(problem))).transposed()
+
+    def reads_overlap(self, problem: Problem) -> bool:
+        """Return True."""
+        return True
+
+    def onto(self, problem: Problem) -> Array:
+        """Return the map to the first wave's outputs, with the phase of R."""
+        in_basis = dagger(_basis(problem)) @ problem.target_modes
+        return np.kron(in_basis, np.eye(problem.modes.shape[1]))
 
     def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Read all waves' outputs together, so that a form can weigh the first one alone."""
@@ -62,7 +73,7 @@ class AllOutputs(Relaxation):
         coefficient = program.multipliers(y, "strength").item()
         if not coefficient > 0:
             return None
-        found = Certificate(self, *read_line(program, goal, y), program.lifting.physical(y))
+        found = self.claim(program, y, *read_line(program, goal, y))
         return found.scaled(1 / coefficient)
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array:
@@ -74,3 +85,10 @@ class AllOutputs(Relaxation):
         """Return the weight on the stacked outputs that measures U, rounded up."""
         first = np.diag(np.arange(problem.model.n_outputs) == 0)
         return (1 + 1e-12) * np.kron(first, np.eye(problem.modes.shape[1]))
+
+
+def _basis(problem: Problem) -> Array:
+    """Return an orthonormal basis of the outputs whose first vector is the target."""
+    # The strongest mode of I + ρ is the target, and the ports fix the basis of the others.
+    modes = coherent_modes(np.eye(problem.model.n_outputs) + problem.target)
+    return np.asarray(modes / np.sqrt(power(modes, axis=0)))

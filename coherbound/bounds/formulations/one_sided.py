@@ -1,6 +1,6 @@
 """Eq. (47) on the modes sent forwards, Sec. IV-E, and our form of it that knows the rank."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,6 +36,10 @@ class OneSided(Relaxation):
     real: bool = False
     rank_aware: bool = False
 
+    def reads_overlap(self, problem: Problem) -> bool:
+        """Whether there is one mode, since several are read one by one."""
+        return self.real and problem.modes.shape[1] == 1
+
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count a row of Eq. (47) for each mode of the target."""
         return problem.modes.shape[1], *self.target_modes(problem).shape
@@ -54,7 +58,7 @@ class OneSided(Relaxation):
         if (excess := self._excess(weight, problem)) == np.inf:
             return None
         safety = 1 + 1e-13 + 1e-15 * len(weight) * np.linalg.cond(weight)
-        found = Certificate(self, *read_line(program, goal, y), program.lifting.physical(y), weight)
+        found = replace(self.claim(program, y, *read_line(program, goal, y)), weight=weight)
         return found.scaled(float(excess * safety))
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:

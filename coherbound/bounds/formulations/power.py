@@ -15,6 +15,7 @@ from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Equalities, Program
+from coherbound.sdp.signs import is_uncoupled, lift_signs
 
 
 class _Power(Relaxation):
@@ -31,7 +32,7 @@ class _Power(Relaxation):
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate:
         """Take the level from the source's multiplier."""
         level = program.multipliers(y, "unit").item() * program.lifting.power_scale
-        return Certificate(self, 0.0, level, program.lifting.physical(y)).scaled(self.gain(problem))
+        return self.claim(program, y, 0.0, level).scaled(self.gain(problem))
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
         """Weigh all outputs alike."""
@@ -55,6 +56,31 @@ class Reciprocal(_Power):
     def system(self, problem: Problem) -> Model:
         """Return the model driven backwards, Eq. (13)."""
         return problem.reciprocal
+
+    def reads_overlap(self, problem: Problem) -> bool:
+        """Whether the lifting is real."""
+        return self.real
+
+    def onto(self, problem: Problem) -> Array:
+        """Return I, since the backward wave's outputs are the one row of M."""
+        return np.eye(problem.modes.shape[1])
+
+
+@storable
+@dataclass(frozen=True)
+class Uncoupled(Reciprocal):
+    """The real lifting of `Reciprocal` in the far smaller form that a diagonal Γ allows."""
+
+    route = "reciprocal, without coupling"
+    real: bool = True
+
+    def applies(self, problem: Problem) -> bool:
+        """Whether the target has one mode, and the elements no coupling."""
+        return super().applies(problem) and is_uncoupled(problem.model)
+
+    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+        """Lift one sign for each element."""
+        return lift_signs(self.system(problem))
 
 
 @storable

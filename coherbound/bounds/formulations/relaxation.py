@@ -16,6 +16,9 @@ from coherbound.sdp.cone import cholesky
 from coherbound.sdp.lifting import Lifting, channel_pairs, lift
 from coherbound.sdp.program import Program
 
+REGION = "region"
+"""The name, in a `Program`, of the inequalities that confine it to a node's region."""
+
 
 class Relaxation(Formulation):
     """Bounds U − slope·S by a quadratic form in lifted waves, and that form by multipliers."""
@@ -38,6 +41,14 @@ class Relaxation(Formulation):
         """Return R in the outputs of the forward `system`."""
         return condensed(problem.forward, problem.target_modes)[1]
 
+    def reads_overlap(self, problem: Problem) -> bool:
+        """Whether M = Rᴴ H L is linear in one real readout, so that `onto` has a meaning."""
+        return False
+
+    def onto(self, problem: Problem) -> Array:
+        """Return the matrix whose conjugate transpose takes the lifted outputs to vec M."""
+        return np.kron(np.eye(problem.modes.shape[1]), self.target_modes(problem))
+
     def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
         """Return the lifting that the multipliers belong to."""
         return lift(self.system(problem), self.repetition, self.real, centre=centre)
@@ -49,6 +60,13 @@ class Relaxation(Formulation):
     @abstractmethod
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
         """Turn the multipliers `y` of `program` into an unchecked certificate, if they can be."""
+
+    def claim(self, program: Program, y: Array, slope: float, level: float) -> Certificate:
+        """Return the certificate of this line, with the multipliers `y` in the model's units."""
+        lifting, shares = program.lifting, None
+        if REGION in program.names:
+            shares = program.multipliers(y, REGION) * lifting.power_scale
+        return Certificate(self, slope, level, lifting.physical(y), region_multipliers=shares)
 
     @abstractmethod
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
@@ -93,7 +111,12 @@ class Relaxation(Formulation):
             return self.slack_factor(certificate, problem, lifting, 1) is not None
 
     def slack_factor(
-        self, certificate: Certificate, problem: Problem, lifting: Lifting, margin: float
+        self,
+        certificate: Certificate,
+        problem: Problem,
+        lifting: Lifting,
+        margin: float,
+        region: Array | None = None,
     ) -> Array | None:
         """Factor the slack matrix less `margin` times its rounding; None if that is indefinite."""
         y = certificate.multipliers
@@ -104,6 +127,11 @@ class Relaxation(Formulation):
         if (weight := self.output_weight(certificate, problem)) is None:
             return None
         form = lifting.form(-weight, certificate.level / lifting.power_scale)
+        if region is not None:
+            shares = certificate.region_multipliers
+            if shares is None or len(shares) != len(region) or not (shares >= 0).all():
+                return None
+            form -= np.tensordot(shares / lifting.power_scale, region, axes=1)
         if not np.isfinite(form).all():
             return None
         slack, rounding = lifting.slack((y / lifting.multiplier_scale).ravel().view(float), form)

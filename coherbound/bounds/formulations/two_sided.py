@@ -48,6 +48,10 @@ class TwoSided(Relaxation):
         modes, outputs, rows = self.sizes(problem)
         return 1 < modes < rows <= _MOST_ROWS and outputs <= _MOST_OUTPUTS
 
+    def reads_overlap(self, problem: Problem) -> bool:
+        """Whether the lifting is real."""
+        return self.real
+
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
         """Count the outputs of all modes, and a row for each entry of M."""
         k, (outputs, j) = problem.modes.shape[1], self.target_modes(problem).shape
@@ -64,7 +68,7 @@ class TwoSided(Relaxation):
             Cap("P", np.kron(np.eye(k), hermitian_basis(j)), j),
             Cap("Q", np.kron(hermitian_basis(k).conj(), np.eye(j)), k),
         ]
-        return pose_overlap(lifting, goal, self._onto(problem), caps)
+        return pose_overlap(lifting, goal, self.onto(problem), caps)
 
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
         """Rescale until the solver's own weight on m covers the one that P and Q prove."""
@@ -75,19 +79,15 @@ class TwoSided(Relaxation):
         cover = np.linalg.eigvalsh(dagger(whiten) @ read_matrix(program, y, "moments") @ whiten)[0]
         if not cover > 0:
             return None
-        found = Certificate(self, *read_line(program, goal, y), program.lifting.physical(y))
+        found = self.claim(program, y, *read_line(program, goal, y))
         return replace(found.scaled(float((1 + 1e-12) / cover)), sides=sides)
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
         """Return the weight on m, carried to the outputs of all modes, less slope·I."""
         if (spectrum := _weight_spectrum(certificate.sides, problem)) is None:
             return None
-        root = self._onto(problem) @ (spectrum[1] * np.sqrt(spectrum[0]))
+        root = self.onto(problem) @ (spectrum[1] * np.sqrt(spectrum[0]))
         return hermitian_part(root @ dagger(root)) - certificate.slope * np.eye(len(root))
-
-    def _onto(self, problem: Problem) -> Array:
-        """Return the matrix whose conjugate transpose takes the stacked outputs to m."""
-        return np.kron(np.eye(problem.modes.shape[1]), self.target_modes(problem))
 
 
 def _weight_spectrum(
