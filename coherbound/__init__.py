@@ -70,10 +70,11 @@ from coherbound.proofs.branching import (
 )
 from coherbound.proofs.proof import Proof
 from coherbound.scenarios import concentration_scenario, synthesis_scenario
+from coherbound.search.answered import BoundWithDesign
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.design import Design, Objective
 from coherbound.search.exhaustive import enumerate_states, exhaustive_search
-from coherbound.search.find import find_design
+from coherbound.search.find import find_common_design, find_design
 from coherbound.search.genetic import genetic_search
 from coherbound.search.rounding import (
     dominant_eigenvector_sdr,
@@ -107,6 +108,7 @@ if not TYPE_CHECKING:  # or a checker would accept any misspelt name
 __all__ = [
     "ENVIRONMENTS",
     "Bound",
+    "BoundWithDesign",
     "Certificate",
     "CoherboundError",
     "CoherboundWarning",
@@ -147,6 +149,7 @@ __all__ = [
     "fidelity",
     "fidelity_bound",
     "fidelity_bound_by_bisection",
+    "find_common_design",
     "find_design",
     "fit_model",
     "four_state_model",

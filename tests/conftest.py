@@ -1,3 +1,4 @@
+import shutil
 import time
 
 import numpy as np
@@ -7,6 +8,7 @@ from coherbound.cli import main
 from coherbound.plumbing import deadline
 from coherbound.proofs import reduction, tree
 from coherbound.search.design import Design
+from samples import ROOT
 
 
 @pytest.fixture
@@ -38,3 +40,11 @@ def deep(monkeypatch):
 
     for search in ("round_and_polish", "best_found"):
         monkeypatch.setattr(reduction, search, all_beta)
+
+
+@pytest.fixture
+def example_folder(tmp_path, monkeypatch):
+    """Work in an empty folder that has the example cards where the manual expects them."""
+    shutil.copytree(ROOT / "data/example", tmp_path / "data/example")
+    monkeypatch.chdir(tmp_path)
+    return tmp_path

@@ -1,6 +1,7 @@
 """Seeded models and matrices, and brute force written apart from the package's searches."""
 
 import itertools
+import re
 from dataclasses import replace
 from pathlib import Path
 from unittest import mock
@@ -91,6 +92,11 @@ def uncoupled(elements, seed, ports=4, direct=0):
     h0, a, b = (gaussian(rng, *shape) for shape in shapes)
     scale = 0.1 / np.sqrt(elements)
     return cb.Model(direct * 1e-3 * h0, scale * a, np.zeros((elements, elements)), scale * b, -1, 1)
+
+
+def python_blocks(page):
+    """Return the Python examples on a page of the manual."""
+    return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
 
 
 def all_states(model):

@@ -69,6 +69,7 @@ def honest(variant):
             cb.pareto_bound(model, 9 * c_in, target, tolerance=0.05),
             cb.exhaustive_search(cb.Problem.synthesis(*case)),
             cb.find_design(top),
+            cb.BoundWithDesign.of(top, cb.find_design(top)),
             cb.find_design(cb.total_power_bound(model, c_in)),
             cb.fit_model(*spoiled(two_ports, 100, 40, ["step", "stale"], variant)[:2], starts=1),
             *proofs,
@@ -153,6 +154,8 @@ def assert_true(result):
         values = {"strength": u[row], "fidelity": f[row], "total power": total}
         assert design.value == pytest.approx(values[design.quantity], rel=1e-6)
 
+    if isinstance(result, cb.BoundWithDesign):
+        assert_achieved(result.design)
     if isinstance(result, cb.Design):
         assert_achieved(result)
     elif isinstance(result, cb.Proof):

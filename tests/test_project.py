@@ -4,6 +4,7 @@ import ast
 import inspect
 import json
 import re
+import shlex
 import shutil
 import subprocess
 import sys
@@ -16,7 +17,7 @@ from packaging.utils import canonicalize_name
 
 import coherbound as cb
 from coherbound import plots, studies
-from samples import ROOT
+from samples import ROOT, python_blocks
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
@@ -108,12 +109,6 @@ print(cb.studies.Run.__name__, cb.plots.figure.__name__)
     assert subprocess.check_output([sys.executable, "-c", code]).split() == [b"Run", b"figure"]
 
 
-def test_the_readme_example_prints_what_it_says(capsys):
-    code = re.search(r"```python\n(.*?)```", (ROOT / "README.md").read_text("utf-8"), re.DOTALL)[1]
-    exec(code, {})
-    assert capsys.readouterr().out.strip() == code.rpartition("# ")[2].strip()
-
-
 def test_the_readme_command_bounds_the_example_card(cli, monkeypatch):
     monkeypatch.chdir(ROOT)
     words = re.search(r"`coherbound (bound .*?)`", (ROOT / "README.md").read_text("utf-8"))[
@@ -135,6 +130,10 @@ def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
             assert (page.parent / target).exists(), f"{page.name}: {target}"
+        for target, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", page.read_text("utf-8")):
+            text = (page.parent / target if target else page).read_text("utf-8").lower()
+            headings = [re.sub(r"[^\w -]", "", h) for h in re.findall(r"(?m)^#+ (.*)", text)]
+            assert anchor in [h.replace(" ", "-") for h in headings], f"{page.name}: {anchor}"
 
 
 def test_each_public_function_documents_its_parameters_and_its_result():
@@ -148,24 +147,31 @@ def test_each_public_function_documents_its_parameters_and_its_result():
             assert "_typing" not in str(signature), name
 
 
-def test_the_readme_shows_the_real_output_of_its_command(cli, monkeypatch):
+PAGES = ["README.md", *(f"docs/{name}.md" for name in ("your-own-model", "recipes", "solver"))]
+
+
+@pytest.mark.parametrize("page", ["README.md", "docs/your-own-model.md"])
+def test_the_manual_shows_the_real_output_of_its_commands(page, cli, monkeypatch):
     monkeypatch.chdir(ROOT)
-    readme = (ROOT / "README.md").read_text("utf-8")
-    command, shown = re.search(r"\$ coherbound (.*?)\n(.*?)```", readme, re.DOTALL).groups()
-    assert cli(*command.split())[:2] == (0, shown)
+    text = (ROOT / page).read_text("utf-8")
+    examples = re.findall(r"\$ coherbound (.*?)\n(.*?)```", text, re.DOTALL)
+    assert examples
+    for command, shown in examples:
+        status, out, _ = cli(*shlex.split(command))
+        assert status == 0 and re.fullmatch(re.escape(shown).replace("…\\\n", "(.*\n)+"), out)
 
 
-@pytest.mark.parametrize(
-    ("page", "heading"),
-    [
-        ("solver.md", "# The solver and its certificates"),
-        ("parameters.md", "## One panel in your own style"),
-        ("your-own-model.md", "## The best design at a threshold"),
-    ],
-)
-def test_the_manuals_recipes_run(page, heading, tmp_path, monkeypatch, capsys):
-    monkeypatch.chdir(tmp_path)
-    shutil.copytree(ROOT / "data/example", "data/example")
-    text = (ROOT / "docs" / page).read_text("utf-8").partition(heading)[2]
-    exec(re.search(r"```python\n(.*?)```", text, re.DOTALL)[1], {})
-    assert capsys.readouterr().out or (tmp_path / "panel.pdf").exists()
+@pytest.mark.parametrize("page", PAGES)
+def test_the_manuals_examples_print_what_they_say(page, example_folder, capsys):
+    """Each print is followed by a comment with its output, on the same line or on the next."""
+    blocks, names = python_blocks(page), {}
+    for code in blocks:
+        exec(code, names)
+        said = re.findall(r"(?m)^print\(.*\)(?:  |\n)# (.*)$", code)
+        assert capsys.readouterr().out.splitlines() == said
+    assert "print(" in "".join(blocks)
+
+
+def test_the_recipe_for_a_panel_writes_it(example_folder):
+    exec(python_blocks("docs/parameters.md")[0], {})
+    assert (example_folder / "panel.pdf").read_bytes().startswith(b"%PDF")

@@ -341,7 +341,7 @@ def test_the_manuals_recipe_gets_a_diode_out_of_its_fixture(tmp_path, monkeypatc
     skrf.Network(f=BAND, f_unit="Hz", s=[s] * 3).write_touchstone("diode_on")
     with pytest.raises(cb.InputError, match=r"do not take its S11.*'A diode in a two-port file'"):
         cb.load_model(card, alpha="diode_on.s2p")
-    manual = (ROOT / "docs/your-own-model.md").read_text("utf-8")
+    manual = (ROOT / "docs/formats.md").read_text("utf-8")
     recipe = re.search(r"A diode in a two-port file.*?```python\n(.*?)```", manual, re.S)[1]
     exec(recipe.replace('use = "grounded"', f'use = "{use}"'), names := {})
     expected = cb.load_model(card, z_alpha=1 / y[0, 0] if use == "grounded" else ohms).alpha

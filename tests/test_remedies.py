@@ -183,7 +183,7 @@ def test_advice_on_a_matrix_in_text(tmp_path, wrong, message, right):
 
 def test_the_stated_convention_is_that_of_the_samples(capsys):
     x, model = gaussian(np.random.default_rng(0), 50, 3), random_model(0)
-    h, manual = model.transmission("ababa"), (ROOT / "docs/your-own-model.md").read_text("utf-8")
+    h, manual = model.transmission("ababa"), (ROOT / "docs/formats.md").read_text("utf-8")
     c_in = eval(re.search(r"`([^`]*)` in NumPy", manual)[1], {"X": x, "n": len(x)})
     np.testing.assert_allclose(c_in, cb.estimate_coherency(x))
     delivered = (np.abs(h @ x.T) ** 2).mean(axis=1)

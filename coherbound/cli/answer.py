@@ -19,6 +19,11 @@ from coherbound.plumbing.display import one_line, rough_percent, rounded_up
 from coherbound.search.design import short_of
 
 SWEEP_NOTE = "the surface is optimised again at each frequency, so this is no frequency response"
+CHECKS = {
+    True: "certificate verified",
+    False: "certificate NOT verified",
+    None: "interrupted before the certificate was checked again",
+}
 _IN_FULL = {"strength": "useful strength"}
 _WORTH_PROVING = 1e-3  # a smaller gap gets no advice
 
@@ -29,10 +34,10 @@ def as_row(answer: Answer, options: Namespace) -> dict[str, Any]:
     If the design misses the threshold, it appears only under "closest", and nothing is "achieved".
     """
     result, goal, model = answer.result, answer.result.goal, answer.result.problem.model
+    bound = answer.bound
     if isinstance(result, cb.Proof):
-        bound, method = result.bound, "branch and bound (beyond the paper)"
+        method = "branch and bound (beyond the paper)"
     else:
-        bound = result.value
         ours = f"{options.relaxation} (beyond the paper)"
         method = "the paper's SDR" if options.relaxation == "paper" else ours
     quantity = _IN_FULL.get(goal.quantity, goal.quantity)
@@ -55,11 +60,12 @@ def as_row(answer: Answer, options: Namespace) -> dict[str, Any]:
         "bound_with_fit_error": None,
         "best_measured": None,
     }
-    found = _design_row(answer.design, bound, has_target=bool(options.target))
+    found = design_row(answer.design, bound, has_target=bool(options.target))
     return row | found | _ports(model) | _terminations(model)
 
 
-def _design_row(design: cb.Design | None, bound: float, has_target: bool) -> dict[str, Any]:
+def design_row(design: cb.Design | None, bound: float, has_target: bool) -> dict[str, Any]:
+    """Return the keys that describe `design` against `bound`."""
     row: dict[str, Any] = dict.fromkeys(("achieved", "achieved_db", "gap", "gap_db", "states"))
     if has_target:
         row |= dict.fromkeys(("fidelity", "strength", "closest"))
@@ -130,14 +136,14 @@ def _is_unsearched(row: dict[str, Any]) -> bool:
     return row["achieved"] is None and not row.get("closest")
 
 
-def _written(value: float, goal: Goal, written: Callable[[float, str], str] = format) -> str:
+def written(value: float, goal: Goal, write: Callable[[float, str], str] = format) -> str:
     """Return a value of the goal's quantity, a power in linear units and in dB."""
-    return _level(value, written) if goal.kind.is_power else written(value, ".6f")
+    return _level(value, write) if goal.kind.is_power else write(value, ".6f")
 
 
-def _levels(row: dict[str, Any], goal: Goal) -> list[str]:
+def levels(row: dict[str, Any], goal: Goal) -> list[str]:
     """Return the bound, the achieved value and the gap."""
-    bound = _written(row["bound"], goal, rounded_up)
+    bound = written(row["bound"], goal, rounded_up)
     if row["status"] == "infeasible":
         return ["provably out of reach", "nothing", "-"]
     if row["achieved"] is None:
@@ -149,7 +155,7 @@ def _levels(row: dict[str, Any], goal: Goal) -> list[str]:
     gap = f"{row['gap']:.3%}"
     if row["gap_db"] is not None:
         gap += f" (a ratio of {row['gap_db']:.3f} dB)"
-    return [bound, _written(row["achieved"], goal), gap]
+    return [bound, written(row["achieved"], goal), gap]
 
 
 def _fit_error_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
@@ -177,9 +183,9 @@ def _fit_error_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
     return lines
 
 
-def _level(value: float, written: Callable[[float, str], str] = format) -> str:
-    linear, decibels = written(value, ".6e"), _decibels(value)
-    return linear if decibels is None else f"{linear} ({written(decibels, '.3f')} dB)"
+def _level(value: float, write: Callable[[float, str], str] = format) -> str:
+    linear, decibels = write(value, ".6e"), _decibels(value)
+    return linear if decibels is None else f"{linear} ({write(decibels, '.3f')} dB)"
 
 
 def _question(row: dict[str, Any]) -> dict[str, str]:
@@ -188,11 +194,7 @@ def _question(row: dict[str, Any]) -> dict[str, str]:
 
 def _verdict(row: dict[str, Any]) -> str:
     """Return the status and the check, with what no certificate covers set apart."""
-    check = {
-        True: "certificate verified",
-        False: "certificate NOT verified",
-        None: "interrupted before the certificate was checked again",
-    }[row["verified"]]
+    check = CHECKS[row["verified"]]
     if row["status"] in ("optimal", "inaccurate"):
         is_converged = row["status"] == "optimal"
         return f"{check}; the {'relaxation converged' if is_converged else 'solver stopped early'}"
@@ -220,14 +222,14 @@ def _design_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
     if closest := row.get("closest"):
         reached = short_of(closest[name], goal.threshold)
         return {"closest": f"the nearest miss found has a {name} of {reached}"}
-    return {} if row.get(name) is None else {name: _written(row[name], Goal(name))}
+    return {} if row.get(name) is None else {name: written(row[name], Goal(name))}
 
 
 def as_lines(row: dict[str, Any], model: cb.Model, goal: Goal) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
     lines |= _question(row)
-    bound, achieved, gap = _levels(row, goal)
+    bound, achieved, gap = levels(row, goal)
     is_fit, has_design = model.accuracy is not None, row["achieved"] is not None
     lines["bound"] = f"{bound} for the fitted model" if is_fit else bound
     lines |= _fit_error_lines(row, goal)
@@ -237,34 +239,52 @@ def as_lines(row: dict[str, Any], model: cb.Model, goal: Goal) -> list[str]:
     lines |= _design_lines(row, goal)
     lines["method"] = f"{row['method']}, {_verdict(row)}"
     lines |= _advice([row])
-    lines |= model.terminations | model.provenance | row.get("corrections", {})
-    if noise := row.get("noise_estimate"):
-        moved = f"moves the bound by about {rough_percent(noise['relative_spread'])}"
-        lines["noise"] = f"{moved} ({noise['refits']} refits; an estimate, not a certificate)"
+    lines |= model.terminations | _fit_lines(row, model)
     if has_design:
         lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
     if is_fit and has_design:
         lines["next"] = NEXT_STEP
+    return labelled(lines)
+
+
+def _fit_lines(row: dict[str, Any], model: cb.Model) -> dict[str, str]:
+    """Return how good a fit is, and what was done to its measurements."""
+    lines: dict[str, str] = model.provenance | row.get("corrections", {})
+    if noise := row.get("noise_estimate"):
+        moved = f"moves the bound by about {rough_percent(noise['relative_spread'])}"
+        lines["noise"] = f"{moved} ({noise['refits']} refits; an estimate, not a certificate)"
+    return lines
+
+
+def labelled(lines: dict[str, str]) -> list[str]:
+    """Put each text on one line, after its label."""
     return [f"{name:<12}{one_line(text)}" for name, text in lines.items()]
 
 
 def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model], goal: Goal) -> list[str]:
     """Return a table of the rows, and the loads at both ends of the sweep."""
-    table = [["frequency", "bound", "achieved", "gap"]]
-    table += [[format_frequency(row["frequency_hz"]), *_levels(row, goal)] for row in rows]
-    lines = ["{:<17}{:<28}{:<28}{}".format(*cells) for cells in table]
+    table = [["frequency", "bound", "achieved", "gap", "states"]]
+    for row in rows:
+        states = "".join(map(str, row["states"] or "-"))
+        table.append([format_frequency(row["frequency_hz"]), *levels(row, goal), states])
+    lines = ["{:<17}{:<28}{:<28}{:<33}{}".format(*cells) for cells in table]
     shared = {"note": SWEEP_NOTE} | _question(rows[0])
     unverified = [format_frequency(row["frequency_hz"]) for row in rows if not row["verified"]]
     shared["certificate"] = (
         f"NOT verified at {listed(unverified)}" if unverified else "all verified"
     )
     shared |= _advice(rows)
+    return lines + labelled(shared | shared_lines(rows[0], models, goal))
+
+
+def shared_lines(row: dict[str, Any], models: list[cb.Model], goal: Goal) -> dict[str, str]:
+    """Return what is known of a fit's error, and the loads at both ends of the frequencies."""
+    lines = {}
     if models[0].accuracy is not None:  # a fit has one frequency
-        shared |= _fit_error_lines(rows[0], goal) | {"next": NEXT_STEP}
-    lines += [f"{name:<12}{text}" for name, text in shared.items()]
+        lines = _fit_error_lines(row, goal) | _fit_lines(row, models[0]) | {"next": NEXT_STEP}
     ends = [(format_frequency(m.frequency or 0), m.terminations) for m in (models[0], models[-1])]
     for name in ends[0][1]:
         first, last = (shown[name] for _, shown in ends)
-        text = first if first == last else f"{first} at {ends[0][0]}, to {last} at {ends[1][0]}"
-        lines.append(f"{name:<12}{text}")
-    return [one_line(line) for line in lines]
+        both = f"{first} at {ends[0][0]}, to {last} at {ends[1][0]}"
+        lines[name] = first if first == last else both
+    return lines

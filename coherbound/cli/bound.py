@@ -1,6 +1,7 @@
-"""`coherbound bound`: a certified answer for one model, at one frequency or at all."""
+"""`coherbound bound`: a certified answer for one model, at one frequency or at several."""
 
 import json
+import math
 import sys
 from argparse import Namespace
 from typing import Any
@@ -9,13 +10,22 @@ import coherbound as cb
 from coherbound.bounds.goal import PROVEN, Goal
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
 from coherbound.cli.answer import as_lines, as_row, fit_error_row, sweep_lines
+from coherbound.cli.band import answer_together, band_lines, band_row
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
 from coherbound.cli.solve import Answer, Question, answer
-from coherbound.errors import DegenerateError, InputError, check_choice, check_count
+from coherbound.errors import (
+    DegenerateError,
+    InputError,
+    brief,
+    check_choice,
+    check_count,
+    check_number,
+)
 from coherbound.files.cards import KEYS
 from coherbound.files.models import fit_behind
 from coherbound.files.quantities import format_frequency
-from coherbound.plumbing.arrays import Array
+from coherbound.model.checks import as_states
+from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import one_line
 from coherbound.plumbing.progress import counted
 
@@ -25,7 +35,11 @@ def report_bound(options: Namespace) -> None:
     _check_options(options)
     given = {key: value for key, value in vars(options).items() if key in KEYS}
     source = options.model
-    models = cb.load_sweep(source, **given) if options.sweep else [cb.load_model(source, **given)]
+    if options.sweep or options.band is not None:
+        models = cb.load_sweep(source, band=options.band, **given)
+    else:
+        models = [cb.load_model(source, **given)]
+    states = None if options.states is None else _states(options.states, models[0].n_elements)
     if options.sweep and models[0].frequency is None:
         raise InputError(f"{options.model} names no frequencies to sweep; leave --sweep out.")
     question = Question(*_matrices(models[0], options), _goal(options), options)
@@ -35,7 +49,10 @@ def report_bound(options: Namespace) -> None:
     answers: list[Answer] = []
     of_the_fit: dict[str, Any] = {}
     try:
-        _answer_each(models, question, answers)
+        if _has_one_setting(options):
+            answer_together(models, question, states, answers)
+        else:
+            _answer_each(models, question, answers)
         if fitted is not None:
             _judge_by_fit(*fitted, answers[0], question, of_the_fit)
     except KeyboardInterrupt:
@@ -43,6 +60,20 @@ def report_bound(options: Namespace) -> None:
             _report(answers, of_the_fit, question)
         raise
     _report(answers, of_the_fit, question)
+
+
+def _has_one_setting(options: Namespace) -> bool:
+    return options.band is not None or options.states is not None
+
+
+def _states(text: str, size: int) -> States:
+    try:
+        return as_states(text.strip(), size)
+    except InputError:
+        raise InputError(
+            f"--states needs {size} digits 0 and 1, or letters a and b, one for each element; got "
+            f"{brief(text)}, which has {len(text.strip())} characters."
+        ) from None
 
 
 def _answer_each(models: list[cb.Model], question: Question, answers: list[Answer]) -> None:
@@ -83,31 +114,50 @@ def _judge_by_fit(
 
 def _report(answers: list[Answer], of_the_fit: dict[str, Any], question: Question) -> None:
     options, goal = question.options, question.goal
-    results = [found.result for found in answers]
-    models = [result.problem.model for result in results]
+    models = [found.result.problem.model for found in answers]
     rows = [as_row(found, options) for found in answers]
     rows[0] |= of_the_fit
     heading = one_line(f"{models[0].caption}: {rows[0]['quantity']}{goal.condition}")
+    content: object
+    if _has_one_setting(options):
+        content = row = band_row(answers, options) | of_the_fit
+        lines = band_lines(row, models, goal)
+    elif options.sweep:
+        content, lines = rows, sweep_lines(rows, models, goal)
+    else:
+        content, lines = rows[0], as_lines(rows[0], models[0], goal)
+    text = json.dumps(content, indent=1) if options.json else "\n".join([heading, *lines])
     try:
-        if options.json:
-            print(json.dumps(rows if options.sweep else rows[0], indent=1), flush=True)
-        elif options.sweep:
-            print(heading, *sweep_lines(rows, models, goal), sep="\n", flush=True)
-        else:
-            print(heading, *as_lines(rows[0], models[0], goal), sep="\n", flush=True)
+        print(text, flush=True)
     finally:
         # The files are written even if the pipe has closed, and only after the answer is printed.
         if options.save:
-            write_result(results if options.sweep else results[0], options.save)
+            write_result(_stored(answers, options), options.save)
         if options.plot:
-            _plot(rows, heading, goal, options.plot)
+            _plot(rows, heading, goal, options)
+
+
+def _stored(answers: list[Answer], options: Namespace) -> object:
+    if _has_one_setting(options):
+        designs = [found.design for found in answers if found.design is not None]
+        return {"bounds": [found.result for found in answers], "designs": designs}
+    return [found.stored for found in answers] if options.sweep else answers[0].stored
 
 
 def _check_options(options: Namespace) -> None:
     """Refuse what cannot work before anything is computed."""
     check_outputs(options.save, options.plot)
-    if options.plot and not options.sweep:
-        raise InputError("--plot draws a sweep; add --sweep.")
+    if options.plot and not (options.sweep or options.band is not None):
+        raise InputError("--plot draws several frequencies; add --sweep or --band.")
+    if options.sweep and _has_one_setting(options):
+        raise InputError(
+            "--sweep finds a new setting at each frequency. For one setting at several, leave it "
+            'out, and give their range, as in --band "2.40-2.48 GHz".'
+        )
+    if options.band is not None and options.frequency:
+        raise InputError("--band uses every frequency in its range; leave --frequency out.")
+    if options.prove not in (None, math.inf):
+        check_number("--prove", options.prove, 0)
     if options.refits is not None:
         check_count("--refits", options.refits)
     check_choice("relaxation", options.relaxation, RELAXATIONS)
@@ -151,9 +201,10 @@ def _matrices(model: cb.Model, options: Namespace) -> tuple[Array, Array | None]
     return c_in, None
 
 
-def _plot(rows: list[dict[str, Any]], heading: str, goal: Goal, name: str) -> None:
+def _plot(rows: list[dict[str, Any]], heading: str, goal: Goal, options: Namespace) -> None:
     import pandas as pd
 
     from coherbound.plots.concentration import sweep_figure
 
-    write_plot(sweep_figure(pd.DataFrame(rows), heading, goal), name)
+    figure = sweep_figure(pd.DataFrame(rows), heading, goal, _has_one_setting(options))
+    write_plot(figure, options.plot)

@@ -205,8 +205,14 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
     add("--refits", type=int, metavar="N", help="for a saved fit: estimate how far noise moves it")
     add("--seed", type=int, default=0)
     add("--sweep", action="store_true", help="optimise again at each frequency of the file")
-    add("--plot", metavar="FILE", help="draw the sweep as .png, .pdf or .svg")
-    add("--save", metavar="FILE", help="store the result with its certificate as .npz")
+    add(
+        "--band",
+        metavar="RANGE",
+        help='find one setting for the file\'s frequencies in a range such as "2.40-2.48 GHz"',
+    )
+    add("--states", metavar="BITS", help="judge this setting, such as 0110, and search for none")
+    add("--plot", metavar="FILE", help="draw the sweep or the band as .png, .pdf or .svg")
+    add("--save", metavar="FILE", help="store the bound, its certificate and the design as .npz")
     add("--json", action="store_true", help="print JSON")
 
 

@@ -10,6 +10,7 @@ from coherbound.bounds.solving import Settings, smallest
 from coherbound.bounds.synthesis import candidates
 from coherbound.plumbing.arrays import Array
 from coherbound.proofs.branching import prove
+from coherbound.search.answered import BoundWithDesign
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,23 @@ class Answer:
     design: cb.Design | None = None
     verified: bool | None = None
 
+    @property
+    def bound(self) -> float:
+        """The value that no configuration exceeds."""
+        return self.result.bound if isinstance(self.result, cb.Proof) else self.result.value
+
+    @property
+    def stored(self) -> cb.Bound | cb.Proof:
+        """The result with its design, which a proof holds already."""
+        if isinstance(self.result, cb.Proof) or self.design is None:
+            return self.result
+        return BoundWithDesign.of(self.result, self.design)
+
+    def check(self) -> None:
+        """Verify the result and the design."""
+        assert self.design is not None
+        self.verified = self.result.verify() and self.design.verify()
+
 
 def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
     """Append the answer for `model` to `answers` as soon as it has a bound, and complete it."""
@@ -63,12 +81,11 @@ def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
         answers.append(found := Answer(bound))
         _search(found, bound, options.seed)
     else:
-        proof = _prove(model, question)
+        proof = prove_within(question.problem(model), question, options.prove)
         answers.append(found := Answer(proof, proof._best))
         if proof.status == "interrupted" and options.sweep:
             raise KeyboardInterrupt
-    assert found.design is not None
-    found.verified = found.result.verify() and found.design.verify()
+    found.check()
 
 
 def _search(found: Answer, bound: cb.Bound, seed: int) -> None:
@@ -84,14 +101,15 @@ def _search(found: Answer, bound: cb.Bound, seed: int) -> None:
             found.result = proof
 
 
-def _prove(model: cb.Model, question: Question) -> cb.Proof:
+def prove_within(problem: cb.Problem, question: Question, seconds: float) -> cb.Proof:
+    """Run branch and bound on `problem`, as the command line's options ask."""
     options = question.options
     # As in prove_concentration, the first node is the tight bound on the power at one port.
     cap = None if question.target is None else "tight"
     proof = prove(
-        question.problem(model),
+        problem,
         question.goal,
-        time_limit=options.prove,
+        time_limit=seconds,
         seed=options.seed,
         progress=not options.sweep,
         no_worse_than="tightest" if options.relaxation == "tightest" else cap,

@@ -184,7 +184,7 @@ def _measured(network: Network, path: Path | str, key: str) -> Part:
         raise InputError(
             f"A load has one port, and {path} has {network.matrices.shape[-1]}. If it is a diode "
             "in a test fixture, do not take its S11, which includes the fixture's second port; "
-            "convert it as docs/your-own-model.md shows under 'A diode in a two-port file'."
+            "convert it as docs/formats.md shows under 'A diode in a two-port file'."
         )
     if network.doubts and network.kind == "s":
         raise InputError(f"{network.doubts[0]}; export this load at a stated reference.")

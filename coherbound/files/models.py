@@ -14,7 +14,7 @@ from coherbound.errors import InputError, check_choice, suggestion, warn
 from coherbound.files import touchstone, variables
 from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
-from coherbound.files.network import LOADS, Network, block_roles, nearest_point
+from coherbound.files.network import LOADS, Network, block_roles, nearest_point, points_in_band
 from coherbound.files.quantities import parse_frequency
 from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
 from coherbound.files.termination import chosen_ports, terminate
@@ -43,7 +43,7 @@ def load_model(
     """Load a simulated environment, a model card, a saved fit, or a network file.
 
     A network file may be a Touchstone, .mat or .npz file. Arguments override a card, and a card
-    overrides its file. Nothing is ever unpickled. docs/your-own-model.md describes the formats.
+    overrides its file. Nothing is ever unpickled. docs/formats.md describes the formats.
 
     Parameters
     ----------
@@ -101,7 +101,8 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
     source : str, path or skrf.Network
         As for `load_model`.
     **options
-        The other arguments of `load_model`.
+        The other arguments of `load_model`, and `band`. That loads only the frequencies in a range
+        such as "2.40-2.48 GHz" or (2.4e9, 2.48e9), with both of its ends.
 
     Returns
     -------
@@ -121,7 +122,8 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
     >>> [model.frequency for model in load_sweep(folder / "two.npz", **roles)]
     [1000000000.0, 2000000000.0]
     """
-    return _load(source, options, sweep=True)
+    band = options.pop("band", None)
+    return _load(source, options, sweep=True, band=band)
 
 
 def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, Any]] | None:
@@ -134,7 +136,7 @@ def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, An
     return (stored, chosen_ports(options)) if isinstance(stored, Fit) else None
 
 
-def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
+def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = None) -> list[Model]:
     for key in given:
         check_choice("option", key, KEYS[1:])
     options = {key: value for key, value in given.items() if value is not None}
@@ -149,7 +151,9 @@ def _load(source: Source, given: dict[str, Any], sweep: bool) -> list[Model]:
     if "frequency" in options:
         options["frequency"] = parse_frequency(options["frequency"])
     points = list(range(len(network.matrices)))
-    if not sweep:
+    if band is not None:
+        points = points_in_band(network.frequencies, band, path)
+    elif not sweep:
         wanted = options.get("frequency")
         points = [nearest_point(network.frequencies, wanted, path, network.matrices)]
     models = terminate(network, points, defaults | options, path)

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coherbound.errors import InputError, warn
-from coherbound.files.quantities import format_frequency
+from coherbound.files.quantities import format_frequency, parse_band
 from coherbound.model.origin import ROLES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array
@@ -85,6 +85,23 @@ def check_band(frequencies: Array, frequency: float, where: object) -> None:
             f"{format_frequency(frequency)} is outside the band of {where}, which holds "
             f"{_band(frequencies)}; choose a frequency there."
         )
+
+
+def points_in_band(frequencies: Array | None, band: object, where: object) -> list[int]:
+    """Return the indices of the frequencies in `band`, with both of its ends."""
+    if frequencies is None:
+        raise InputError(f"{where} names no frequencies, so it has no band; leave the band out.")
+    low, high = parse_band(band)
+    asked = f"The band from {format_frequency(low)} to {format_frequency(high)}"
+    holds = f"{where} holds {_band(frequencies)}"
+    if low > high:
+        raise InputError(f"{asked} is reversed; give its lower end first. {holds}.")
+    points = np.flatnonzero((frequencies >= low * (1 - 1e-9)) & (frequencies <= high * (1 + 1e-9)))
+    if not len(points):
+        raise InputError(f"{asked} is empty, since {holds}; choose a band with some of those.")
+    if low < frequencies.min() * (1 - 1e-6) or high > frequencies.max() * (1 + 1e-6):
+        warn(f"{asked} is not covered, since {holds}; the answer says nothing of the rest.")
+    return [int(point) for point in points]
 
 
 def nearest_point(

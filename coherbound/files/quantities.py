@@ -39,6 +39,18 @@ def parse_frequency(value: object) -> float:
     return hertz
 
 
+def parse_band(band: object) -> tuple[float, float]:
+    """Return the two ends in hertz, from a pair or from text such as "2.40-2.48 GHz"."""
+    ends = list(band) if isinstance(band, list | tuple | np.ndarray) else []
+    if isinstance(band, str):
+        ends = re.split(r"(?<!e)-|[–—:]|\.\.+|to", band.strip().lower())
+        unit = next((unit for unit in FREQUENCY_UNITS if ends[-1].endswith(unit)), "")
+        ends[0] += "" if ends[0].strip().endswith("hz") else unit
+    if len(ends) != 2:
+        raise InputError(f'Cannot read the band {band!r}; write it as "2.40-2.48 GHz".')
+    return parse_frequency(ends[0]), parse_frequency(ends[1])
+
+
 def format_frequency(hertz: float) -> str:
     """Return `hertz` in the largest unit that keeps it above 1."""
     unit = next((unit for unit, size in FREQUENCY_UNITS.items() if hertz >= size), "hz")

@@ -84,21 +84,27 @@ def gap_figure(gaps: pd.DataFrame) -> Figure:
 
 
 @styled
-def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal) -> Figure:
-    """Draw the bounds and achieved values of the rows that `coherbound bound --sweep` prints."""
+def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal, one_setting: bool = False) -> Figure:
+    """Draw the bound and the achieved value at each frequency, for --sweep or for --band."""
     suffix, ylabel = ("_db", "power (dB)") if goal.kind.is_power else ("", goal.quantity)
     fig, ax = figure(title, xlabel="frequency (GHz)", ylabel=ylabel)
     gigahertz = sweep["frequency_hz"] / 1e9
     is_ruled_out = sweep["status"] == "infeasible"
     bound = sweep[f"bound{suffix}"].astype(float).mask(is_ruled_out)
     ax.plot(gigahertz, bound, marker="_", label="bound")
-    # No line joins the designs, since it would look like the response of one configuration.
     achieved = sweep[f"achieved{suffix}"].astype(float)
-    ax.plot(gigahertz, achieved, "o", label="best configuration found at each frequency")
+    if one_setting:
+        ax.plot(gigahertz, achieved, "o-", label="the setting's response")
+        if not is_ruled_out.any():
+            ax.axhline(bound.min(), color="0.4", linestyle=":", label="ceiling on its worst value")
+    else:
+        # No line joins the designs, since it would look like the response of one configuration.
+        ax.plot(gigahertz, achieved, "o", label="best configuration found at each frequency")
     if is_ruled_out.any():
         bottom = ax.get_xaxis_transform()
         ruled_out = gigahertz[is_ruled_out]
         heights = [0.03] * len(ruled_out)
         ax.plot(ruled_out, heights, "kx", transform=bottom, label="threshold out of reach")
-    ax.legend(title="The surface is optimised again at each frequency.")
+    again = "The surface is optimised again at each frequency."
+    ax.legend(title="One setting serves all frequencies." if one_setting else again)
     return fig

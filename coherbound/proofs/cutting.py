@@ -25,11 +25,11 @@ FIRST_HALVINGS = 3
 MOST_CUTS = 100
 """After this many cuts a polygon is as good as a point, and only elements are fixed."""
 
-SETTINGS = Settings(tolerance=0.7, warm_start_gap=0.5)
+SETTINGS = Settings(tolerance=0.8, warm_start_gap=0.3)
 """For a node with a polygon. A cut moves the solution far, so children start from early on."""
 
 EARLY = Settings(tolerance=0.5, warm_start_gap=0.5)
-"""For a solve that only has to give such a start."""
+"""For a solve of the root that only has to give such a start."""
 
 _LEAST_GAP = 0.01  # at the root; fixing elements closes a smaller one before cuts would
 _PINNED_WIDTH = 0.05  # of the probe's square, as a share of |t|

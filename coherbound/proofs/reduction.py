@@ -34,7 +34,6 @@ from coherbound.search.tabu import tabu_walks
 
 _POLISHING_STEPS = 100
 _ROUNDING_STARTS = 32
-_ALL_PAIRS_UP_TO = 3  # modes
 # Fixing elements near a pole of the network costs the smaller model this factor in accuracy. Above
 # it, a certificate for that model would say nothing of the whole one.
 _TRUSTED_AMPLIFICATION = 1e5
@@ -76,9 +75,14 @@ class Reduction:
         base, modes = self.base, self.base.modes.shape[1]
         tightest = relaxations(base, "single", "tightest")[-1]
         # All pairs of K modes take 4K² equalities an element, and Eq. (39) takes 12K − 8.
-        if modes > _ALL_PAIRS_UP_TO and isinstance(tightest, OneSided | TwoSided):
-            return replace(tightest, repetition="single")
-        return tightest
+        return _single(tightest) if modes > 3 else tightest
+
+    def relaxation_with_cuts(self) -> Relaxation:
+        """Return the relaxation for the nodes of a tree that cuts the plane of the output.
+
+        Such a tree needs no more nodes with Eq. (39) than with Eq. (40), and each is cheaper.
+        """
+        return _single(self.node_relaxation())
 
     def allows(self, method: Relaxation) -> bool:
         """Whether a stored node's certificate may belong to `method`."""
@@ -90,7 +94,7 @@ class Reduction:
 
     def polished(self, states: States, rng: np.random.Generator) -> States:
         """Improve a configuration that beats the incumbent."""
-        found: States = tabu_walks(self.base, self.goal, states[None], _POLISHING_STEPS, rng)[0]
+        found: States = tabu_walks([self.base], self.goal, states[None], _POLISHING_STEPS, rng)[0]
         return found
 
     def score(self, states: States) -> float:
@@ -145,6 +149,13 @@ class _ToConcentration(Reduction):
     def polished(self, states: States, rng: np.random.Generator) -> States:
         found: States = ascend(self.base, states[None], [self.goal], rng)[0]
         return found
+
+
+def _single(method: Relaxation) -> Relaxation:
+    """Return a forward relaxation with Eq. (39) in place of Eq. (40), and any other as it is."""
+    if isinstance(method, OneSided | TwoSided):
+        return replace(method, repetition="single")
+    return method
 
 
 def reduced(problem: Problem, goal: Goal) -> Reduction:

@@ -23,7 +23,7 @@ from coherbound.proofs.reduction import reduced
 from coherbound.proofs.regions import conditional_bounds, region_bounds
 from coherbound.proofs.warm_start import WarmStart
 from coherbound.sdp.lifting import Lifting
-from coherbound.sdp.program import Program, Solution
+from coherbound.sdp.program import Solution
 from coherbound.search.design import Design, goal_scores
 from coherbound.search.exhaustive import FREE
 from coherbound.search.rounding import draw_states
@@ -179,36 +179,36 @@ class Tree:
         if bounds.whole <= self.cutoff:
             return self._branch(region, bounds, np.empty(0), sides), None
         self._round(pattern, problem, read_optimizer(self._method, program, solution))
-        moments, cut = solution.blocks[0], None
+        moments, cut, early = solution.blocks[0], None, None
         if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
             if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
                 cut = polygons.across(posed.polygon, spread)
         elif not self.nodes and cutting.may_pay(self._goal, bounds.whole, self.cutoff):
-            cut, solution = self._probe(pattern, problem, program, solution, bounds.whole)
+            cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
         node = self._branch(region, bounds, _merit(program.lifting, moments), sides, cut)
         if not len(node.children) or solution.interior is None:
             return node, None
-        return node, WarmStart.of(pattern, sides, program, self._goal, solution)
+        return node, early or WarmStart.of(pattern, sides, program, self._goal, solution)
 
     def _probe(
-        self, root: Array, problem: Problem, program: Program, solution: Solution, bound: float
-    ) -> tuple[Array | None, Solution]:
-        """Decide whether to cut at all; return the first cut, and a solution to start from."""
+        self, root: Array, problem: Problem, lifting: Lifting, moments: Array, bound: float
+    ) -> tuple[Array, WarmStart] | tuple[None, None]:
+        """Decide whether to cut at all; if so, return the first cut and its children's start."""
         if not self._method.reads_overlap(problem):
-            return None, solution
-        direction = plane.main_direction(self._method, problem, program.lifting, solution.blocks[0])
-        output = Output.of(self._method, problem, program, direction)
-        spread = output.spread(solution.blocks[0])
+            return None, None
+        direction = plane.main_direction(self._method, problem, lifting, moments)
+        method = self._reduction.relaxation_with_cuts()
+        program = method.pose(problem, self._goal)
+        output = Output.of(method, problem, program, direction)
+        spread = output.spread(moments)  # both relaxations lift the same waves
         if not cutting.is_mixed(spread, bound - self.value):
-            return None, solution
-        # A solve in full keeps a late iterate, which is too near the boundary to start a cut from.
-        early = cutting.EARLY.run(program) if self._is_at_first_relaxation else solution
+            return None, None
+        early = WarmStart.of(root, plane.NO_SIDES, program, self._goal, cutting.EARLY.run(program))
         pinned = output.pinned(plane.output(self._reduction.base, direction, self._states))
-        warm_start = WarmStart.of(root, plane.NO_SIDES, program, self._goal, early)
-        start = warm_start.for_child(root, pinned.polygon.sides, pinned.program, self._goal)
+        start = early.for_child(root, pinned.polygon.sides, pinned.program, self._goal)
         if not cutting.pays(pinned.program, start, self._goal, bound, self.value):
-            return None, solution
-        self._direction = direction
+            return None, None
+        self._method, self._direction = method, direction
         return polygons.through_origin(float(np.angle(spread.mean))), early
 
     @property

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -165,6 +167,16 @@ class Design(Summarised):
 def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:
     """Return `Goal.score` of `states`, shape (..., N_S), by Eq. (2); negative for a miss."""
     return aim_scores(goal, problem.fields(states), problem.target_modes)
+
+
+def common_scores(problems: Sequence[Problem], goal: Goal, states: States) -> Array:
+    """Return the least of the `goal_scores` that `states` has in the `problems`."""
+    return goal.score(*least(goal.measure(p.fields(states), p.target_modes) for p in problems))
+
+
+def least(measures: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    """Return the least maximised and the least constrained quantity over several problems."""
+    return reduce(lambda a, b: (np.minimum(a[0], b[0]), np.minimum(a[1], b[1])), measures)
 
 
 def meets_threshold(design: Design, goal: Goal) -> bool:

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,8 @@ from coherbound.search.design import (
     Objective,
     check_objective,
     check_problem,
-    goal_scores,
+    common_scores,
+    least,
 )
 from coherbound.search.flips import amplification, flip_gain
 
@@ -85,15 +86,35 @@ def best_by_enumeration(
     updates may use a `cheaper` problem, in which each configuration has the same score.
     """
     pattern = np.full(problem.model.n_elements, FREE) if pattern is None else pattern
+    return _best_of(
+        _all_measures(problem, goal.measure, pattern, cheaper), [problem], goal, pattern
+    )
+
+
+def best_in_common(problems: Sequence[Problem], goal: Goal) -> States:
+    """Return the configuration that is best in its worst problem; all 2^N_S must fit in memory."""
+    measures = least(_joined(_all_measures(problem, goal.measure)) for problem in problems)
+    return _best_of([measures], problems, goal, np.full(problems[0].model.n_elements, FREE))
+
+
+def _joined(batches: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+    first, second = (np.concatenate(part) for part in zip(*batches, strict=True))
+    return first, second
+
+
+def _best_of(
+    batches: Iterable[tuple[Array, Array]], problems: Sequence[Problem], goal: Goal, pattern: Array
+) -> States:
+    """Pick the best from the measures of all configurations that match `pattern`."""
     best, offset = -np.inf, 0
     best_states: States = pattern == 1
-    for value, constrained in _all_measures(problem, goal.measure, pattern, cheaper):
+    for value, constrained in batches:
         # The fast updates only nominate a configuration. Eq. (2) decides if it meets the threshold.
         scores = goal.score(value, constrained * (1 + _UPDATE_ERROR))
         while (nominal := scores.max()) > best:
             index = scores.argmax()
             states = _matching(np.array(offset + index), pattern)
-            score = goal_scores(problem, goal, states) if goal.threshold else nominal
+            score = common_scores(problems, goal, states) if goal.threshold else nominal
             if score > best:
                 best, best_states = float(score), states
             if (score >= 0) == (nominal >= 0):
@@ -132,9 +153,7 @@ def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
     _require_time(problem)
     n = problem.model.n_elements
     require_memory(2.0**n * (2 * n + 48), f"A list of 2^{n} states", "use exhaustive_search")
-    batches = _all_measures(problem, field_metrics)
-    fidelity, strength = (np.concatenate(part) for part in zip(*batches, strict=True))
-    return _states(np.arange(2**n), n), fidelity, strength
+    return _states(np.arange(2**n), n), *_joined(_all_measures(problem, field_metrics))
 
 
 def _states(index: Array, size: int) -> States:

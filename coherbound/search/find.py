@@ -1,18 +1,20 @@
-"""The best design that we can find for a bound's own question (ours)."""
+"""The best design that we can find for a bound's own question, or for several at once (ours)."""
 
 from __future__ import annotations
+
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 
 from coherbound.bounds.goal import ACHIEVED, Goal
 from coherbound.bounds.result import Bound, Optimizer
-from coherbound.errors import InputError, ThresholdError
+from coherbound.errors import InputError, ThresholdError, brief
 from coherbound.plumbing.arrays import States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
-from coherbound.search.design import Design, goal_scores, short_of
-from coherbound.search.exhaustive import best_by_enumeration
+from coherbound.search.design import Design, common_scores, goal_scores, short_of
+from coherbound.search.exhaustive import best_in_common
 from coherbound.search.rounding import check_bound, draw_states, optimizer_of
 from coherbound.search.tabu import tabu_walks
 
@@ -20,7 +22,12 @@ ENUMERATED = "ES"
 """The `Design.method` of a design that is the best of all configurations."""
 
 _ENUMERATE_UP_TO = 14  # elements; up to here, trying everything is faster than the walks
+# For several models no proof can follow the search, so an exact answer is worth more time. It takes
+# far longer where neither the input nor the target is coherent.
+_ENUMERATE_SEVERAL_UP_TO = {True: 20, False: 18}
 _WALKS, _STEPS, _DRAWS = 16, 600, 256
+_WALKS_FOR_SEVERAL = 8
+_MOST_GUIDES = 4  # relaxations to round; every draw has to be evaluated in every model
 
 
 def find_design(bound: Bound, *, seed: int = 0) -> Design:
@@ -58,21 +65,94 @@ def find_design(bound: Bound, *, seed: int = 0) -> Design:
     >>> design.fidelity >= 0.51, design.value <= bound.value
     (True, True)
     """
-    check_bound(bound)
-    goal = bound.goal
-    if goal.quantity not in ACHIEVED:
+    return find_common_design([bound], seed=seed)[0]
+
+
+def find_common_design(bounds: Iterable[Bound], *, seed: int = 0) -> list[Design]:
+    """Find one configuration that serves several models, such as the frequencies of a band.
+
+    It maximises the least of the models' values, and meets the threshold in every model. No
+    configuration can have a least value above the least of the bounds. The method is that of
+    `find_design`. With two or more models, every configuration is tried up to 18 elements, or up
+    to 20 if the input or the target is coherent. The paper does not ask this question.
+
+    Parameters
+    ----------
+    bounds : sequence of Bound
+        Bounds on the same quantity with the same threshold, for models with the same elements in
+        the same order. Their inputs and targets may differ.
+    seed : int
+        The seed of the random starts.
+
+    Returns
+    -------
+    list of Design
+        One for each bound, all with the same states. Their `method` is "ES" if every configuration
+        was tried.
+
+    Raises
+    ------
+    InputError
+        If the bounds differ in their goal or in their number of elements.
+    ThresholdError
+        If no configuration was found that meets the threshold in every model. Its `closest` is
+        the nearest miss, in the model where that misses most.
+
+    Examples
+    --------
+    >>> bounds = [cb.concentration_bound(small, np.eye(4) / 4, port) for port in (0, 1)]
+    >>> first, second = find_common_design(bounds)
+    >>> first.bits == second.bits, min(first.value, second.value) <= min(b.value for b in bounds)
+    (True, True)
+    """
+    bounds = _alike(bounds)
+    problems, goal = [bound.problem for bound in bounds], bounds[0].goal
+    # The models with the lowest bounds are the likeliest to decide the least value.
+    lowest = sorted((bound for bound in bounds if bound.optimizer), key=lambda bound: bound.value)
+    guides = [(bound.problem, optimizer_of(bound)) for bound in lowest[:_MOST_GUIDES]]
+    designs = _search(problems, goal, guides, seed)
+    if not (closest := worst(designs)).meets_threshold:
+        is_proven = closest.method == ENUMERATED or any(b.status == "infeasible" for b in bounds)
+        raise missed(goal, closest, is_proven, len(bounds))
+    return list(designs)
+
+
+def _alike(bounds: Iterable[Bound]) -> list[Bound]:
+    """Return the bounds as a list, if one configuration can answer them all."""
+    if not isinstance(bounds, Iterable) or not (listed := list(bounds)):
         raise InputError(
-            f"A {bound.quantity} bound leaves the input free, so a configuration alone does not "
-            "answer it; choose an input, and give find_design its total_power_bound."
+            f"bounds must be a list with a Bound for each model, not {brief(bounds)}; for one "
+            "bound, use find_design."
         )
-    optimizer = None if bound.optimizer is None else optimizer_of(bound)
-    design = best_found(bound.problem, goal, optimizer, seed)
-    if not design.meets_threshold:
-        raise missed(goal, design, bound.status == "infeasible" or design.method == ENUMERATED)
-    return design
+    first = listed[0]
+    for index, bound in enumerate(listed):
+        check_bound(bound)
+        if bound.goal.quantity not in ACHIEVED:
+            raise InputError(
+                f"A {bound.quantity} bound leaves the input free, so a configuration alone does "
+                "not answer it; choose an input, and give find_design its total_power_bound."
+            )
+        if (bound.quantity, bound.threshold) != (first.quantity, first.threshold):
+            raise InputError(
+                f"The bounds have different goals: bounds[0] is on the {first.quantity}"
+                f"{first.goal.condition}, and bounds[{index}] on the {bound.quantity}"
+                f"{bound.goal.condition}. Compute all with the same function and threshold."
+            )
+        sizes = first.problem.model.n_elements, bound.problem.model.n_elements
+        if sizes[0] != sizes[1]:
+            raise InputError(
+                f"One configuration cannot serve {sizes[0]} elements in bounds[0] and {sizes[1]} "
+                f"in bounds[{index}]; give every model the same elements. docs/recipes.md shows "
+                "how to keep an element that is stuck."
+            )
+    return listed
 
 
-@cached
+def worst(designs: Sequence[Design]) -> Design:
+    """Return the design that misses its threshold most or, if none misses, has the least value."""
+    return min(designs, key=lambda d: float(goal_scores(d.problem, d.goal, d.states)))
+
+
 def best_found(
     problem: Problem,
     goal: Goal,
@@ -80,35 +160,54 @@ def best_found(
     seed: int,
     known: States | None = None,
 ) -> Design:
-    """Return the best design found for `goal` or, if none meets the threshold, the closest.
+    """Return the best design found for `goal` or, if none meets the threshold, the closest."""
+    guides = [] if optimizer is None else [(problem, optimizer)]
+    return _search([problem], goal, guides, seed, known)[0]
 
-    Half of the walks start from the best among the roundings of `optimizer` and the `known`
+
+@cached
+def _search(
+    problems: list[Problem],
+    goal: Goal,
+    guides: list[tuple[Problem, Optimizer]],
+    seed: int,
+    known: States | None = None,
+) -> tuple[Design, ...]:
+    """Return the best configuration found for all `problems` together, as a design for each.
+
+    Half of the walks start from the best among the roundings of the `guides` and the `known`
     configurations, and the others start at random.
     """
-    n, rng = problem.model.n_elements, generator(seed)
+    n, rng, is_alone = problems[0].model.n_elements, generator(seed), len(problems) == 1
+    several = _ENUMERATE_SEVERAL_UP_TO[all(problem.has_coherent_end for problem in problems)]
     with one_thread():
-        if n <= _ENUMERATE_UP_TO:
-            states = best_by_enumeration(problem, goal)
-            return Design.for_goal(problem, states, ENUMERATED, goal)
-        starts = rng.random((_WALKS, n)) < 0.5
-        informed = [] if known is None else [known]
-        if optimizer is not None:
-            informed.append(draw_states(problem, optimizer, _DRAWS, rng))
-        if informed:
-            chosen = _best_first(problem, goal, np.concatenate(informed))[: _WALKS // 2]
-            starts[: len(chosen)] = chosen
-        ends = tabu_walks(problem, goal, starts, _STEPS, rng)
-        return Design.for_goal(problem, _best_first(problem, goal, ends)[0], "tabu", goal)
+        if n <= (_ENUMERATE_UP_TO if is_alone else several):
+            states, method = best_in_common(problems, goal), ENUMERATED
+        else:
+            starts = rng.random((_WALKS if is_alone else _WALKS_FOR_SEVERAL, n)) < 0.5
+            informed = [] if known is None else [known]
+            informed += (draw_states(*guide, _DRAWS // len(guides), rng) for guide in guides)
+            if informed:
+                chosen = _best_first(problems, goal, np.concatenate(informed))[: len(starts) // 2]
+                starts[: len(chosen)] = chosen
+            ends = tabu_walks(problems, goal, starts, _STEPS, rng)
+            states, method = _best_first(problems, goal, ends)[0], "tabu"
+        return tuple(Design.for_goal(problem, states, method, goal) for problem in problems)
 
 
-def _best_first(problem: Problem, goal: Goal, states: States) -> States:
-    return states[np.argsort(-goal_scores(problem, goal, states), kind="stable")]
+def _best_first(problems: list[Problem], goal: Goal, states: States) -> States:
+    return states[np.argsort(-common_scores(problems, goal, states), kind="stable")]
 
 
-def missed(goal: Goal, closest: Design, is_proven: bool) -> ThresholdError:
+def missed(goal: Goal, closest: Design, is_proven: bool, models: int = 1) -> ThresholdError:
     """Return the error for a threshold that no known configuration meets."""
     asked = f"A {goal.constrained} of at least {goal.threshold:.12g}"
     reached = short_of(getattr(closest, goal.constrained), goal.threshold)
+    remedy = "lower the threshold, try another seed, or decide the question with "
+    remedy += f"prove_{goal.quantity}"
+    if models > 1:
+        asked, reached = f"{asked} in all {models} models", f"{reached} in its worst model"
+        remedy = "lower the threshold, or try another seed"
     if is_proven:
         message = (
             f"{asked} is provably out of reach. The closest configuration found has {reached}; "
@@ -117,8 +216,7 @@ def missed(goal: Goal, closest: Design, is_proven: bool) -> ThresholdError:
     else:
         message = (
             f"{asked} was not reached, but it is not ruled out either. The closest configuration "
-            f"found has {reached}; lower the threshold, try another seed, or decide the question "
-            f"with prove_{goal.quantity}."
+            f"found has {reached}; {remedy}."
         )
     error = ThresholdError(message)
     error.closest, error.is_proven = closest, is_proven

@@ -7,6 +7,7 @@ import resource
 import statistics
 import sys
 import time
+import tracemalloc
 import warnings
 from contextlib import nullcontext
 from dataclasses import replace
@@ -16,6 +17,7 @@ from unittest import mock
 import numpy as np
 
 import coherbound as cb
+import swept
 from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
 from coherbound.proofs import reduction, tree
@@ -26,12 +28,14 @@ from samples import (
     ROOT,
     best_concentration,
     gaussian,
+    large_case,
     measured,
     random_coherency,
     spoiled,
     spoiled_with_gains,
     threshold_case,
     traced,
+    uncoupled,
 )
 
 ACCURACY = 1e-6
@@ -274,8 +278,8 @@ def _fit(name, count):
     model = cb.simulate_cavity(40) if name == "cavity" else cb.load_model(name)
     seconds, fit = timed(partial(cb.fit_model, *measured(model, count), progress=False))
     accuracy, off = _against_truth(fit, model)
-    uncoupled = f"{fit.uncoupled_accuracy:.1f} dB"
-    return accuracy, uncoupled, off, f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
+    without = f"{fit.uncoupled_accuracy:.1f} dB"
+    return accuracy, without, off, f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
 
 
 def _against_truth(fit, model):
@@ -413,6 +417,24 @@ def designs():
         row(size, len(shares), f"{min(shares):.2%}", f"{max(times):.1f} s")
 
 
+def common_designs():
+    print("\nfind_common_design after the paper's bounds, each in a process of its own")
+    row("elements", "frequencies", "share of the best known", "time", "memory that it adds")
+    entries = json.loads((ROOT / "tests/data/band.json").read_text())
+    for entry, points in [*((entry, 11) for entry in entries), (entries[-1], 201)]:
+        row(entry["elements"], points, *apart(_common_design, entry, points))
+
+
+def _common_design(entry, points):
+    models = swept.models(entry["elements"], entry["seed"], entry["span"], points)
+    bounds = [cb.concentration_bound(m, cb.concentration_scenario(entry["input"])) for m in models]
+    seconds, designs = timed(partial(cb.find_common_design, bounds))
+    tracemalloc.start()  # it slows the search down, so that is timed without it
+    cb.find_common_design(bounds)
+    share = min(design.value for design in designs) / entry["best"]
+    return f"{share:.2%}", f"{seconds:.2f} s", f"{tracemalloc.get_traced_memory()[1] / 1e6:.0f} MB"
+
+
 def threshold_proofs():
     print("\nProofs for the four problems of Eq. (41)")
     row("elements", "gap", "proven", "median time", "longest time", "its question")
@@ -434,6 +456,49 @@ def large_proofs():
         tight_gap = 1 - proof.value / proof.goal.value(proof.cap)
         gaps = f"{tight_gap:.1%}", f"{proof.gap:.1%}"
         row(_label(entry), *gaps, len(proof.nodes), f"{seconds:.0f} s")
+
+
+def _with_cuts(case, gap, seconds, min_fidelity=0.0):
+    """Prove the strength, and return the entries for `_CUT_COLUMNS`."""
+    steps = []
+    prove = partial(cb.prove_strength, *case, min_fidelity=min_fidelity)
+    if (port := cb.Problem.synthesis(*case).output_port) is not None:
+        prove = partial(cb.prove_concentration, *case[:2], port)
+    spent, proof = timed(partial(prove, gap, seconds, progress=steps.append))
+    checking, holds = timed(proof.verify)
+    assert holds
+    near = next((f"{s.seconds:.0f} s" for s in steps if s.bound <= 1.01 * s.value), "not reached")
+    first = next(step.bound for step in steps) / proof.value - 1
+    ends = f"{first:.1%}", f"{proof.bound / proof.value - 1:.2%}", len(proof.nodes)
+    return *ends, near, f"{spent:.0f} s", f"{checking:.1f} s", f"{peak_memory():.2f} GB"
+
+
+_CUT_COLUMNS = "at the root", "at the end", "nodes", "within 1%", "in all", "verify", "memory"
+
+
+def large_surfaces():
+    print("\nLarge surfaces, each in a process of its own: the bound's excess over the design")
+    row("simulated model", "question", *_CUT_COLUMNS)
+    for entry in json.loads((ROOT / "tests/data/large.json").read_text()):
+        name = "{scene}, {elements} elements, seed {seed}".format(**entry)
+        question = f"{entry['input']} → {entry['target'] or 'port 1'}"
+        row(name, question, *apart(_with_cuts, large_case(entry), 1e-4, 120))
+    port = np.diag([1, 0, 0, 0])
+    for name, case in {
+        "no coupling, 256 elements, one input": (uncoupled(256, 1, ports=1), np.eye(1), np.eye(1)),
+        "no coupling, 256 elements, four inputs": (uncoupled(256, 1), PC, port),
+    }.items():
+        question = "FC → port 1" if len(case[1]) == 1 else "PC → port 1"
+        row(name, question, *apart(_with_cuts, case, 1e-4, 120))
+
+
+def blocked_strength():
+    print('\nPC → IC in "blocked" with 100 elements, to 1%: the bound\'s excess over the design')
+    row("seed", "threshold", *_CUT_COLUMNS)
+    for seed, threshold, seconds in ((1, 0, 180), (2, 0, 180), (3, 0, 180), (2, 0.45, 120)):
+        case = cb.simulate_environment("blocked", seed), cb.synthesis_scenario("PC"), IC
+        condition = f"F ≥ {threshold}" if threshold else "none"
+        row(seed, condition, *apart(_with_cuts, case, 1e-2, seconds, threshold))
 
 
 def coherent_proofs():
@@ -468,8 +533,11 @@ PARTS = (
     coherent_proofs,
     proofs,
     designs,
+    common_designs,
     threshold_proofs,
     large_proofs,
+    large_surfaces,
+    blocked_strength,
 )
 
 if __name__ == "__main__":
