@@ -75,7 +75,7 @@ def forced_cuts():
     turns = itertools.cycle([True, True, False])
     return mock.patch.multiple(
         cutting,
-        may_pay=lambda goal, bound, _: goal.kind.is_power and bound < np.inf,
+        may_pay=lambda goal, bound, *_: goal.kind.is_power and bound < np.inf,
         MOST_CUTS=7,
         pays=lambda *_: True,
         is_mixed=lambda *_: next(turns),

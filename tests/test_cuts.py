@@ -125,7 +125,7 @@ def test_sorting_by_phase_is_exact(seed):
 
 @pytest.mark.parametrize(
     ("elements", "direct"),
-    [(60, 0), (100, 0.3), (150, 0), pytest.param(400, 0, marks=pytest.mark.slow)],
+    [(80, 0), (120, 0.3), (150, 0), pytest.param(400, 0, marks=pytest.mark.slow)],
 )
 def test_proofs_far_beyond_enumeration_agree_with_sorting(elements, direct):
     model = uncoupled(elements, elements, ports=1, direct=direct)
@@ -159,7 +159,7 @@ def test_an_interrupted_proof_with_cuts_is_saved_and_verified(tmp_path):
         if step.nodes == 12:
             raise KeyboardInterrupt
 
-    model = cb.simulate_environment("blocked", 2, elements=70)
+    model = cb.simulate_environment("blocked", 2, elements=80)
     cb.save(cb.prove_concentration(model, PC, progress=interrupt), tmp_path / "proof.npz")
     proof = cb.load(tmp_path / "proof.npz")
     assert (proof.status, proof.verify()) == ("interrupted", True)

@@ -310,7 +310,7 @@ def test_a_proof_holds_only_for_its_own_goal_and_threshold(tmp_path, enumerate_u
 
 @cache
 def cut_proof():
-    model = cb.simulate_environment("blocked", 2, elements=70)
+    model = cb.simulate_environment("blocked", 2, elements=80)
     return cb.prove_concentration(model, PC)
 
 

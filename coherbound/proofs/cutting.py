@@ -31,7 +31,9 @@ SETTINGS = Settings(tolerance=0.8, warm_start_gap=0.3)
 EARLY = Settings(tolerance=0.5, warm_start_gap=0.5)
 """For a solve of the root that only has to give such a start."""
 
-_LEAST_GAP = 0.01  # at the root; fixing elements closes a smaller one before cuts would
+# Fixing elements closes a gap below this over N_S² sooner than cuts do. That is 5% for 60 elements,
+# and under 1% for 144.
+_LEAST_GAP = 180
 _PINNED_WIDTH = 0.05  # of the probe's square, as a share of |t|
 _LEFT_BY_PROBE = 0.25  # the most of the root's gap that the probe may leave
 _VARIANCE_SHARE = 0.5  # of a node's gap, above which a cut does more than fixing an element
@@ -91,12 +93,12 @@ def is_mixed(spread: Spread, gap: float) -> bool:
     return bool(spread.covariance.trace() > _VARIANCE_SHARE * gap)
 
 
-def may_pay(goal: Goal, bound: float, cutoff: float) -> bool:
+def may_pay(goal: Goal, bound: float, cutoff: float, elements: int) -> bool:
     """Whether a probe is worth its solve.
 
     The fidelity does not depend on the size of the output, and pinning t leaves most of its gap.
     """
-    return goal.kind.is_power and 0 < cutoff * (1 + _LEAST_GAP) < bound < np.inf
+    return goal.kind.is_power and 0 < cutoff * (1 + _LEAST_GAP / elements**2) < bound < np.inf
 
 
 def pays(pinned: Program, start: Start | None, goal: Goal, bound: float, value: float) -> bool:

@@ -84,6 +84,8 @@ class Node:
 
 
 def _sides(name: str, value: Array) -> Array:
+    if value is plane.NO_SIDES:  # as in most trees, whose smallest nodes take only milliseconds
+        return value
     sides = check_finite(name, check_array(name, value, "real", (None, 3))).astype(float)
     if len(sides) > _MOST_SIDES or not sides[:, :2].any(axis=1).all():
         raise InputError(f"{name} must be at most {_MOST_SIDES} lines in the plane of the output.")

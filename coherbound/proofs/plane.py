@@ -11,10 +11,11 @@ import numpy as np
 
 from coherbound.bounds.formulations import Relaxation
 from coherbound.plumbing.arrays import Array, dagger, hermitian_part
+from coherbound.plumbing.fields import read_only
 from coherbound.problem import Problem
 from coherbound.sdp.lifting import Lifting
 
-NO_SIDES = np.empty((0, 3))
+NO_SIDES = read_only(np.empty((0, 3)))
 """The whole plane."""
 
 _ALLOWANCE = 1e-13  # on each product, for rounding

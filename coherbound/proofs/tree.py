@@ -129,7 +129,7 @@ class Tree:
         for child, cuts, bound in zip(node.children, node.child_cuts, node.bounds[1:], strict=True):
             # A solve can fail, or stop early, with a bound above its parent's.
             negated_bound = max(-bound, region.negated_bound)
-            sides = np.vstack([node.sides, cuts[len(node.cuts) :]])
+            sides = node.sides if node.cut is None else np.vstack([node.sides, cuts[-1]])
             opened = _Open(negated_bound, next(self._order), child, warm_start, cuts, sides)
             heapq.heappush(self._open, opened)
 
@@ -183,7 +183,9 @@ class Tree:
         if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
             if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
                 cut = polygons.across(posed.polygon, spread)
-        elif not self.nodes and cutting.may_pay(self._goal, bounds.whole, self.cutoff):
+        elif not self.nodes and cutting.may_pay(
+            self._goal, bounds.whole, self.cutoff, len(pattern)
+        ):
             cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
         node = self._branch(region, bounds, _merit(program.lifting, moments), sides, cut)
         if not len(node.children) or solution.interior is None:

@@ -7,6 +7,7 @@ right.
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -60,7 +61,7 @@ class WarmStart:
         lifting, count = program.lifting, len(program.names.get(REGION, ()))
         y, (moments, *small) = solution.warm_start or (solution.multipliers, solution.blocks)
         objective_unit, moment_units = _units(lifting, goal)
-        extra, shares = np.split(y[lifting.n_constraints :].copy(), [len(program.levels) - count])
+        extra, shares = y[lifting.n_constraints : len(y) - count].copy(), y[len(y) - count :]
         extra[-1] *= objective_unit
         moments = (moments * moment_units).astype(np.float32 if lifting.is_real else np.complex64)
         size = program.sides.shape[1] - count
@@ -104,14 +105,13 @@ def _carried(old: Array, shares: Array, new: Array) -> Array:
     The new polygon lies in the old one, so each old side is a sum of new ones with weights ≥ 0.
     Multiplied out, the old products are then new products, and squares that only add to Z.
     """
-    pairs = np.triu_indices(len(new), 1)
     if not (len(shares) and len(new)):
-        return np.zeros(len(pairs[0]))
+        return np.zeros(math.comb(len(new), 2))
     scale = np.abs(new).max(axis=0)
     weights = np.array([nnls((new / scale).T, side / scale)[0] for side in old])
     table = np.zeros((len(old), len(old)))
     table[np.triu_indices(len(old), 1)] = shares
-    carried: Array = (weights.T @ (table + table.T) @ weights)[pairs]
+    carried: Array = (weights.T @ (table + table.T) @ weights)[np.triu_indices(len(new), 1)]
     return carried
 
 
