@@ -2,6 +2,7 @@
 
 import json
 from dataclasses import replace
+from unittest import mock
 
 import numpy as np
 import pytest
@@ -10,7 +11,8 @@ import coherbound as cb
 from coherbound.bounds.formulations import Reciprocal, Uncoupled
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
-from coherbound.proofs import plane, polygons
+from coherbound.plumbing import deadline
+from coherbound.proofs import cutting, plane, polygons
 from coherbound.proofs.reduction import reduced
 from coherbound.search.design import goal_scores
 from coherbound.search.exhaustive import FREE
@@ -152,6 +154,16 @@ def test_the_probe_cuts_only_where_the_phase_is_free():
     systems = cb.simulate_environment("blocked", 2), cb.load_model("rich"), cb.simulate_cavity(40)
     proofs = [cb.prove_concentration(model, PC, max_nodes=1) for model in systems]
     assert [proof.direction is not None for proof in proofs] == [True, False, False]
+
+
+def test_a_probe_that_runs_out_of_time_keeps_the_root(deep, monkeypatch):
+    def too_late(*_):
+        monkeypatch.setattr(deadline, "now", lambda: np.inf)
+        deadline.check()
+
+    with forced_cuts(), mock.patch.object(cutting, "pays", too_late):
+        proof = prove(system(1), "strength", 0)
+    assert (proof.status, len(proof.nodes), proof.verify()) == ("time limit", 1, True)
 
 
 def test_an_interrupted_proof_with_cuts_is_saved_and_verified(tmp_path):

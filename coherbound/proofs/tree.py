@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import heapq
 import itertools
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
 from coherbound.bounds.synthesis import candidates
 from coherbound.plumbing.arrays import Array, States, generator, power
+from coherbound.plumbing.deadline import OutOfTime
 from coherbound.problem import Problem
 from coherbound.proofs import cutting, plane, polygons
 from coherbound.proofs.cutting import Confined, Output
@@ -139,16 +141,14 @@ class Tree:
         best = Design.for_goal(problem, self._states, "branch and bound", self._goal)
         bound = capped_bound(nodes, problem, self._goal, self.cap)
         known = nodes, self._gap, self._goal, self.cap
-        direction = self._direction
         # A cap that was lowered after the search had stopped may have settled the question.
         if not best.meets_threshold:
-            return Proof(
-                None, bound, stop if stop and bound else "infeasible", *known, best, direction
-            )
+            status = stop if stop and bound else "infeasible"
+            return Proof(None, bound, status, *known, best, self._direction)
         bound = max(bound, best.value)
-        if stop in (None, "time limit", "node limit") and is_closed(bound, best.value, self._gap):
-            return Proof(best, bound, "proven", *known, None, direction)
-        return Proof(best, bound, stop or "proven", *known, None, direction)
+        if stop in ("time limit", "node limit") and is_closed(bound, best.value, self._gap):
+            stop = None
+        return Proof(best, bound, stop or "proven", *known, None, self._direction)
 
     def _enumerate(self, region: _Open) -> Node:
         pattern = region.pattern
@@ -183,10 +183,9 @@ class Tree:
         if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
             if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
                 cut = polygons.across(posed.polygon, spread)
-        elif not self.nodes and cutting.may_pay(
-            self._goal, bounds.whole, self.cutoff, len(pattern)
-        ):
-            cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
+        elif not self.nodes:
+            with suppress(OutOfTime):  # the root's bound is worth keeping all the same
+                cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
         node = self._branch(region, bounds, _merit(program.lifting, moments), sides, cut)
         if not len(node.children) or solution.interior is None:
             return node, None
@@ -196,7 +195,8 @@ class Tree:
         self, root: Array, problem: Problem, lifting: Lifting, moments: Array, bound: float
     ) -> tuple[Array, WarmStart] | tuple[None, None]:
         """Decide whether to cut at all; if so, return the first cut and its children's start."""
-        if not self._method.reads_overlap(problem):
+        may_pay = cutting.may_pay(self._goal, bound, self.cutoff, len(root))
+        if not (may_pay and self._method.reads_overlap(problem)):
             return None, None
         direction = plane.main_direction(self._method, problem, lifting, moments)
         method = self._reduction.relaxation_with_cuts()
