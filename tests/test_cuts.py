@@ -179,6 +179,15 @@ def test_an_interrupted_proof_with_cuts_is_saved_and_verified(tmp_path):
     assert proof.bound > cb.prove_concentration(model, PC).value
 
 
+@pytest.mark.parametrize("study", ["proofs", "fig2_tight"])
+def test_a_results_folder_keeps_all_that_a_proof_with_cuts_needs(tmp_path, study):
+    options = {"models": "blocked", "sizes": 100, "inputs": "PC", "output_dir": tmp_path}
+    cb.studies.compute(study, cb.studies.Run.from_parameters(max_nodes=100, **options))
+    assert cb.studies.verify(tmp_path).ok
+    evidence = cb.load(tmp_path / "certificates" / f"{study}.npz")["evidence"].values()
+    assert any(isinstance(backing[-1], np.ndarray) for backing in evidence)
+
+
 LARGE = json.loads((ROOT / "tests/data/large.json").read_text())
 
 

@@ -98,6 +98,8 @@ class Findings:
     def add_proof(self, proof: Proof, seconds: float = np.nan) -> None:
         """Add branch and bound's bound and its best configuration."""
         effort: dict[str, Any] = {"nodes": len(proof.nodes), "seconds": seconds}
-        self.add("proven", PROOF, proof.nodes, strength=proof.bound, status=proof.status, **effort)
+        # A tree that branches on the output is followed by the direction that defines it.
+        tree = proof.nodes if proof.direction is None else (*proof.nodes, proof.direction)
+        self.add("proven", PROOF, tree, strength=proof.bound, status=proof.status, **effort)
         if proof.design is not None:
             self.add_design("B&B", proof.design)

@@ -15,6 +15,7 @@ from coherbound.bounds.spectral import scattering_concentration_bound
 from coherbound.files.matrices import load_coherency
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.fields import check_finite
 from coherbound.plumbing.storage import digest
 from coherbound.problem import Problem
 from coherbound.proofs import proof
@@ -105,7 +106,7 @@ class CaseChecker:
             raise Fault("the fit has another accuracy")
 
     def _check_proof(self, row: Row) -> None:
-        nodes = self._sound_evidence(row)
+        nodes, _ = _tree(self._sound_evidence(row))
         _check_equal(row["strength"], tree_bound(nodes, self._problem.model.n_elements))
         if row["nodes"] != len(nodes):
             raise Fault(f"its tree has {len(nodes)} nodes")
@@ -164,12 +165,20 @@ class CaseChecker:
     def _holds(self, kind: str, backing: Any) -> bool:
         problem = self._problem
         if kind == kinds.PROOF:
-            return nodes_hold(backing, problem)
+            nodes, direction = _tree(backing)
+            return nodes_hold(nodes, problem, direction=direction)
         if kind == kinds.SCALED:  # Eq. (24) bounds the input λ_max·I, which concentrates no less
             brightest = scattering_concentration_bound(problem.c_in)
             problem = replace(problem, c_in=brightest * np.eye(problem.model.n_inputs))
         quantity = _QUANTITIES.get(kind, "strength")
         return all(proves(certificate, quantity, problem) for certificate in backing)
+
+
+def _tree(backing: Any) -> tuple[Any, Array | None]:
+    """Return a proof's nodes, and the direction of its output if that follows them."""
+    if len(backing) and isinstance(backing[-1], np.ndarray):
+        return backing[:-1], check_finite("direction", backing[-1])
+    return backing, None
 
 
 def _check_blanks(row: Row) -> None:
