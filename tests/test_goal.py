@@ -31,7 +31,8 @@ def test_no_function_that_takes_a_bound_or_a_design_is_left_out():
         for parameter in inspect.signature(function).parameters.values()
         if re.search(r"\b(Bound|Design)\b", str(parameter.annotation))
     }
-    assert taking == {*FROM_A_BOUND, cb.polish, cb.pareto_bound, cb.bound_with_fit_error}
+    others = cb.polish, cb.find_common_design, cb.pareto_bound, cb.bound_with_fit_error
+    assert taking == {*FROM_A_BOUND, *others}
 
 
 def bounds_on_all_goals(case, relaxation):
@@ -65,6 +66,8 @@ def checked_answer(function, given, bound, quantity):
 def test_every_answer_has_the_bounds_quantity_and_threshold(seed):
     case = system(seed)
     for bound, quantity in bounds_on_all_goals(case, ("paper", "tight")[seed % 2]):
+        common = checked_answer(lambda b: cb.find_common_design([b, b])[1], bound, bound, quantity)
+        assert common.meets_threshold
         for function in FROM_A_BOUND:
             design = checked_answer(function, bound, bound, quantity)
             polished = checked_answer(cb.polish, design, bound, quantity)
