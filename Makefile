@@ -33,7 +33,7 @@ lint: $(READY)
 	$(BIN)/mypy
 
 lab: $(READY)
-	$(BIN)/jupyter lab --ServerApp.root_dir=. notebooks/01_system_model.ipynb $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
+	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/01_system_model.ipynb $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
 
 html: $(READY)  ## the notebooks as pages, and a reference of the public functions
 	$(INSTALL) -e ".[docs]"
