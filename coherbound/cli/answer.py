@@ -188,7 +188,13 @@ def _level(value: float, write: Callable[[float, str], str] = format) -> str:
     return linear if decibels is None else f"{linear} ({write(decibels, '.3f')} dB)"
 
 
-def _question(row: dict[str, Any]) -> dict[str, str]:
+def states_line(states: list[int]) -> str:
+    """Return a row's states as digits, with their meaning."""
+    return "".join(map(str, states)) + " (0 is alpha, 1 is beta)"
+
+
+def question_lines(row: dict[str, Any]) -> dict[str, str]:
+    """Return the input and, if there is one, the target."""
     return {name: row[name] for name in ("input", "target") if row[name]}
 
 
@@ -228,7 +234,7 @@ def _design_lines(row: dict[str, Any], goal: Goal) -> dict[str, str]:
 def as_lines(row: dict[str, Any], model: cb.Model, goal: Goal) -> list[str]:
     """Return one `as_row` as labelled lines."""
     lines = {} if model.frequency is None else {"frequency": format_frequency(model.frequency)}
-    lines |= _question(row)
+    lines |= question_lines(row)
     bound, achieved, gap = levels(row, goal)
     is_fit, has_design = model.accuracy is not None, row["achieved"] is not None
     lines["bound"] = f"{bound} for the fitted model" if is_fit else bound
@@ -241,7 +247,7 @@ def as_lines(row: dict[str, Any], model: cb.Model, goal: Goal) -> list[str]:
     lines |= _advice([row])
     lines |= model.terminations | _fit_lines(row, model)
     if has_design:
-        lines["states"] = "".join(map(str, row["states"])) + " (0 is alpha, 1 is beta)"
+        lines["states"] = states_line(row["states"])
     if is_fit and has_design:
         lines["next"] = NEXT_STEP
     return labelled(lines)
@@ -268,7 +274,7 @@ def sweep_lines(rows: list[dict[str, Any]], models: list[cb.Model], goal: Goal) 
         states = "".join(map(str, row["states"] or "-"))
         table.append([format_frequency(row["frequency_hz"]), *levels(row, goal), states])
     lines = ["{:<17}{:<28}{:<28}{:<33}{}".format(*cells) for cells in table]
-    shared = {"note": SWEEP_NOTE} | _question(rows[0])
+    shared = {"note": SWEEP_NOTE} | question_lines(rows[0])
     unverified = [format_frequency(row["frequency_hz"]) for row in rows if not row["verified"]]
     shared["certificate"] = (
         f"NOT verified at {listed(unverified)}" if unverified else "all verified"

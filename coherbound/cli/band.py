@@ -7,11 +7,12 @@ import coherbound as cb
 from coherbound.bounds.goal import Goal
 from coherbound.cli.answer import (
     CHECKS,
-    as_row,
     design_row,
     labelled,
     levels,
+    question_lines,
     shared_lines,
+    states_line,
     written,
 )
 from coherbound.cli.solve import Answer, Question, prove_within
@@ -77,9 +78,10 @@ def _lower_the_ceiling(answers: list[Answer], question: Question) -> None:
             raise KeyboardInterrupt
 
 
-def band_row(answers: list[Answer], options: Namespace) -> dict[str, Any]:
+def band_row(
+    rows: list[dict[str, Any]], answers: list[Answer], options: Namespace
+) -> dict[str, Any]:
     """Return what --json prints: the row of the lowest bound, with the setting at its worst."""
-    rows = [as_row(answer, options) for answer in answers]
     lowest = min(rows, key=lambda row: row["bound"])
     checks = [row["verified"] for row in rows]
     row: dict[str, Any] = lowest | {
@@ -119,7 +121,7 @@ def band_lines(row: dict[str, Any], models: list[cb.Model], goal: Goal) -> list[
         lines["band"] = f"{ends}, {len(models)} frequencies with one setting (beyond the paper)"
     elif models[0].frequency is not None:
         lines["frequency"] = format_frequency(models[0].frequency)
-    lines |= {name: row[name] for name in ("input", "target") if row[name]}
+    lines |= question_lines(row)
 
     def at(key: str) -> str:
         return f" at {format_frequency(row[key])}" if is_band and row[key] is not None else ""
@@ -151,7 +153,7 @@ def band_lines(row: dict[str, Any], models: list[cb.Model], goal: Goal) -> list[
             lines["still open"] = _LOOSE
     lines |= shared_lines(row, models, goal)
     if states := (miss or row)["states"]:
-        lines["states"] = "".join(map(str, states)) + " (0 is alpha, 1 is beta)"
+        lines["states"] = states_line(states)
     return labelled(lines)
 
 

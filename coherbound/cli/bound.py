@@ -120,7 +120,7 @@ def _report(answers: list[Answer], of_the_fit: dict[str, Any], question: Questio
     heading = one_line(f"{models[0].caption}: {rows[0]['quantity']}{goal.condition}")
     content: object
     if _has_one_setting(options):
-        content = row = band_row(answers, options) | of_the_fit
+        content = row = band_row(rows, answers, options)
         lines = band_lines(row, models, goal)
     elif options.sweep:
         content, lines = rows, sweep_lines(rows, models, goal)

@@ -77,15 +77,12 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     return Design.evaluate(problem, _states(np.array(best_index), problem.model.n_elements), "ES")
 
 
-def best_by_enumeration(
-    problem: Problem, goal: Goal, pattern: Array | None = None, cheaper: Problem | None = None
-) -> States:
+def best_by_enumeration(problem: Problem, goal: Goal, pattern: Array, cheaper: Problem) -> States:
     """Return the best configuration that meets the threshold or, if none does, the closest.
 
-    With a `pattern`, shape (N_S,), only the configurations that match it are tried. The fast
-    updates may use a `cheaper` problem, in which each configuration has the same score.
+    Only the configurations that match `pattern`, shape (N_S,), are tried. The fast updates use the
+    `cheaper` problem, in which each configuration has the same score.
     """
-    pattern = np.full(problem.model.n_elements, FREE) if pattern is None else pattern
     return _best_of(
         _all_measures(problem, goal.measure, pattern, cheaper), [problem], goal, pattern
     )
