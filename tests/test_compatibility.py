@@ -13,13 +13,16 @@ import coherbound as cb
 from coherbound.cli.commands import _parser
 from samples import ROOT
 
-FIRST, LATEST = (
+FIRST, EARLIER, LATEST = (
     json.loads((ROOT / f"tests/data/api_{release}.json").read_text())
-    for release in ("0_1_0", "0_4_0")
+    for release in ("0_1_0", "0_4_0", "0_5_0")
 )
+FORMAT_5 = ROOT / "tests/data/format_5"
 
 
-@pytest.mark.parametrize("names", [FIRST, LATEST["names"]], ids=["0.1.0", "0.4.0"])
+@pytest.mark.parametrize(
+    "names", [FIRST, EARLIER["names"], LATEST["names"]], ids=["0.1.0", "0.4.0", "0.5.0"]
+)
 def test_what_was_exported_is_still_there_with_its_arguments(names):
     for path, parameters in names.items():
         found = pkgutil.resolve_name(path)
@@ -48,6 +51,13 @@ def test_every_notebook_parameter_keeps_its_default():
     for name, defaults in LATEST["parameters"].items():
         now = papermill.inspect_notebook(str(ROOT / f"notebooks/{name}.ipynb"))
         assert {key: now[key]["default"] for key in defaults} == defaults
+
+
+@pytest.mark.parametrize("words", LATEST["json_keys"])
+def test_the_answer_keeps_its_json_keys(cli, words):
+    card = ROOT / "data/example/band.toml", "--elements", "9-12", "--c-in", "PC"
+    answer = json.loads(cli("bound", *card, *words.split(), "--json")[1])
+    assert set(LATEST["json_keys"][words]) <= set(answer[0] if words == "--sweep" else answer)
 
 
 def test_format_1_opens_whole():
@@ -100,3 +110,24 @@ def test_format_4_opens_whole():
     assert values == pytest.approx([0.0684895, 0.623125, 0.239319, 0.00837375], rel=1e-5)
     on_a_port = stored["bounds"][3].problem
     assert (on_a_port.output_port, on_a_port.target.shape) == (66, (70, 70))
+
+
+def test_format_5_opens_whole():
+    stored = cb.load(path := FORMAT_5 / "results.npz")
+    report = cb.studies.verify(path)
+    assert (report.ok, report.checked, stored["model"].name) == (True, 6, "format 5")
+    with_cuts, uncoupled = stored["proofs"]
+    assert with_cuts.direction is not None and with_cuts.status == uncoupled.status == "proven"
+    assert (stored["design"].threshold, stored["miss"].meets_threshold) == (0.3, False)
+    assert stored["bound"].problem.target.diagonal().real == pytest.approx([2 / 3, 0, 1 / 3, 0])
+
+
+def test_what_the_command_line_saved_in_format_5_opens_whole():
+    counts = {"bound": 1, "sweep": 11, "states": 2, "band": 6, "proven_band": 18}
+    for name, count in counts.items():
+        report = cb.studies.verify(FORMAT_5 / f"{name}.npz")
+        assert (report.ok, report.checked) == (True, count)
+    assert cb.load(FORMAT_5 / "bound.npz").design.bits == "1111"
+    assert cb.load(FORMAT_5 / "sweep.npz")[4].design.bits == "1100"
+    assert [design.bits for design in cb.load(FORMAT_5 / "band.npz")["designs"]] == ["1101"] * 3
+    assert isinstance(cb.load(FORMAT_5 / "proven_band.npz")["bounds"][7], cb.Proof)
