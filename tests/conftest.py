@@ -1,5 +1,6 @@
 import shutil
 import time
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -9,6 +10,16 @@ from coherbound.plumbing import deadline
 from coherbound.proofs import reduction, tree
 from coherbound.search.design import Design
 from samples import ROOT
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses by the marks
+def pytest_collection_modifyitems(items):
+    seen = Counter()
+    for item in items:
+        if item.get_closest_marker("mostly_slow"):
+            if seen[item.function] % 8:
+                item.add_marker(pytest.mark.slow)
+            seen[item.function] += 1
 
 
 @pytest.fixture

@@ -33,6 +33,7 @@ def every_bound(model, c_in, target, **options):
     ]
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_synthesis_bound_is_below_enumeration(family, seed):
@@ -55,6 +56,7 @@ def test_no_synthesis_bound_is_below_enumeration(family, seed):
     assert tight.value <= cb.rank_fidelity_bound(*case[1:])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_power_bound_is_below_enumeration(family, seed):
@@ -77,6 +79,7 @@ def test_no_power_bound_is_below_enumeration(family, seed):
     assert all(bound.verify() for bound in (paper, tight, loose, factor, total, bright))
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("relaxation", ["paper", "tight"])
 def test_bounds_do_not_depend_on_the_gauge(seed, relaxation):

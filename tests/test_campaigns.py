@@ -33,6 +33,7 @@ def written(tmp_path_factory):
     return made
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("name", CASES)
 def test_each_campaign_gives_its_optimum_or_says_why_not(written, name, cli, monkeypatch):
     case = written.rows[CASES.index(name)]

@@ -57,6 +57,7 @@ def test_tightest_and_proofs_for_a_target(cli):
 TARGET = *SMALL, "--c-in", "PC", "--target", "IC"
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("prove", [(), ("--prove", 60)])
 @pytest.mark.parametrize("has_threshold", [False, True])
 @pytest.mark.parametrize("quantity", ["strength", "fidelity"])
@@ -79,6 +80,7 @@ def test_all_four_problems_are_answered(cli, tmp_path, quantity, has_threshold, 
     assert ("--prove" in text) == ("the relaxation converged" in text) == (not prove)
 
 
+@pytest.mark.slow
 def test_a_threshold_that_is_not_met_has_no_achieved_value(cli):
     card = "bound", ROOT / "data/example/ris.toml", "--c-in", "PC", "--target", "IC"
     for options, status, words in (
@@ -415,6 +417,7 @@ def test_ctrl_c_in_a_sweep_keeps_the_finished_frequencies(cli, tmp_path, monkeyp
     assert cb.studies.verify(tmp_path / "x.npz").checked >= points
 
 
+@pytest.mark.slow
 def test_an_unfinished_proof_keeps_its_design_under_the_tightest_bound(cli, tmp_path):
     case = cb.load_model(CARD[1]), cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC")
     options = *CARD, "--target", "IC", "--prove", 0, "--relaxation", "tightest", "--min-fidelity"

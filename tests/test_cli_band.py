@@ -36,6 +36,7 @@ def test_the_example_is_the_seeded_cavity_and_its_centre_design_fails_at_both_ed
     assert max(centre[0], centre[-1]) < 0.75 * best and MODELS[0].simulated
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("more", [(), ("--prove", 30), ("--relaxation", "tight")])
 def test_the_band_gets_the_best_single_setting(cli, tmp_path, more):
     files = "--save", tmp_path / "band.npz", "--plot", tmp_path / "band.svg"

@@ -18,6 +18,7 @@ PC = cb.concentration_scenario("PC")
 ROWS = json.loads((ROOT / "tests/data/band.json").read_text())
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("row", ROWS, ids=lambda row: "{elements} {seed}".format(**row))
 def test_the_reference_bands(row):
     models = swept.models(row["elements"], row["seed"], row["span"])
@@ -49,6 +50,7 @@ def method(request, monkeypatch):
     return request.param
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("quantity", BOUNDS)
 @pytest.mark.parametrize("seed", SEEDS)
 def test_thresholds_hold_in_every_model(seed, quantity, method):
@@ -74,6 +76,7 @@ def test_thresholds_hold_in_every_model(seed, quantity, method):
         assert caught.value.is_proven == (method == "ES" or is_ruled_out)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_powers_at_different_ports_and_in_total(seed, method):
     cases = neighbours(seed)

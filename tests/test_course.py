@@ -69,6 +69,7 @@ def test_no_handout_holds_a_solutions_code(cli, tmp_path):
         assert computed and not in_check & set(map(shape, computed)), path.name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [(), ("--html",)])
 def test_handouts_are_the_same_after_the_exercises_were_solved(cli, tmp_path, source, kind):
     cli("notebooks", tmp_path / "before", "--no-solutions", *kind)

@@ -52,6 +52,7 @@ def assert_agrees(case, threshold, values):
     return proof
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("direct_path", [1, 0])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_proofs_with_cuts_agree_with_enumeration(deep, seed, direct_path):
@@ -125,6 +126,7 @@ def test_sorting_by_phase_is_exact(seed):
     assert best_by_sorting(model) == pytest.approx(best.value, rel=1e-12)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("elements", "direct"),
     [(80, 0), (120, 0.3), (150, 0), pytest.param(400, 0, marks=pytest.mark.slow)],
@@ -179,6 +181,7 @@ def test_an_interrupted_proof_with_cuts_is_saved_and_verified(tmp_path):
     assert proof.bound > cb.prove_concentration(model, PC).value
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("study", ["proofs", "fig2_tight"])
 def test_a_results_folder_keeps_all_that_a_proof_with_cuts_needs(tmp_path, study):
     options = {"models": "blocked", "sizes": 100, "inputs": "PC", "output_dir": tmp_path}

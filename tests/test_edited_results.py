@@ -201,6 +201,7 @@ def outcome(result, path, new):
     return "true"
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("FUZZ_SEEDS", 3))))
 def test_no_edit_of_any_field_verifies_something_false(seed):
@@ -344,6 +345,7 @@ def test_a_moved_cut_fails(tmp_path):
             assert not passes(partial(with_nodes, proof, change), folder)
 
 
+@pytest.mark.slow
 def test_a_missing_region_fails():
     proof = cut_proof()
     for k, node in enumerate(proof.nodes):

@@ -16,6 +16,7 @@ from samples import ROOT, all_states, random_model, threshold_case
 pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped early")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_designs_agree_with_enumeration(monkeypatch, seed):
     case = system(seed)
@@ -66,6 +67,7 @@ def test_the_example_card_at_a_threshold(tmp_path):
     assert cb.studies.verify(tmp_path / "saved.npz").checked == 2
 
 
+@pytest.mark.slow
 def test_a_missed_threshold_says_whether_it_is_out_of_reach():
     with pytest.raises(
         cb.ThresholdError, match=r"not ruled out.* 0.6912;.*prove_strength"
@@ -88,6 +90,7 @@ def _rows():
         yield pytest.param(row, id=str(number), marks=[] if number < 16 else [pytest.mark.slow])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("row", list(_rows()))
 def test_designs_reach_the_best_known_values(row):
     bound = BOUNDS[row["maximize"]](*threshold_case(row), row["threshold"], tolerance=1e-4)

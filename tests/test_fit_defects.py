@@ -43,6 +43,7 @@ def clean():
     return cb.fit_model(STATES, CHANNELS, simulated=True)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(8))
 def test_any_mix_of_defects_is_mended_and_the_estimate_covers_the_truth(seed):
     model, rng = cb.simulate_cavity(10, seed), np.random.default_rng(seed)
@@ -101,6 +102,7 @@ def test_a_step_is_placed_at_its_row(factor):
     assert any(abs(step - 150) <= 1 for step in fit.drift.steps)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("value", [0, 9.91e37, 1e300, 1e-300])
 def test_blank_and_overloaded_rows_reach_the_user_as_rows(value):
     channels, rows = CHANNELS.copy(), [0, 50, 51, 52, 53, 54, 55, 56, 57, 199]

@@ -70,6 +70,7 @@ def test_a_falling_gain_raises_nothing():
     assert estimate.value >= best_concentration(model, IC)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 def test_no_kept_row_and_no_true_state_passes_the_estimate(clean, seed):
     rng = np.random.default_rng(seed)

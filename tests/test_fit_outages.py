@@ -56,6 +56,7 @@ SEVERE = (
 )  # fmt: skip
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(int(os.environ.get("MISHAPS", 12))))
 def test_no_mix_of_defects_crashes_a_fit_or_misleads_in_silence(seed):
     rng = np.random.default_rng([seed, 6])

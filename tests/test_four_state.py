@@ -41,6 +41,7 @@ def test_optima_are_those_of_brute_force(loads, order):
         assert cb.propagate(built, c_in)[0, 0].real == pytest.approx(best, rel=1e-10)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 @pytest.mark.parametrize("family", ["plain", "asymmetric", "gain 1e-6", "one port"])
 def test_no_bound_is_below_any_choice_of_loads(family, seed):
@@ -71,6 +72,7 @@ def test_the_order_of_the_loads_changes_no_bit_of_the_model():
         np.testing.assert_array_equal(cells.loads[cells.codes], first.loads[first.codes])
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("loads", [IDEAL, IDEAL[[0, 1, 3, 2]], LOSSY, LOSSY[:3]])
 @pytest.mark.parametrize("system", ["cavity", "rich"])
 def test_the_tight_bound_is_near_the_best_design(system, loads):
@@ -128,6 +130,7 @@ def test_measured_cells_are_fitted_as_two_columns_of_bits():
     assert fitted == pytest.approx(true, rel=0.01)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", [0, 1])  # plain cells give a bound of 1.17, and none at all
 def test_a_passive_network_with_little_loss_gets_a_bound_below_the_input_power(seed):
     rng = np.random.default_rng(seed)

@@ -62,6 +62,7 @@ def checked_answer(function, given, bound, quantity):
     return design
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", SEEDS)
 def test_every_answer_has_the_bounds_quantity_and_threshold(seed):
     case = system(seed)

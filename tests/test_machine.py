@@ -74,6 +74,7 @@ def test_a_rename_that_windows_refuses_for_a_moment_is_tried_again(tmp_path, mon
     assert (cb.load(tmp_path / "m.npz"), len(list(tmp_path.iterdir()))) == (2.5, 1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_a_console_without_greek_still_tells_the_loads_apart(tmp_path, encoding):
     cb.save(replace(cb.load_model(ROOT / "data/example/ris.toml"), name="天线"), tmp_path / "m.npz")
@@ -185,6 +186,7 @@ def test_a_progress_line_that_fails_does_not_end_the_work(monkeypatch, style):
     assert cb.prove_concentration(random_model(0), np.eye(3), progress=True).status == "proven"
 
 
+@pytest.mark.slow
 @needs_signals
 @pytest.mark.parametrize("sink", ["closed pipe", "/dev/full"])
 def test_a_proof_is_saved_although_nobody_reads_the_progress(tmp_path, sink):

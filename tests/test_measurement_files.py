@@ -171,6 +171,7 @@ def test_bad_tables_get_one_sentence(sweeps, tmp_path, text, message):
         cb.load_measurements(tmp_path / "s.csv", sweeps, **PORTS)
 
 
+@pytest.mark.slow
 def test_from_touchstone_files_to_a_bound_and_the_figures(cli, sweeps, tmp_path):
     (states := tmp_path / "bench.csv").write_text(TABLES["plain"])
     options = [word for key, value in PORTS.items() for word in (f"--{key}", value)]

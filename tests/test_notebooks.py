@@ -134,6 +134,7 @@ def test_each_figure_is_explained(path):
             assert after.source.startswith("**What to see.**")
 
 
+@pytest.mark.mostly_slow
 @each_notebook
 def test_solutions_print_what_they_show(path, tmp_path):
     """The parameters name the smallest possible hardware, which no solution may depend on."""

@@ -12,6 +12,7 @@ from samples import (
 pytestmark = pytest.mark.filterwarnings("ignore:The frontier is valid")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(3))
 @pytest.mark.parametrize("family", FAMILIES)
 def test_no_configuration_lies_above_the_frontier(family, seed):

@@ -43,6 +43,7 @@ def hard(seed, elements=20):
     return model, np.eye(3), cb.exhaustive_search(cb.Problem.concentration(model, np.eye(3))).value
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("seed", range(4))
 def test_the_bound_is_valid_wherever_the_search_stops(deep, seed):
     model, c_in, best = hard(seed)
@@ -137,6 +138,7 @@ def test_a_tree_for_a_coherent_target_proves_nothing_about_another(deep):
 pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped early")
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("lifting", ["real", "complex"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_proofs_agree_with_enumeration(deep, monkeypatch, seed, lifting):
@@ -174,6 +176,7 @@ def test_conditional_bounds_hold_at_a_threshold(seed):
     assert lowered
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("quantity", BOUNDS)
 @pytest.mark.parametrize("seed", [1, 2, 5])
 def test_an_unfinished_proof_is_no_worse_than_the_tight_bound(deep, seed, quantity):
@@ -215,6 +218,7 @@ def near_a_pole(seed, distance):
     return model, random_coherency(rng, 3, (2, 1, 3)[seed % 3]), random_coherency(rng, 3, 2)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize("depth", ["enumerated", "deep"])
 @pytest.mark.parametrize("seed", SEEDS)
 def test_no_proof_is_false_near_a_pole(request, seed, depth):

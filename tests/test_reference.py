@@ -47,6 +47,7 @@ def _with_each_solver():
         yield pytest.param(*case.values, "scs", 1e-3, id=f"{case.id}-scs", marks=slow)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("bound", "values", "solver", "tolerance"), list(_with_each_solver()))
 def test_paper_values(bound, values, solver, tolerance):
     result = bound(solver=solver)

@@ -92,6 +92,7 @@ def test_writers_at_the_same_time_lose_no_hash(tmp_path):
             assert [path.name for path in written] == names
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:This run replaces")
 def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch):
     def compute(study, model):

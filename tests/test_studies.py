@@ -65,6 +65,7 @@ def test_only_the_paper_preset_caches_by_default():
     assert Run.from_parameters("paper").cache is not None
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Cut to 2")
 def test_any_ports_and_any_name(tmp_path):
     name = r"=50% $\oops_ & <b>|"
@@ -89,6 +90,7 @@ def test_any_ports_and_any_name(tmp_path):
     assert studies.verify(tmp_path).ok
 
 
+@pytest.mark.slow
 def test_table_1_and_figure_3_share_their_solves(tmp_path, monkeypatch):
     run = Run.from_parameters(models="rich", sizes=4, output_dir=tmp_path, cache=tmp_path / "cache")
     fig3 = studies.compute("fig3", run)
@@ -109,6 +111,7 @@ def undisturbed(tmp_path_factory):
     return (folder / "fig2.csv").read_bytes()
 
 
+@pytest.mark.slow
 @needs_blas_control
 def test_results_do_not_depend_on_the_workers(tmp_path):
     """Workers get one BLAS thread each; at 100 elements, more threads would change the digits."""
@@ -129,6 +132,7 @@ def test_ctrl_c_in_the_study_of_fits_stores_nothing(tmp_path, monkeypatch):
     assert not list(tmp_path.glob("*.csv"))
 
 
+@pytest.mark.slow
 @needs_signals
 def test_a_killed_run_resumes(tmp_path, undisturbed):
     options = GRID | {"output_dir": str(tmp_path), "cache": str(tmp_path / "cache"), "workers": 2}
@@ -156,6 +160,7 @@ def test_a_cluster_with_one_thread_does_the_work(tmp_path, monkeypatch):
     assert studies.verify(tmp_path).ok
 
 
+@pytest.mark.slow
 @needs_signals
 def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
     distributed = pytest.importorskip("distributed")
@@ -179,6 +184,7 @@ def test_a_dask_cluster_survives_a_killed_worker(tmp_path, undisturbed):
     assert (tmp_path / "fig2.csv").read_bytes() == undisturbed
 
 
+@pytest.mark.slow
 def test_the_ladder_gives_the_paper_all_that_is_its_own(tmp_path):
     cb.save(model := cb.simulate_cavity(8), tmp_path / "cavity.npz")
     run = studies.Run.from_parameters(

@@ -33,6 +33,7 @@ def family_cases():
         yield pytest.param(family, *RANKS[number % len(RANKS)], id=family)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("family", "k", "j"), [*family_cases(), *(("plain", *r) for r in RANKS[1:])]
 )
@@ -50,6 +51,7 @@ def test_each_relaxation_lies_between_enumeration_and_the_one_before(family, k, 
         assert tightest.verify()
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(("k", "j"), RANKS[:3])
 def test_the_frontiers_nest_and_hold_between_their_points(k, j):
     case = make_case(cb.simulate_cavity(5, seed=1), k, j)

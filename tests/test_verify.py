@@ -58,6 +58,7 @@ def test_a_moved_folder_passes_without_a_solver(out, cli, monkeypatch):
     assert "not checked: proofs.csv: run times" in printed
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("file", "series", "column"),
     [
@@ -82,6 +83,7 @@ def test_a_lowered_number_fails(out, cli, file, series, column):
     assert f"MISMATCH {file} line" in printed
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("file", "series", "column", "claim"),
     [
@@ -173,6 +175,7 @@ def rewrite(out, study, table):
     return "\n".join(studies.verify(out).mismatches)
 
 
+@pytest.mark.mostly_slow
 @pytest.mark.parametrize(
     ("study", "series", "column", "value", "message"),
     [
