@@ -9,12 +9,18 @@ from numpy.typing import ArrayLike
 from scipy.linalg.lapack import zpstrf
 
 from coherbound.errors import InputError, warn
-from coherbound.plumbing.arrays import Array, complex_array, dagger, hermitian_part, power
+from coherbound.plumbing.arrays import (
+    Array,
+    complex_array,
+    dagger,
+    hermitian_part,
+    power,
+    without_spare_axes,
+)
 
 # All relative to the total power.
-_RELATIVE_ROUNDING = (
-    1e-13  # floating-point rounding, also relative to the ports that a mode lives on
-)
+_RELATIVE_ROUNDING = 1e-13  # also relative to the ports that a mode lives on
+_UNIT_TRACE = 1e-14  # what rounding leaves of the trace's distance from 1 after scaling
 _SILENT = 1e-10  # a repair that is not worth a warning
 _TYPED = 1e-2  # what typing a unit-trace matrix to two decimals can do
 _DEGENERATE = 1e-6  # eigenvalues so close that LAPACK's choice of eigenvectors is not portable
@@ -49,7 +55,7 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
     """
     if isinstance(matrix, str | os.PathLike):
         raise InputError(f"{name} must be a matrix; load_coherency({str(matrix)!r}) gives one.")
-    c = complex_array(matrix, name)
+    c = without_spare_axes(complex_array(matrix, name))
     if c.ndim != 2 or c.shape[0] != c.shape[1] or c.size == 0:
         raise InputError(
             f"{name} must be a square matrix; got shape {c.shape}. "
@@ -352,7 +358,7 @@ def estimate_coherency(samples: ArrayLike) -> Array:
     array([[1., 0.],
            [0., 1.]])
     """
-    a = complex_array(samples, "samples")
+    a = without_spare_axes(complex_array(samples, "samples"))
     if a.ndim != 2 or a.size == 0:
         raise InputError(
             f"samples needs one row a snapshot and one column a port; got shape {a.shape}."

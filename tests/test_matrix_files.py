@@ -4,6 +4,7 @@ import pytest
 from scipy.io import savemat
 
 import coherbound as cb
+from samples import random_coherency
 
 C = np.array([[0.6, 0.25 - 0.125j], [0.25 + 0.125j, 0.4]])
 MATLAB = "0.6+0i,0.25-0.125i\n0.25+0.125i,0.4+0i\n"
@@ -67,3 +68,13 @@ def test_ambiguous_text_is_named(tmp_path, text, message):
     (path := tmp_path / "c.csv").write_text(text)
     with pytest.raises(cb.InputError, match=message):
         cb.load_coherency(path)
+
+
+@pytest.mark.parametrize("shape", [(1, 3, 3), (3, 3, 1), (1, 1, 3, 3)])
+def test_a_matrix_may_have_spare_axes(shape, tmp_path):
+    matrix = random_coherency(np.random.default_rng(0), 3, 2)
+    np.save(tmp_path / "c.npy", matrix.reshape(shape))
+    for source in (tmp_path / "c.npy", matrix.reshape(shape)):
+        np.testing.assert_allclose(cb.load_coherency(source, 3), matrix, atol=1e-15)
+    with pytest.raises(cb.InputError, match="square"):
+        cb.load_coherency(np.array([matrix, matrix]))

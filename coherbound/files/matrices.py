@@ -12,7 +12,7 @@ from coherbound.coherency import as_coherency
 from coherbound.errors import InputError, check_choice, suggestion
 from coherbound.files import variables
 from coherbound.files.delimited import read_delimited
-from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.arrays import Array, without_spare_axes
 from coherbound.plumbing.resources import locate, where_searched
 from coherbound.scenarios import SCENARIOS, concentration_scenario, synthesis_scenario
 
@@ -115,6 +115,7 @@ def load_matrix(path: str | os.PathLike[str]) -> Array:
             f"{file.name}:C."
         )
     (matrix,) = matrices.values()
+    matrix = without_spare_axes(matrix)
     if matrix.ndim > 2:
         raise InputError(f"{file} holds an array of shape {matrix.shape}; save one matrix.")
     return np.atleast_2d(matrix).astype(complex)

@@ -37,6 +37,13 @@ def power(field: Array, axis: int | tuple[int, ...] = (-2, -1)) -> Array:
     return result
 
 
+def without_spare_axes(array: Array) -> Array:
+    """Drop axes of length 1 until two axes are left, as from a sweep with one frequency."""
+    while array.ndim > 2 and 1 in array.shape:
+        array = array.squeeze(array.shape.index(1))
+    return array
+
+
 def generator(seed: int) -> np.random.Generator:
     """Return the random stream of `seed`."""
     return np.random.default_rng(check_count("seed", seed, 0))
