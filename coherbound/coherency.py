@@ -99,8 +99,20 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
 def as_target(target: ArrayLike, ports: int | None = None) -> Array:
     """Check a target coherency matrix and scale it to unit trace, as Sec. IV defines it."""
     rho = as_coherency(target, ports, "target")
-    result: Array = rho / rho.trace().real
+    trace = rho.trace().real
+    # Scaling a problem's target again must not change its last digits.
+    if abs(trace - 1) <= _UNIT_TRACE:
+        return rho
+    result: Array = rho / trace
     return result
+
+
+def is_same_matrix(first: Array, second: Array) -> bool:
+    """Whether two coherency matrices differ only by rounding, relative to each entry's ports."""
+    if first.shape != second.shape:
+        return False
+    size = np.sqrt(np.abs(first.diagonal()))
+    return bool((np.abs(first - second) <= _RELATIVE_ROUNDING * np.outer(size, size)).all())
 
 
 def coherent_modes(matrix: ArrayLike) -> Array:

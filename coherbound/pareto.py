@@ -256,7 +256,9 @@ def pareto_bound(
         raise InputError("known holds a result for another model, input or target; leave it out.")
     if not all(r.goal.kind.needs_target for r in known if isinstance(r, Bound)):
         raise InputError("known holds a bound that is not on U or F; leave it out.")
-    solved = [Solved(r.certificate, optimizer=r.optimizer) for r in known if isinstance(r, Bound)]
+    # A certificate for a problem that differs by rounding nearly always holds for this one too.
+    bounds = [r for r in known if isinstance(r, Bound) and r.certificate.holds(problem)]
+    solved = [Solved(bound.certificate, optimizer=bound.optimizer) for bound in bounds]
     # The paper's frontier is always traced first, so that a tighter one can never lie above it.
     solved += simple_caps(problem, settings)
     gap = _trace(Sweep(problem, paper), settings, tolerance, solved)
@@ -269,7 +271,11 @@ def pareto_bound(
     edges = outer_corners([s.certificate for s in solved if s.certificate])[0]
     if edges[-1].slope > 0:
         raise no_certificate(problem)
-    designs = [result for result in known if isinstance(result, Design)]
+    designs = [
+        Design.for_goal(problem, result.states, result.method, result.goal)
+        for result in known
+        if isinstance(result, Design)
+    ]
     if search:
         designs += _search(problem, solved, methods[-1], edges[-1].level, seed)
     return Frontier(problem, tuple(edges), _undominated(designs), gap)

@@ -2,21 +2,28 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.coherency import as_coherency, as_target, coherent_modes, field_metrics
+from coherbound.coherency import (
+    as_coherency,
+    as_target,
+    coherent_modes,
+    field_metrics,
+    is_same_matrix,
+)
 from coherbound.errors import InputError, brief, warn
 from coherbound.model import Model
 from coherbound.model.checks import indices
+from coherbound.model.network import is_same_model
 from coherbound.model.target import Target, on_one_port
 from coherbound.plumbing.arrays import Array, dagger
 from coherbound.plumbing.fields import read_only, set_fields
-from coherbound.plumbing.storage import digest, storable
+from coherbound.plumbing.storage import storable
 
 
 class _TargetField:
@@ -139,14 +146,14 @@ class Problem:
         """Whether the input or the target has one mode, so that U is quadratic in the waves."""
         return 1 in (self.modes.shape[1], self.target_modes.shape[1])
 
-    @cached_property
-    def _fingerprint(self) -> str:
-        # A model that was saved before format 4 does not know its file's ports.
-        return digest([replace(self.model, ports=None), self.c_in, self._target])
-
     def is_same_as(self, other: Problem) -> bool:
-        """Whether `other` has the very same model, input and target."""
-        return self is other or self._fingerprint == other._fingerprint
+        """Whether `other` has the same model, input and target, up to rounding."""
+        return self is other or (
+            is_same_model(self.model, other.model) and self._has_matrices_of(other)
+        )
+
+    def _has_matrices_of(self, other: Problem) -> bool:
+        return is_same_matrix(self.c_in, other.c_in) and self._target.is_same_as(other._target)
 
     def fields(self, states: ArrayLike) -> Array:
         """Return H L, each coherent mode's output by Eq. (2), of shape (..., N_R, K)."""

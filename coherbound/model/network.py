@@ -19,6 +19,7 @@ from coherbound.plumbing.storage import storable
 
 # A response this many times its drive has lost all but two or three digits to rounding.
 _RESONANT_GAIN = 1e13
+_SAME = 1e-12  # relative to the largest entry of a block
 _BATCH_ENTRIES = 2**21
 
 
@@ -312,8 +313,22 @@ class Model(Summarised):
         return rows
 
 
+def is_same_model(first: Model, second: Model) -> bool:
+    """Whether two models have one label and one frequency, and differ only by rounding.
+
+    Selecting elements or converting a Z matrix is a solve, whose last digits depend on the machine.
+    """
+    if (first.label, first.frequency) != (second.label, second.frequency):
+        return False
+    blocks = [(m.h0, m.a, m.gamma, m.b, *m.load_pair()) for m in (first, second)]
+    return all(
+        a.shape == b.shape and np.abs(a - b).max() <= _SAME * np.abs(a).max()
+        for a, b in zip(*blocks, strict=True)
+    )
+
+
 def resonance() -> DegenerateError:
-    """Return the error for loads at which Eq. (2) has no solution."""
+    """Return the error for loads at which the matrix I − ΦΓ of Eq. (2) is singular."""
     return DegenerateError(
         "The network resonates without loss at these loads (I − ΦΓ is singular); "
         "add a little loss to the loads or choose another frequency."

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.coherency import as_coherency, coherent_modes
+from coherbound.coherency import as_coherency, coherent_modes, is_same_matrix
 from coherbound.errors import InputError
 from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array
@@ -57,6 +57,10 @@ class Target:
         matrix = as_coherency(given, outputs, "target")
         ports = np.flatnonzero(matrix.any(axis=0))
         return cls(ports, matrix[np.ix_(ports, ports)])
+
+    def is_same_as(self, other: Target) -> bool:
+        """Whether `other` is the same matrix, up to rounding."""
+        return np.array_equal(self.ports, other.ports) and is_same_matrix(self.block, other.block)
 
     @cached_property
     def _block_modes(self) -> Array:
