@@ -27,7 +27,8 @@ from coherbound.search.rounding import project_sdr
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies.results.lookup import best_achieved, by_series, product_bound
 from coherbound.studies.results.rows import Case, Findings
-from coherbound.studies.run.parameters import Run, matrix_label
+from coherbound.studies.run.labels import matrix_labels
+from coherbound.studies.run.parameters import Run
 
 # Shares of the way from the strongest point's fidelity to the largest. A frontier leaves the first
 # flat and meets the second vertically, so they crowd toward the end.
@@ -38,13 +39,15 @@ _WEIGHTS = {"quick": 5, "paper": 25}
 
 def panels(run: Run) -> list[Case]:
     """List the models and transformations of Fig. 3, each at the largest size."""
+    labels = matrix_labels(name for pair in run.transformations for name in pair)
+    # Two spellings of one transformation share their labels, and make one panel.
+    named = {(labels[source], labels[goal]): (source, goal) for source, goal in run.transformations}
     cases = []
     for index, model in enumerate(run.models):
-        for source, goal in run.transformations:
+        for names, (source, goal) in named.items():
             c_in = load_coherency(source, model.n_inputs, "synthesis")
             target = load_coherency(goal, model.n_outputs, "synthesis")
-            problem = Problem.synthesis(run.model(index), c_in, target)
-            cases.append(Case(problem, matrix_label(source), matrix_label(goal)))
+            cases.append(Case(Problem.synthesis(run.model(index), c_in, target), *names))
     return cases
 
 

@@ -23,6 +23,7 @@ from coherbound.plumbing.limits import one_thread
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.run import parsing
+from coherbound.studies.run.labels import matrix_labels, own_label
 
 PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
 """The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
@@ -209,11 +210,6 @@ def _folder(name: str, value: Any) -> Path | None:
     return parsing.path(value)
 
 
-def matrix_label(source: str) -> str:
-    """Return what tables call a scenario or a matrix file."""
-    return source.upper() if source.upper() in SCENARIOS else Path(source).name
-
-
 def _source(model: Any) -> str:
     if isinstance(model, Model):
         raise InputError("models takes names and paths; store yours with coherbound.save first.")
@@ -223,12 +219,11 @@ def _source(model: Any) -> str:
 def _inputs(value: Any) -> dict[str, Any]:
     """Name the inputs: scenarios and files by themselves, matrices by a dictionary's keys."""
     if isinstance(value, dict):
-        return {str(name): matrix for name, matrix in value.items()}
+        return {own_label(str(name), matrix): matrix for name, matrix in value.items()}
     items = parsing.items(value) or list(SCENARIOS)
     if not all(isinstance(item, str | Path) for item in items):
         raise InputError('inputs takes scenarios and files, or named matrices: {"mine": matrix}.')
-    named = {matrix_label(str(item)): str(item) for item in items}
-    return named if len(named) == len(items) else {str(item): str(item) for item in items}
+    return {label: source for source, label in matrix_labels(map(str, items)).items()}
 
 
 def _transformation(value: Any) -> tuple[str, str]:
