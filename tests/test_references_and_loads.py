@@ -13,7 +13,7 @@ from scipy.io import savemat
 import campaigns
 import coherbound as cb
 from coherbound.files.circuits import parse_circuit
-from samples import ROOT, random_scattering, save_v73
+from samples import ROOT, random_model, random_scattering, save_v73
 from test_network_files import (
     CLEAN,
     FREQUENCIES,
@@ -395,3 +395,36 @@ def test_a_scikit_rf_network_is_a_source(waves):
     expected = skrf.network.z2s(ended[None], z0[:2], s_def=waves)[0, 1, 0]
     assert (model.name, model.transmission("01").item()) == ("mine", pytest.approx(expected))
     assert len(cb.load_sweep(network, **roles)) == 3
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_a_port_whose_two_loads_are_equal_is_terminated_in_that_load(seed, tmp_path):
+    rng, whole = np.random.default_rng(seed), random_model(seed, 2, 2, 5)
+    is_fixed = rng.permutation([True, False, False, *(rng.random(2) < 0.5)])
+    alpha = 0.9 * np.exp(2j * np.pi * rng.random(5))
+    loads = {"alpha": alpha, "beta": np.where(is_fixed, alpha, 0.8j)}
+    order = rng.permutation(5)
+    if seed % 2:
+        np.savez(tmp_path / "m.npz", H0=whole.h0, A=whole.a, Gamma=whole.gamma, B=whole.b)
+        model = cb.load_model(tmp_path / "m.npz", elements=order, **loads)
+    else:
+        np.savez(tmp_path / "m.npz", S=random_scattering(np.random.default_rng(seed), 9))
+        loads = {name: load[order] for name, load in loads.items()}
+        model = cb.load_model(tmp_path / "m.npz", [0, 1], [2, 3], 4 + order, **loads)
+    switched = order[~is_fixed[order]]
+    bits, r = rng.random(len(switched)) < 0.5, alpha.copy()
+    r[switched[bits]] = 0.8j
+    np.testing.assert_allclose(model.transmission(bits), whole.blocks_about(r)[0], atol=1e-13)
+    cb.save(model, tmp_path / "stored.npz")
+    others = cb.load_model(tmp_path / "stored.npz").summary()["other ports"]
+    first = np.flatnonzero(is_fixed)[0] + (1 if seed % 2 else 5)
+    assert re.fullmatch(rf"(elements )?{first}[-, \d]* terminated in fixed loads.*β", others)
+
+
+def test_the_remedy_for_equal_loads_in_python_works():
+    blocks = random_model(0, elements=3).blocks_about(np.zeros(3))
+    with pytest.raises(cb.InputError, match=r"element 3 \(counted from 1.*Model.select"):
+        cb.Model(*blocks, [-1, -1, 0.5], [1, 1, 0.5])
+    model = cb.Model(*blocks, [-1, -1, 0.5], 1).select(elements=[0, 1])
+    expected = cb.Model(*blocks, -1, 1).blocks_about(np.array([-1, 1, 0.5]))[0]
+    np.testing.assert_allclose(model.transmission("0 1"), expected)

@@ -18,6 +18,8 @@ from coherbound.model.origin import ROLES, WAVES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array, complex_array
 
+_SAME_LOAD = 1e-14  # two spellings of one load may differ by rounding
+
 
 def terminate(
     network: Network, points: Sequence[int], options: dict[str, Any], path: Path
@@ -39,13 +41,18 @@ def terminate(
             )
     _warn_of_likely_mistakes(network, points, roles["elements"], loads, path)
 
-    ports = _port_map(network, roles, chosen)
+    frequencies = [_frequency(network, point, options) for point in points]
+    pairs = [
+        _reflections(network, point, hertz, z0[point], roles["elements"], waves, loads, path)
+        for point, hertz in zip(points, frequencies, strict=True)
+    ]
+    is_fixed = np.all([np.abs(alpha - beta) <= _SAME_LOAD for alpha, beta in pairs], axis=0)
+    ports = _port_map(network, roles, bool(chosen) or bool(is_fixed.any()))
     models = []
-    for point in points:
-        hertz = (
-            options.get("frequency") if network.frequencies is None else network.frequencies[point]
-        )
-        model = _terminated(network, point, hertz, roles, z0[point], waves, loads, path)
+    for point, hertz, (alpha, beta) in zip(points, frequencies, pairs, strict=True):
+        # A model's two loads must differ, so a fixed load gets a second one until it is built in.
+        beta = np.where(is_fixed, alpha + 1, beta)
+        model = _terminated(network, point, hertz, roles, z0[point], waves, alpha, beta)
         origin = Origin({role: z0[point, roles[role]] for role in ROLES}, waves, network.reading)
         labels: dict[str, Any] = {key: options.get(key) for key in ("simulated", "accuracy")}
         model = replace(
@@ -55,17 +62,52 @@ def terminate(
             ports=ports,
             **labels,
         )
-        models.append(model.select(**chosen) if network.roles and chosen else model)
+        kept = np.arange(len(is_fixed))
+        if network.roles and chosen:
+            model = model.select(**chosen)
+            kept = indices(chosen.get("elements"), "elements", len(is_fixed))
+        models.append(_without_fixed_loads(model, is_fixed[kept]))
     return models
 
 
-def _port_map(network: Network, roles: dict[str, Array], chosen: dict[str, Any]) -> PortMap | None:
+def _frequency(network: Network, point: int, options: dict[str, Any]) -> float | None:
+    if network.frequencies is None:
+        return options.get("frequency")
+    return float(network.frequencies[point])
+
+
+def _port_map(network: Network, roles: dict[str, Array], is_partly_used: bool) -> PortMap | None:
     """Return the ports that the whole model uses; blocks that are used whole need no map."""
     if not network.roles:
         return PortMap.of_matrix(network.n_ports, **roles)
-    if network.ports is None and chosen:
+    if network.ports is None and is_partly_used:
         return PortMap.of_blocks(*(len(roles[role]) for role in ROLES))
     return network.ports
+
+
+def _reflections(
+    network: Network,
+    point: int,
+    hertz: float | None,
+    z0: Array,
+    elements: Array,
+    waves: str,
+    loads: list[Load],
+    path: Path,
+) -> list[Array]:
+    """Check one frequency, and return α and β there, each of shape (N_S,)."""
+    where = str(path) if hertz is None else f"{path} at {format_frequency(hertz)}"
+    if not np.isfinite(network.matrices[point]).all():
+        raise InputError(f"{where} holds NaN or infinity; correct it or choose another frequency.")
+    if network.kind != "s" and not (z0.real > 0).all():
+        raise InputError(f"A reference impedance of {where} has no positive real part; give z0.")
+    needs_resistance = waves == "power" or any(load.in_ohms for load in loads)
+    if needs_resistance and not (z0[elements].real > 0).all():
+        raise InputError(
+            f"An element of {where} has no positive reference resistance; give its loads as "
+            'reflection coefficients, with waves = "traveling".'
+        )
+    return [load.reflection(point, hertz, z0[elements], waves) for load in loads]
 
 
 def _terminated(
@@ -75,30 +117,37 @@ def _terminated(
     roles: dict[str, Array],
     z0: Array,
     waves: str,
-    loads: list[Load],
-    path: Path,
+    alpha: Array,
+    beta: Array,
 ) -> Model:
-    where = str(path) if hertz is None else f"{path} at {format_frequency(hertz)}"
-    if not np.isfinite(network.matrices[point]).all():
-        raise InputError(f"{where} holds NaN or infinity; correct it or choose another frequency.")
-    if network.kind != "s" and not (z0.real > 0).all():
-        raise InputError(f"A reference impedance of {where} has no positive real part; give z0.")
-    at_elements, pair = z0[roles["elements"]], []
-    for load in loads:
-        if (load.in_ohms or waves == "power") and not (at_elements.real > 0).all():
-            raise InputError(
-                f"An element of {where} has no positive reference resistance; give its loads as "
-                'reflection coefficients, with waves = "traveling".'
-            )
-        r = load.reflection(point, hertz, at_elements, waves)
-        pair.append(r[0] if (r == r[0]).all() else r)
     s = scattering(network.matrices[point], network.kind, z0, waves)
+    loads = _compact(alpha), _compact(beta)
     if network.roles:
-        n = len(at_elements)
-        model = Model(s[n:, n:], s[n:, :n], s[:n, :n], s[:n, n:], pair[0], pair[1])
+        n = len(alpha)
+        model = Model(s[n:, n:], s[n:, :n], s[:n, :n], s[:n, n:], *loads)
     else:
-        model = Model.from_scattering(s, **roles, alpha=pair[0], beta=pair[1])
-    return replace(model, frequency=None if hertz is None else float(hertz))
+        model = Model.from_scattering(s, **roles, alpha=loads[0], beta=loads[1])
+    return replace(model, frequency=hertz)
+
+
+def _compact(load: Array) -> Array:
+    """Return one number for a load that all elements share."""
+    return load[:1] if (load == load[0]).all() else load
+
+
+def _without_fixed_loads(model: Model, is_fixed: Array) -> Model:
+    """Build into the network each element whose two loads are equal, such as a shorted via."""
+    if not is_fixed.any():
+        return model
+    if is_fixed.all():
+        raise InputError(
+            "alpha equals beta at every element, so switching changes nothing; give two different "
+            "loads."
+        )
+    assert model.ports is not None
+    rest = model.freeze(np.zeros(model.n_elements, bool), keep=np.flatnonzero(~is_fixed))
+    alpha, beta = (_compact(load) for load in rest.load_pair())
+    return replace(rest, alpha=alpha, beta=beta, ports=model.ports.with_fixed_loads(is_fixed))
 
 
 def chosen_ports(options: dict[str, Any]) -> dict[str, Any]:

@@ -13,6 +13,9 @@ from coherbound.plumbing.arrays import Array, States, complex_array
 def as_states(states: ArrayLike, size: int) -> States:
     """Return `states` as booleans of shape (..., size), or say what is wrong with them."""
     array = np.asarray(states)
+    if array.dtype.kind == "U":  # as pasted from a list, or written in groups
+        words = [re.sub(r"[\s,;\[\]]", "", word) for word in array.flat]
+        array = np.array(words, str).reshape(array.shape)
     if array.dtype.kind == "U" and all(
         re.fullmatch(f"[01]{{{size}}}|[ab]{{{size}}}", w) for w in array.flat
     ):
@@ -93,9 +96,13 @@ def check_loads(alpha: ArrayLike, beta: ArrayLike, size: int) -> dict[str, compl
     loads = {"alpha": _load(alpha, "alpha", size), "beta": _load(beta, "beta", size)}
     same = np.flatnonzero(np.atleast_1d(loads["alpha"] == loads["beta"]))
     if same.size:
-        common = all(isinstance(load, complex) for load in loads.values())
-        where = "" if common else f" at element {same[0]} (counted from 0)"
+        if np.all(loads["alpha"] == loads["beta"]):
+            raise InputError(
+                "alpha equals beta, so switching changes nothing; give two different loads."
+            )
         raise InputError(
-            f"alpha equals beta{where}, so switching changes nothing; give two different loads."
+            f"alpha equals beta at element {same[0] + 1} (counted from 1; index {same[0]} in "
+            "Python), so it is no switch. Give it any other beta, and then select the other "
+            "elements with Model.select, which holds this one in the state alpha."
         )
     return loads

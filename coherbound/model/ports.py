@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby, pairwise
 
 import numpy as np
@@ -27,6 +27,8 @@ class PortMap:
     inputs, outputs, elements : array of int
     held_in_alpha, held_in_beta : array of int
         The elements that were dropped from the model, and that stay in one state.
+    fixed : array of int
+        The ports that were named as elements, but whose two loads are the same.
     """
 
     counts: tuple[int, ...]
@@ -35,12 +37,13 @@ class PortMap:
     elements: Array
     held_in_alpha: Array
     held_in_beta: Array
+    fixed: Array = field(default_factory=lambda: np.arange(0))
 
     def __post_init__(self) -> None:
         counts = [check_count("counts", count) for count in check_items("counts", self.counts, int)]
         if len(counts) not in (1, 3):
             raise InputError("counts must hold the number of ports, or one number for each role.")
-        names = *ROLES, "held_in_alpha", "held_in_beta"
+        names = *ROLES, "held_in_alpha", "held_in_beta", "fixed"
         checked = {name: check_array(name, getattr(self, name), "whole", (None,)) for name in names}
         set_fields(self, counts=tuple(counts), **checked)
 
@@ -74,13 +77,20 @@ class PortMap:
             held_in_beta=np.union1d(self.held_in_beta, dropped[is_beta]),
         )
 
+    def with_fixed_loads(self, is_fixed: Array) -> PortMap:
+        """Return the map of a model in which the elements `is_fixed` are part of the network."""
+        fixed = np.union1d(self.fixed, self.elements[is_fixed])
+        return replace(self, elements=self.elements[~is_fixed], fixed=fixed)
+
     def rows(self) -> dict[str, str]:
         """Return the rows of a summary, in which ports count from 1."""
         used = [f"{role} {_ranges(getattr(self, role))}" for role in ROLES]
         held = {"α": self.held_in_alpha, "β": self.held_in_beta}
         if len(self.counts) == 1:
             roles = f"{'; '.join(used)} (of {self.counts[0]}, counted from 1)"
-            taken = np.concatenate([self.inputs, self.outputs, self.elements, *held.values()])
+            taken = np.concatenate(
+                [self.inputs, self.outputs, self.elements, self.fixed, *held.values()]
+            )
             unused = {"": _complement(taken, self.counts[0])}
         else:
             shares = [f"{text} of {count}" for text, count in zip(used, self.counts, strict=True)]
@@ -92,6 +102,9 @@ class PortMap:
         others = [
             f"{role}{text} terminated in matched loads" for role, text in unused.items() if text
         ]
+        if len(self.fixed):
+            noun = "" if len(self.counts) == 1 else "elements "
+            others.append(f"{noun}{_ranges(self.fixed)} terminated in fixed loads, as α equals β")
         others += [f"elements {_ranges(e)} held in state {s}" for s, e in held.items() if len(e)]
         return {"file ports": roles, "other ports": "; ".join(others) or "none"}
 

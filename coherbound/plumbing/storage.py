@@ -28,7 +28,7 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import cannot_open, locate, refuse_placeholder
 
-FORMAT_VERSION = 5
+FORMAT_VERSION = 6
 MANIFEST = "coherbound"
 _INLINE_BYTES = 512  # below this, an entry's headers would outweigh it
 
