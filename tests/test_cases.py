@@ -21,4 +21,5 @@ def test_case(cli, monkeypatch, case):
         answer = json.loads(printed)
         assert (status, answer["verified"]) == (0, True)
         assert answer["achieved"] == pytest.approx(case["gives"], rel=1e-5)
-        assert not said or "--z0" in case["arguments"]
+        # These options rightly warn of a contradicted reference, and of loads that never change.
+        assert not said or {"--z0", "--band"} & set(case["arguments"])

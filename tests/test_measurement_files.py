@@ -2,6 +2,7 @@
 
 import json
 import re
+from contextlib import nullcontext
 from itertools import permutations
 
 import h5py
@@ -255,7 +256,8 @@ def test_an_axis_that_could_be_a_frequency_is_asked_about(tmp_path, points):
     with pytest.raises(cb.InputError, match=r"x in .* could be the frequencies .*--frequency"):
         cb.load_measurements(tmp_path / "m.npz")
     assert_read(cb.load_measurements(tmp_path / "m.npz", axes="coi"))
-    found = cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=points[1])
+    with pytest.warns(match="implausibly low") if points[1] < 1e6 else nullcontext():
+        found = cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=points[1])
     np.testing.assert_array_equal(found.channels, CHANNELS[..., 1:])
 
     np.savez(tmp_path / "long.npz", states=STATES, H=CHANNELS[..., [0] * 21])

@@ -428,3 +428,28 @@ def test_the_remedy_for_equal_loads_in_python_works():
     model = cb.Model(*blocks, [-1, -1, 0.5], 1).select(elements=[0, 1])
     expected = cb.Model(*blocks, -1, 1).blocks_about(np.array([-1, 1, 0.5]))[0]
     np.testing.assert_allclose(model.transmission("0 1"), expected)
+
+
+def test_an_implausible_frequency_gets_a_warning_and_a_remedy_that_works(tmp_path):
+    s = np.array([random_scattering(np.random.default_rng(k), 3) for k in range(2)])
+    options = {"inputs": [0], "outputs": [1], "elements": [2], "alpha": -1, "z_beta": "0.3 pF"}
+
+    def sources(unit):
+        name = "freq_GHz" if unit == "GHz" else "f"
+        np.savez(tmp_path / f"{unit}.npz", S=s, **{name: [2.4, 2.5]})
+        network = skrf.Network(f=[2.4, 2.5], f_unit=unit, s=s, z0=50)
+        network.write_touchstone(tmp_path / f"{unit}.s3p")
+        return tmp_path / f"{unit}.npz", tmp_path / f"{unit}.s3p", network
+
+    remedies = "freq_GHz", "# GHz", "f_unit='GHz'"
+    for wrong, right, remedy in zip(sources("Hz"), sources("GHz"), remedies, strict=True):
+        with pytest.warns(cb.CoherboundWarning, match=f"implausibly low.*{remedy}"):
+            cb.load_sweep(wrong, **options)
+        for choice in ({"frequency": "2.4 GHz"}, {"band": "2.4-2.5 GHz"}):
+            load = cb.load_sweep if "band" in choice else cb.load_model
+            with pytest.warns(cb.CoherboundWarning), pytest.raises(cb.InputError, match=remedy):
+                load(wrong, **options, **choice)
+        assert cb.load_model(right, frequency="2.4 GHz", **options).frequency == 2.4e9
+    np.savez(tmp_path / "none.npz", S=s[0])
+    with pytest.warns(cb.CoherboundWarning, match='as in "2.4 GHz"'):
+        cb.load_model(tmp_path / "none.npz", frequency=2.4, **options)

@@ -18,6 +18,7 @@ from coherbound.files.network import (
     nearest_point,
     reflection_of_coefficient,
     reflection_of_impedance,
+    warn_if_implausible,
 )
 from coherbound.files.quantities import parse_value, split_list
 from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
@@ -192,6 +193,7 @@ def _measured(network: Network, path: Path | str, key: str) -> Part:
     ohms = [_ohms(network, point, value) for point, value in enumerate(values.tolist())]
     if frequencies is None:
         return Part(lambda *_: ohms[0], in_ohms=True, is_frozen=bool(ohms[0].imag))
+    warn_if_implausible(frequencies, path)
     # A scikit-rf network may list its frequencies in any order.
     order = np.argsort(frequencies, kind="stable")
     s = reflection_of_impedance(np.array(ohms), np.array(50 + 0j), "power")

@@ -14,7 +14,15 @@ from coherbound.errors import InputError, check_choice, suggestion, warn
 from coherbound.files import touchstone, variables
 from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
-from coherbound.files.network import LOADS, Network, block_roles, nearest_point, points_in_band
+from coherbound.files.network import (
+    LOADS,
+    Network,
+    block_roles,
+    nearest_point,
+    points_in_bands,
+    warn_if_implausible,
+    warn_if_implausible_choice,
+)
 from coherbound.files.quantities import parse_frequency
 from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
 from coherbound.files.termination import chosen_ports, terminate
@@ -102,7 +110,8 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
         As for `load_model`.
     **options
         The other arguments of `load_model`, and `band`. That loads only the frequencies in a range
-        such as "2.40-2.48 GHz" or (2.4e9, 2.48e9), with both of its ends.
+        such as "2.40-2.48 GHz" or (2.4e9, 2.48e9), with both of its ends, or those in each range
+        of a list.
 
     Returns
     -------
@@ -150,9 +159,12 @@ def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = Non
         network, defaults = _read(path, choice, options)
     if "frequency" in options:
         options["frequency"] = parse_frequency(options["frequency"])
+    if network.frequencies is None:
+        warn_if_implausible_choice(options.get("frequency"))
+    warn_if_implausible(network.frequencies, path)
     points = list(range(len(network.matrices)))
     if band is not None:
-        points = points_in_band(network.frequencies, band, path)
+        points = points_in_bands(network.frequencies, band, path)
     elif not sweep:
         wanted = options.get("frequency")
         points = [nearest_point(network.frequencies, wanted, path, network.matrices)]

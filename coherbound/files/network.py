@@ -1,16 +1,32 @@
-"""A scattering matrix over frequency with its reference impedances, and loads on its ports."""
+"""A scattering matrix over frequency with its reference impedances, and loads on its ports.
 
+A variable must have a fitting shape, so coordinates called `z`, or a centre frequency beside the
+sweep, do no harm. A complex matrix is preferred to a real one, and references and frequencies never
+come from another struct.
+
+If a frequency is listed twice, as where two segments of a sweep meet, the first row is used, with a
+warning if that frequency is asked for and the rows differ.
+
+A `z0` that may be something else, such as 377 Ω or a coordinate beside `x0`, gets a warning, as
+does an element whose column is all zero.
+"""
+
+import re
 from dataclasses import dataclass, field
+from pathlib import Path
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError, warn
-from coherbound.files.quantities import format_frequency, parse_band
+from coherbound.files.quantities import format_frequency, parse_bands
 from coherbound.model.origin import ROLES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array
 
 LOADS = ("alpha", "beta", "z_alpha", "z_beta")
+# In hertz. Microwave frequencies in gigahertz or in megahertz are numbers below this.
+_LOWEST_PLAUSIBLE = 1e6
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,27 +94,74 @@ def _band(frequencies: Array) -> str:
     return f"{len(frequencies)} frequencies from {low} to {high}" if low != high else f"only {low}"
 
 
-def check_band(frequencies: Array, frequency: float, where: object) -> None:
-    """Refuse a `frequency` outside the band of the file `where`."""
-    if not frequencies.min() * (1 - 1e-6) <= frequency <= frequencies.max() * (1 + 1e-6):
-        raise InputError(
-            f"{format_frequency(frequency)} is outside the band of {where}, which holds "
-            f"{_band(frequencies)}; choose a frequency there."
+def warn_if_implausible(frequencies: ArrayLike | None, where: object) -> None:
+    """Warn if the frequencies of `where` look like GHz or MHz that were read as hertz."""
+    hertz = np.atleast_1d(0 if frequencies is None else frequencies)
+    if _is_implausible(hertz):
+        warn(
+            f"{where} holds {_band(hertz)}, which is implausibly low for a scattering system, and "
+            f"loads that depend on the frequency are evaluated there. {_unit_remedy(where)}"
         )
 
 
-def points_in_band(frequencies: Array | None, band: object, where: object) -> list[int]:
-    """Return the indices of the frequencies in `band`, with both of its ends."""
+def warn_if_implausible_choice(hertz: float | None) -> None:
+    """Warn likewise of a frequency that the user gives, for a file that names none."""
+    if hertz is not None and _is_implausible(np.array(hertz)):
+        warn(
+            f"The frequency {format_frequency(hertz)} is implausibly low for a scattering system. "
+            f'A plain number is in hertz; give the unit, as in "{hertz:g} GHz".'
+        )
+
+
+def _is_implausible(frequencies: Array) -> bool:
+    return bool(0 < frequencies.max() < _LOWEST_PLAUSIBLE)
+
+
+def _unit_remedy(where: object) -> str:
+    """Say how to state the unit of the frequencies in a file, or in a scikit-rf network."""
+    suffix = Path(str(where)).suffix.lower()
+    if suffix in (".mat", ".npz", ".h5", ".hdf5", ".hdf"):
+        remedy = "name the variable freq_GHz or freq_MHz, or save it in hertz"
+    elif re.fullmatch(r"\.([szy]\d+p|ts)", suffix):
+        remedy = "correct the unit in the line that starts with #, as in '# GHz S RI R 50'"
+    elif "scikit-rf" in str(where):
+        remedy = "build it again with skrf.Network(f=f, f_unit='GHz', s=s, z0=z0)"
+    else:
+        remedy = "export it again with the frequencies in hertz"
+    return f"If the numbers are in another unit, {remedy}."
+
+
+def check_band(frequencies: Array, frequency: float, where: object) -> None:
+    """Refuse a `frequency` outside the band of the file `where`."""
+    if not frequencies.min() * (1 - 1e-6) <= frequency <= frequencies.max() * (1 + 1e-6):
+        outside = f"{format_frequency(frequency)} is outside the band of {where}"
+        raise _not_there(f"{outside}, which holds", frequencies, where, "a frequency there")
+
+
+def _not_there(cause: str, frequencies: Array, where: object, choice: str) -> InputError:
+    """Return the error for frequencies that a file lacks, perhaps because of its unit."""
+    if _is_implausible(frequencies):
+        return InputError(f"{cause} {_band(frequencies)}. {_unit_remedy(where)}")
+    return InputError(f"{cause} {_band(frequencies)}; choose {choice}.")
+
+
+def points_in_bands(frequencies: Array | None, bands: object, where: object) -> list[int]:
+    """Return the indices of the frequencies in one band or in several, with their ends."""
     if frequencies is None:
         raise InputError(f"{where} names no frequencies, so it has no band; leave the band out.")
-    low, high = parse_band(band)
+    found = [_points_between(frequencies, *ends, where) for ends in parse_bands(bands)]
+    return sorted(set().union(*found))
+
+
+def _points_between(frequencies: Array, low: float, high: float, where: object) -> list[int]:
     asked = f"The band from {format_frequency(low)} to {format_frequency(high)}"
     holds = f"{where} holds {_band(frequencies)}"
     if low > high:
         raise InputError(f"{asked} is reversed; give its lower end first. {holds}.")
     points = np.flatnonzero((frequencies >= low * (1 - 1e-9)) & (frequencies <= high * (1 + 1e-9)))
     if not len(points):
-        raise InputError(f"{asked} is empty, since {holds}; choose a band with some of those.")
+        cause = f"{asked} is empty, since {where} holds"
+        raise _not_there(cause, frequencies, where, "a band with some of those")
     if low < frequencies.min() * (1 - 1e-6) or high > frequencies.max() * (1 + 1e-6):
         warn(f"{asked} is not covered, since {holds}; the answer says nothing of the rest.")
     return [int(point) for point in points]

@@ -39,11 +39,24 @@ def parse_frequency(value: object) -> float:
     return hertz
 
 
-def parse_band(band: object) -> tuple[float, float]:
-    """Return the two ends in hertz, from a pair or from text such as "2.40-2.48 GHz"."""
-    ends = list(band) if isinstance(band, list | tuple | np.ndarray) else []
+def parse_bands(bands: object) -> list[tuple[float, float]]:
+    """Return the ends in hertz of one band, or of each in a list of bands."""
+    items = list(bands) if isinstance(bands, list | tuple | np.ndarray) else []
+    if len(items) == 1 or any(len(_ends(item)) == 2 for item in items):
+        return [_parse_band(item) for item in items]
+    return [_parse_band(bands)]
+
+
+def _ends(band: object) -> list[Any]:
     if isinstance(band, str):
-        ends = re.split(r"(?<!e)-|[–—:]|\.\.+|to", band.strip().lower())
+        return re.split(r"(?<!e)-|[–—:]|\.\.+|to", band.strip().lower())
+    return list(band) if isinstance(band, list | tuple | np.ndarray) else []
+
+
+def _parse_band(band: object) -> tuple[float, float]:
+    """Return the two ends in hertz, from a pair or from text such as "2.40-2.48 GHz"."""
+    ends = _ends(band)
+    if isinstance(band, str):
         unit = next((unit for unit in FREQUENCY_UNITS if ends[-1].endswith(unit)), "")
         ends[0] += "" if ends[0].strip().endswith("hz") else unit
     if len(ends) != 2:

@@ -9,7 +9,7 @@ from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.campaign.states import one_configuration_a_row
 from coherbound.files.naming import nearest, refuse_rivals
-from coherbound.files.network import nearest_point
+from coherbound.files.network import nearest_point, warn_if_implausible, warn_if_implausible_choice
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.variables import Variables, frequency_variables, plain_name, read_variables
 from coherbound.fitting.states import hex_reading
@@ -71,6 +71,9 @@ def read_workspace(
                 f"outputs by {h.shape[3]} inputs at one frequency. If an axis is a sweep, add that "
                 "variable and choose with --frequency; otherwise confirm the axes with --axes."
             )
+    if sweep is None:
+        warn_if_implausible_choice(wanted)
+    warn_if_implausible(sweep, path)
     point = nearest_point(sweep, wanted, path, h)
     return bits, h[point], wanted if sweep is None else float(sweep[point]), tuple(reading)
 
