@@ -9,6 +9,10 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
+# This comes before NumPy and SciPy, so that Ctrl-C during their import ends the command quietly.
+from coherbound.plumbing import startup as _startup  # noqa: F401
+
+# isort: split
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.concentration import (
     aggregate_gain_bound,

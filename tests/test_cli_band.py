@@ -62,7 +62,9 @@ def test_the_plot_shows_the_response_below_the_bounds_and_the_ceiling():
     assert [list(line.get_ydata()) for line in lines] == [[0.5, 0.7], [0.4, 0.3], [0.5, 0.5]]
 
 
-@pytest.mark.parametrize("bits", ["000011110000", "aaaabbbbaaaa"])
+@pytest.mark.parametrize(
+    "bits", ["000011110000", "aaaabbbbaaaa", "0000 1111 0000", "[0,0,0,0,1,1,1,1,0,0,0,0]"]
+)
 def test_a_given_setting_is_judged_and_not_replaced(cli, bits):
     own = POWERS[:, 0b000011110000]
     across = answer(cli, *BAND, "--states", bits)
@@ -168,3 +170,19 @@ def test_a_saved_bound_is_still_a_bound_and_its_design_is_checked(cli, tmp_path)
     elsewhere = cb.Design.evaluate(cb.Problem.concentration(MODELS[0], PC), stored.design.states)
     for design in (elsewhere, replace(stored.design, strength=stored.value)):
         assert not replace(stored, design=design).verify()
+
+
+def test_states_may_be_typed_with_spaces_and_without_quotes(cli):
+    assert answer(cli, "--states", *"000011110000")["states"] == [0] * 4 + [1] * 4 + [0] * 4
+
+
+def test_several_bands_share_one_setting(cli):
+    bands = "2.47-2.48 GHz", "2.40-2.41 GHz", "2.41-2.42 GHz"
+    row, points = answer(cli, *(f"--band={band}" for band in bands)), [0, 1, 2, 7, 8]
+    assert [point["frequency_hz"] for point in row["frequencies"]] == [HERTZ[k] for k in points]
+    assert row["achieved"] == pytest.approx(POWERS[points].min(axis=0).max())
+    assert len(cb.load_sweep(PATH, band=[(2.40e9, 2.41e9), bands[0]])) == 4
+
+
+def test_no_other_option_silently_replaces_itself(cli):
+    assert "--output-port is given twice" in cli(*CARD, "--output-port", 2, "--output-port=3")[2]

@@ -72,7 +72,7 @@ def _states(text: str, size: int) -> States:
     except InputError:
         raise InputError(
             f"--states needs {size} digits 0 and 1, or letters a and b, one for each element; got "
-            f"{brief(text)}, which has {len(text.strip())} characters."
+            f"{brief(text)}, which has {sum(map(str.isalnum, text))}."
         ) from None
 
 

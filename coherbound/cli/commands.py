@@ -1,24 +1,46 @@
 """The command line's grammar, and turning errors into one sentence and an exit status."""
 
 import argparse
+import importlib
 import re
 import sys
 import warnings
 from collections.abc import Sequence
 from contextlib import redirect_stderr
+from itertools import takewhile
 from typing import Any, NoReturn
 
 from coherbound.cli.console import discard_broken_streams, spell_out_missing_signs
-from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
+from coherbound.errors import CoherboundError, InputError, check_choice, suggestion, warn
 from coherbound.plumbing.progress import Expendable
+from coherbound.plumbing.startup import INTERRUPTED, finish_startup
 from coherbound.plumbing.version import __version__
 
-_COMMANDS = ("bound", "fit", "reproduce", "verify", "notebooks")
+# Each command, and the module that carries it out.
+_COMMANDS = {
+    "bound": "coherbound.cli.bound",
+    "fit": "coherbound.cli.fit",
+    "reproduce": "coherbound.cli.reproduce",
+    "verify": "coherbound.studies",
+    "notebooks": "coherbound.cli.course",
+}
+
+
+class _Once(argparse.Action):
+    """Stores a value, and warns if the same option has already given another."""
+
+    def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
+        given = vars(options).setdefault("_given", {})
+        if given.get(self.dest, value) != value:
+            warn(f"{flag} is given twice, and only the last counts; give it once.")
+        given[self.dest] = value
+        setattr(options, self.dest, value)
 
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
         super().__init__(allow_abbrev=False, **options)
+        self.register("action", None, _Once)
         # Otherwise the load in "--alpha -0.9+0.1j" would be taken for an option.
         self._negative_number_matcher = re.compile(r"-[\d.ij]")
 
@@ -64,19 +86,31 @@ def _run(words: list[str]) -> int:
             warnings.showwarning = warn_once
             if words and not words[0].startswith("-"):
                 check_choice("command", words[0], _COMMANDS)
-            return _dispatch(_parser().parse_args(words))
+            options = _parser().parse_args(_with_states_joined(words))
+            # Only now, since pandas, papermill and nbconvert take seconds to import.
+            importlib.import_module(_COMMANDS[options.command])
+            finish_startup()
+            return _dispatch(options)
     except BrokenPipeError:
         return 0
     except (CoherboundError, OSError, MemoryError) as error:
         print(f"coherbound: {str(error) or 'out of memory; use fewer elements.'}", file=sys.stderr)
         return 2
-    except KeyboardInterrupt:
-        print("coherbound: interrupted.", file=sys.stderr)
-        return 130
+    except KeyboardInterrupt as stop:
+        print(f"coherbound: interrupted. {stop}".rstrip(), file=sys.stderr)
+        return INTERRUPTED
+
+
+def _with_states_joined(words: list[str]) -> list[str]:
+    """Let --states take digits with spaces between them, even without quotes."""
+    if words[:1] != ["bound"] or "--states" not in words[:-1]:
+        return words
+    first = words.index("--states") + 1
+    more = list(takewhile(re.compile(r"[01ab,;\[\]]+").fullmatch, words[first + 1 :]))
+    return [*words[:first], " ".join([words[first], *more]), *words[first + 1 + len(more) :]]
 
 
 def _dispatch(options: argparse.Namespace) -> int:
-    # Imported on demand: pandas, papermill and nbconvert take seconds together.
     if options.command == "bound":
         from coherbound.cli.bound import report_bound
 
