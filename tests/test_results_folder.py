@@ -7,13 +7,14 @@ from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
 
 import filelock
+import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound import studies
+from coherbound import plots, studies
 from coherbound.studies import Run
 from coherbound.studies.results import folder as results_folder
-from coherbound.studies.results.folder import Folder
+from coherbound.studies.results.folder import OUT_OF_DATE, Folder
 from coherbound.studies.run import computing
 from samples import ROOT, random_model
 
@@ -128,3 +129,87 @@ def test_a_stale_lock_on_a_file_system_without_locks_is_named(tmp_path, monkeypa
         Folder(tmp_path).write("a.csv", "first")
     stale.unlink()
     assert Folder(tmp_path).write("a.csv", "first").read_text() == "first"
+
+
+def own_run(path, **parameters):
+    """Do what notebook 4 does with its parameters."""
+    options = {"models": "free", "sizes": 2, "inputs": "PC", "output_dir": path} | parameters
+    run = Run.from_parameters(**options)
+    fig2, tight = studies.compute("fig2", run), studies.compute("fig2_tight", run)
+    if run.proof_seconds:
+        studies.compute("proofs", run)
+    studies.concentration_gaps(fig2, tight)
+    for name in ("fig2", "fig2_gaps"):
+        plots.save(plots.figure()[0], name, run)
+    return run
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:This run replaces")
+def test_what_a_stopped_run_leaves_of_the_one_before_is_named(tmp_path, monkeypatch):
+    own_run(tmp_path, proof_seconds=5)
+    assert not (tmp_path / OUT_OF_DATE).exists()
+
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch:
+        patch.setitem(computing.STUDIES, "fig2_tight", (computing.fig2.points, stop))
+        with pytest.raises(KeyboardInterrupt, match=r"out of date: fig2\.pdf, fig2\.png"):
+            own_run(tmp_path, models="rich")
+    pictures = [f"{name}.{kind}" for name in ("fig2", "fig2_gaps") for kind in ("pdf", "png")]
+    tables = ["fig2_gaps.csv", "fig2_tight.csv", "proofs.csv"]
+    assert Folder(tmp_path).out_of_date() == sorted(pictures + tables)
+    assert studies.verify(tmp_path).ok
+
+    run = own_run(tmp_path, models="rich")
+    assert Folder(tmp_path).out_of_date() == ["proofs.csv"]
+    assert "proofs.csv" in run.summary()["out of date"]
+    assert "out of date: proofs.csv." in str(studies.verify(tmp_path))
+    own_run(tmp_path, models="rich", proof_seconds=5)
+    assert not (tmp_path / OUT_OF_DATE).exists()
+
+
+@pytest.mark.parametrize(
+    ("study", "parameter"),
+    [
+        ("fig2", {"inputs": "c.csv"}),
+        ("table1_bounds", {"transformations": "c.csv->IC"}),
+        ("table1_bounds", {"transformations": "FC->c.csv"}),
+    ],
+)
+def test_new_numbers_in_a_file_make_another_run(tmp_path, monkeypatch, study, parameter):
+    monkeypatch.chdir(tmp_path)
+    run = Run.from_parameters(models="free", sizes=2, **parameter)
+    np.savetxt("c.csv", np.diag([3, 2, 0, 0]), delimiter=",")
+    studies.compute(study, run)
+    studies.compute(study, run)
+    np.savetxt("c.csv", np.diag([1, 2, 0, 0]), delimiter=",")
+    with pytest.warns(cb.CoherboundWarning, match=r"\(the numbers of c\.csv have changed\)"):
+        studies.compute(study, run)
+
+
+@pytest.mark.filterwarnings("ignore:This run replaces")
+def test_a_summary_never_mixes_two_versions_of_a_file(tmp_path):
+    np.savetxt(path := tmp_path / "c.csv", np.eye(4), delimiter=",")
+    run = own_run(tmp_path, inputs=path)
+    before = (tmp_path / "fig2_gaps.csv").read_bytes()
+    np.savetxt(path, 9 * np.eye(4), delimiter=",")
+    studies.compute("fig2", run)
+    assert (tmp_path / "fig2_gaps.csv").read_bytes() == before
+    assert "fig2_gaps.csv" in run.folder.out_of_date() and studies.verify(tmp_path).ok
+
+
+@pytest.mark.slow
+def test_there_is_no_warning_if_nothing_is_lost(tmp_path):
+    studies.compute("table1_bounds", Run.from_parameters(output_dir=tmp_path))
+    options = {"models": "free", "sizes": 2, "output_dir": tmp_path}
+    studies.compute("table1_bounds", Run.from_parameters(**options))
+    studies.compute("table1_bounds", Run.from_parameters(**options, seed=1))
+    with pytest.raises(cb.InputError, match="Cannot open"):
+        studies.compute(
+            "table1_bounds", Run.from_parameters(**options, transformations="x.csv->IC")
+        )
+    expected = r"\(models \[free \(simulated\)\], now \[rich \(simulated\)\]\)"
+    with pytest.warns(cb.CoherboundWarning, match=expected):
+        studies.compute("table1_bounds", Run.from_parameters(**options | {"models": "rich"}))

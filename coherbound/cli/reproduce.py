@@ -18,7 +18,7 @@ import papermill
 from coherbound.cli.course import notebook_bytes, notebook_paths, read_notebook
 from coherbound.cli.editions import without_lesson
 from coherbound.cli.kernels import Kernels
-from coherbound.errors import CoherboundError, InputError, check_choice, warn
+from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
 from coherbound.studies import fig3
 from coherbound.studies.run.parameters import Run
 
@@ -63,11 +63,20 @@ def reproduce(
         beside = shared | {"workers": max(1, run.workers // 4)} if synthesis else shared
         lanes = [(synthesis, shared)] if synthesis else []
         lanes += [([path], beside) for path in reversed(chosen) if path not in synthesis]
-    with kernels.offered(one_at_a_time=together == 1 or len(lanes) == 1):
-        if together == 1:
-            in_turn(chosen, shared)
-        else:
-            _side_by_side([partial(in_turn, *lane) for lane in lanes], together, kernels)
+    try:
+        with kernels.offered(one_at_a_time=together == 1 or len(lanes) == 1):
+            if together == 1:
+                in_turn(chosen, shared)
+            else:
+                _side_by_side([partial(in_turn, *lane) for lane in lanes], together, kernels)
+    except KeyboardInterrupt:
+        raise Stopped(
+            f"The studies that were finished are in {run.folder.path}; run the same command again "
+            "to finish the others."
+        ) from None
+    finally:
+        if stale := run.folder.out_of_date_in_words():
+            warn(stale)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
 
 

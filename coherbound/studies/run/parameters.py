@@ -12,7 +12,7 @@ import joblib
 
 from coherbound.bounds.solving import SOLVERS
 from coherbound.environments import ENVIRONMENTS
-from coherbound.errors import InputError, check_choice, check_number, warn
+from coherbound.errors import InputError, check_choice, check_number, listed, warn
 from coherbound.files.matrices import load_coherency
 from coherbound.files.models import load_model
 from coherbound.model import Model
@@ -29,6 +29,18 @@ PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 
 """The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
 
 _MAX_NODES = 400
+_DEFAULT_QUICK_RUN: dict[str, Any] = {
+    "preset": "quick",
+    "sources": ENVIRONMENTS,
+    "sizes": None,
+    "seed": 0,
+    "solver": "structured",
+    "inputs": {name: name for name in SCENARIOS},
+    "transformations": TRANSFORMATIONS,
+    "output_port": 1,
+    "max_nodes": _MAX_NODES,
+    "proof_seconds": 0,
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -140,11 +152,14 @@ class Run(Summarised):
     @property
     def is_default_quick_run(self) -> bool:
         """Whether this is the default quick run, whose surfaces are too small to do much."""
-        chosen = self.sources, self.sizes, self.output_port, self.transformations
-        default = chosen == (ENVIRONMENTS, None, 1, TRANSFORMATIONS)
-        effort = self.preset, self.seed, self.solver, self.max_nodes, self.proof_seconds
-        default &= effort == ("quick", 0, "structured", _MAX_NODES, 0)
-        return default and tuple(self.inputs) == SCENARIOS
+        default = self._as_default_quick_run()
+        # The inputs may hold arrays, and their labels are enough to tell the scenarios.
+        names = [name for name in _DEFAULT_QUICK_RUN if name != "inputs"]
+        is_alike = all(getattr(self, name) == getattr(default, name) for name in names)
+        return is_alike and list(self.inputs) == list(default.inputs)
+
+    def _as_default_quick_run(self) -> Run:
+        return replace(self, **_DEFAULT_QUICK_RUN)
 
     @property
     def is_rehearsal(self) -> bool:
@@ -180,13 +195,16 @@ class Run(Summarised):
             # The stored notebooks show this run, so its text must be the same on every machine.
             folder = f"{self.folder.path.as_posix()}, in the working directory"
         sizes = dict.fromkeys(", ".join(map(str, self.sizes_for(model))) for model in self.models)
-        return {
+        rows = {
             "preset": self.preset,
             "models": ", ".join(model.label for model in self.models),
             "elements": "; ".join(sizes),
             "solver, seed": f"{self.solver}, {self.seed}",
             "output folder": folder,
         }
+        if stale := self.folder.out_of_date():
+            rows["out of date"] = f"{listed(stale, 30)}, from an earlier run in this folder"
+        return rows
 
 
 def warn_of_parameter(message: str) -> None:

@@ -10,7 +10,8 @@ from coherbound.errors import InputError
 from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.plumbing import storage
-from coherbound.studies.results.folder import Folder
+from coherbound.studies.results.folder import OUT_OF_DATE, Folder
+from coherbound.studies.results.records import matrices_key, model_hash
 from coherbound.studies.results.rows import CASE
 from coherbound.studies.results.summaries import RECORD_VERSION, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy
@@ -21,7 +22,7 @@ from coherbound.studies.results.verification.cases import (
     rebuilt_problem,
 )
 from coherbound.studies.results.verification.report import Report
-from coherbound.studies.run.computing import STUDIES, matrices_key, model_hash
+from coherbound.studies.run.computing import STUDIES
 
 # What a table, a record or an archive can raise once someone has edited it.
 _MALFORMED = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError)
@@ -53,6 +54,8 @@ def verify_folder(path: Path) -> Report:
     _count_tables_without_record(path, set(records), report)
     for study in studies:
         _check_study(study, evidence, report)
+    if stale := Folder(path).out_of_date_in_words():
+        report.notes.append(stale)
     tables = {study.name: study.table for study in studies}
     compared = _check_summaries(path, tables, records, report)
     _list_other_files(path, compared | {f"{name}.csv" for name in records}, report)
@@ -156,16 +159,18 @@ def _check_summaries(
 ) -> set[str]:
     """Compare the summaries with what the tidy tables give; return the names of those compared."""
     compared = set()
+    stale = Folder(path).out_of_date()
+    current = {name: table for name, table in tables.items() if f"{name}.csv" not in stale}
     for name, sources in SOURCES.items():
         try:
             # A summary is written anew with each of its studies, so the latest one set its layout.
             version = max(records.get(study, {}).get("format", 1) for study in sources)
-            files = summary_files(name, tables, version)
+            files = summary_files(name, current, version)
         except _MALFORMED as error:
             report.mismatches.append(f"{name}: cannot be made from the tables ({error!r:.80})")
             continue
         for file, text in files.items():
-            if not (path / file).is_file():
+            if file in stale or not (path / file).is_file():
                 continue
             compared.add(file)
             if (path / file).read_text(encoding="utf-8", errors="replace") == text:
@@ -178,7 +183,9 @@ def _check_summaries(
 def _list_other_files(path: Path, covered: set[str], report: Report) -> None:
     names = [file.name for file in sorted(path.glob("*.*")) if file.is_file()]
     others = [
-        name for name in names if name not in covered and not name.startswith((".", "README"))
+        name
+        for name in names
+        if name not in covered and not name.startswith((".", "README", OUT_OF_DATE))
     ]
     if others:
         report.unchecked.append(f"pictures and other files: {', '.join(others)}")
