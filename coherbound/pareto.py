@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.envelope import outer_corners, widest_gap
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
-from coherbound.bounds.polygon import outer_corners, widest_gap
 from coherbound.bounds.result import Bound, proves
 from coherbound.bounds.solving import Settings, Solved, check_sizes, no_certificate
 from coherbound.bounds.sweep import Sweep

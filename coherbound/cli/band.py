@@ -4,6 +4,7 @@ from argparse import Namespace
 from typing import Any
 
 import coherbound as cb
+from coherbound.bounds.gap import TOLERANCE, is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.cli.answer import (
     CHECKS,
@@ -21,7 +22,6 @@ from coherbound.files.quantities import format_frequency
 from coherbound.plumbing import deadline
 from coherbound.plumbing.arrays import States
 from coherbound.plumbing.progress import counted
-from coherbound.proofs.proof import TOLERANCE, is_closed
 from coherbound.search.design import short_of
 from coherbound.search.find import ENUMERATED, worst
 

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound.bounds.gap import TOLERANCE
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.solving import check_sizes
 from coherbound.bounds.synthesis import relaxations
@@ -20,7 +21,7 @@ from coherbound.plumbing.display import rounded_up
 from coherbound.plumbing.limits import one_thread
 from coherbound.plumbing.progress import progress_of, ticking
 from coherbound.problem import Problem
-from coherbound.proofs.proof import TOLERANCE, Proof
+from coherbound.proofs.proof import Proof
 from coherbound.proofs.tree import Tree
 
 _FIRST = "the first relaxation has to finish, whatever the time limit"

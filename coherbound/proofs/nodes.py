@@ -9,6 +9,7 @@ import numpy as np
 
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations import Relaxation
+from coherbound.bounds.gap import MACHINE_DIFFERENCE
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.errors import DegenerateError, InputError
 from coherbound.plumbing.arrays import Array
@@ -20,9 +21,6 @@ from coherbound.proofs import plane
 from coherbound.proofs.reduction import Reduction, reduced
 from coherbound.proofs.regions import conditional_bounds, region_bounds
 from coherbound.search.exhaustive import FREE
-
-MACHINE_DIFFERENCE = 1e-9
-"""The most by which two machines' evaluations of one number differ."""
 
 _MOST_SIDES = 500
 _LARGEST_LEAF = 16  # free elements; no search leaves more to enumeration, which would not finish

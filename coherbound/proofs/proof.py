@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.gap import TOLERANCE, is_closed
 from coherbound.bounds.goal import PROVEN, STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import InputError, check_choice, check_number
@@ -23,11 +24,10 @@ from coherbound.plumbing.fields import (
 )
 from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
-from coherbound.proofs.nodes import MACHINE_DIFFERENCE, Node, nodes_hold, tree_bound
+from coherbound.proofs.nodes import Node, nodes_hold, tree_bound
 from coherbound.search.design import Design, short_of
 from coherbound.search.find import missed
 
-TOLERANCE = 1e-4
 STATUSES = ("proven", "infeasible", "time limit", "node limit", "interrupted")
 
 
@@ -180,11 +180,6 @@ def status_in_words(proof: Proof) -> str:
     if proof.status == "proven" and not is_closed(proof.bound, proof.value, TOLERANCE):
         return f"proven only to within {rough_percent(proof.tolerance)}"
     return proof.status
-
-
-def is_closed(bound: float, value: float, tolerance: float) -> bool:
-    """Whether `bound` exceeds the achieved `value` by no more than the share `tolerance`."""
-    return bound <= value * (1 + tolerance + 10 * MACHINE_DIFFERENCE)
 
 
 def capped_bound(

@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.gap import is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
@@ -20,7 +21,7 @@ from coherbound.problem import Problem
 from coherbound.proofs import cutting, plane, polygons
 from coherbound.proofs.cutting import Confined, Output
 from coherbound.proofs.nodes import Node
-from coherbound.proofs.proof import Proof, capped_bound, is_closed
+from coherbound.proofs.proof import Proof, capped_bound
 from coherbound.proofs.reduction import reduced
 from coherbound.proofs.regions import conditional_bounds, region_bounds
 from coherbound.proofs.warm_start import WarmStart

@@ -8,8 +8,9 @@ import numpy as np
 import pandas as pd
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.envelope import outer_corners
+from coherbound.bounds.gap import is_closed
 from coherbound.bounds.goal import Goal
-from coherbound.bounds.polygon import outer_corners
 from coherbound.bounds.result import proves
 from coherbound.bounds.spectral import scattering_concentration_bound
 from coherbound.files.matrices import load_coherency
@@ -114,8 +115,7 @@ class CaseChecker:
             raise Fault(f"unknown status {row['status']!r}")
         # The designs have rows of their own, which are checked like any other.
         achieved = [other["strength"] for other in self._rows if other["kind"] == kinds.ACHIEVED]
-        is_closed = proof.is_closed(row["strength"], max(achieved, default=0), proof.TOLERANCE)
-        if row["status"] == "proven" and not is_closed:
+        if row["status"] == "proven" and not is_closed(row["strength"], max(achieved, default=0)):
             raise Fault("it is called proven, but no design reaches it")
 
     def _check_bound(self, row: Row) -> None:

@@ -1,4 +1,4 @@
-"""The frontier as polygons in the plane of total power S and useful strength U.
+"""The envelope of the certificates' lines, in the plane of total power S and useful strength U.
 
 There the relaxation's reachable set is convex, each certificate is a half-plane around it and each
 optimizer a point inside it. Fidelity is the slope U/S of the ray from the origin.
