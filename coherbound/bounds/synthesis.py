@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 from numpy.typing import ArrayLike
@@ -342,8 +343,8 @@ def reciprocal_cap(problem: Problem, settings: Settings) -> list[Solved]:
 
 def candidates(
     problem: Problem, goal: Goal, repetition: str, relaxation: str, settings: Settings
-) -> list[Solved]:
-    """Solve every relaxation that `relaxation` allows for `goal`."""
+) -> Iterator[Solved]:
+    """Solve every relaxation that `relaxation` allows for `goal`, and yield each as it is done."""
     methods = relaxations(problem, repetition, relaxation)
     check_sizes(problem, methods)
     solved = [Solved(UNITY)]
@@ -352,9 +353,10 @@ def candidates(
         # The caps' primal values are strengths, so they say nothing about a fidelity's duality gap.
         if not goal.kind.is_power:
             solved = [Solved(cap.certificate, iterations=cap.iterations) for cap in solved]
+    yield from solved
     # The looser programs are solved too, so that rounding cannot put a tighter bound above theirs.
     for method in methods:
         if any(c.certificate and goal.value(c.certificate) < 0 for c in solved):
             break
         solved.append(relax(problem, method, goal, settings))
-    return solved
+        yield solved[-1]

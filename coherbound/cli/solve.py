@@ -83,7 +83,7 @@ def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
     else:
         proof = prove_within(question.problem(model), question, options.prove)
         answers.append(found := Answer(proof, proof._best))
-        if proof.status == "interrupted" and options.sweep:
+        if proof.status == "interrupted":
             raise KeyboardInterrupt
     found.check()
 

@@ -3,7 +3,7 @@
 import math
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from contextvars import ContextVar
 
 _DEADLINE: ContextVar[float] = ContextVar("deadline", default=math.inf)
@@ -26,6 +26,11 @@ def until(moment: float) -> Iterator[None]:
         yield
     finally:
         _DEADLINE.reset(token)
+
+
+def lifted() -> AbstractContextManager[None]:
+    """Return a context in which there is no deadline, for work that has to finish."""
+    return until(math.inf)
 
 
 def check() -> None:

@@ -81,8 +81,8 @@ def prove_concentration(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. The first relaxation and the first search for a design always
-        finish; after them, a solve is given up at the limit.
+        The time limit in seconds. Only the first relaxation and the first search for a design run
+        past it. Any other solve is given up after its current iteration.
     max_nodes : int, optional
         The most nodes to solve. Unlike a time limit, this gives the same result on every run.
     seed : int
@@ -148,8 +148,9 @@ def prove_strength(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. The first relaxation and the first search for a design always
-        finish; after them, a solve is given up at the limit.
+        The time limit in seconds. The first relaxation, the first search for a design and the tight
+        relaxation run past it; the last of these may come after the limit or after Ctrl-C, and a
+        further Ctrl-C skips it. Any other solve is given up after its current iteration.
     min_fidelity : float
         Only configurations with at least this fidelity count.
     max_nodes : int, optional
@@ -219,8 +220,9 @@ def prove_fidelity(
         The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
         gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. The first relaxation and the first search for a design always
-        finish; after them, a solve is given up at the limit.
+        The time limit in seconds. The first relaxation, the first search for a design and the tight
+        relaxation run past it; the last of these may come after the limit or after Ctrl-C, and a
+        further Ctrl-C skips it. Any other solve is given up after its current iteration.
     min_strength : float
         Only configurations with at least this useful strength count.
     max_nodes : int, optional
@@ -273,8 +275,7 @@ def prove(
     budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
     kernel.refuse_after_stop()
     tree = Tree(problem, goal, check_number("gap", gap, 0, 1), seed)
-    if no_worse_than == "tightest":
-        check_sizes(problem, relaxations(problem, "single", no_worse_than))
+    _check_size(tree, problem, no_worse_than)
     start = deadline.now()
     with (
         one_thread(),
@@ -290,25 +291,45 @@ def prove(
 
         # The bound is read off the finished nodes, so a half-done one loses nothing.
         try:
-            with ticking(advance, lambda: _FIRST):
-                tree.start()
-            if tree.nodes:
-                report()
             with deadline.until(start + seconds):
+                with ticking(advance, lambda: _FIRST):
+                    tree.start()
+                if tree.nodes:
+                    report()
                 stop = _grow(tree, budget, report)
         except deadline.OutOfTime:
             stop = "time limit"
         except KeyboardInterrupt:
             stop = "interrupted"
-            kernel.remember_stop()
             # Whoever has asked to stop does not want to wait for the slowest relaxation.
             no_worse_than = "tight" if no_worse_than and tree.nodes else None
         # With a coherent end the tree starts without the tight bound, which seldom beats its root.
         if stop and no_worse_than and (tree.cap is None or no_worse_than != "tight"):
             remark = _LAST.format(no_worse_than)
-            with suppress(KeyboardInterrupt, TooLargeError), ticking(advance, lambda: remark):
-                tree.lower_cap(no_worse_than)
-    return tree.proof(stop)
+            try:
+                with suppress(TooLargeError), ticking(advance, lambda: remark):
+                    tree.lower_cap(no_worse_than)
+            except KeyboardInterrupt:
+                stop = "interrupted"
+    try:
+        proof = tree.proof(stop)
+    except KeyboardInterrupt:
+        stop = "interrupted"
+        proof = tree.proof(stop)
+    if stop == "interrupted":
+        kernel.remember_stop()
+    return proof
+
+
+def check_proof_size(problem: Problem, goal: Goal, no_worse_than: str | None) -> None:
+    """Refuse, without solving anything, what `prove` would refuse for its size."""
+    _check_size(Tree(problem, goal, TOLERANCE, seed=0), problem, no_worse_than)
+
+
+def _check_size(tree: Tree, problem: Problem, no_worse_than: str | None) -> None:
+    tree.check_size()
+    if no_worse_than == "tightest":
+        check_sizes(problem, relaxations(problem, "single", no_worse_than))
 
 
 def _grow(tree: Tree, budget: float, report: Callable[[], None]) -> str | None:

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import heapq
 import itertools
-from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +14,8 @@ from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
 from coherbound.bounds.synthesis import candidates
+from coherbound.plumbing import deadline
 from coherbound.plumbing.arrays import Array, States, generator, power
-from coherbound.plumbing.deadline import OutOfTime
 from coherbound.problem import Problem
 from coherbound.proofs import cutting, plane, polygons
 from coherbound.proofs.cutting import Confined, Output
@@ -71,8 +70,6 @@ class Tree:
         self._method = self._reduction.node_relaxation()
         root = np.full(problem.model.n_elements, FREE, np.int8)
         self._is_enumerated = len(root) <= _ENUMERATE_UP_TO
-        if not self._is_enumerated:
-            self._method.check_size(self._reduction.base)
         self._order = itertools.count()
         self._open = [_Open(-np.inf, -1, root)]
         self.cap: Certificate | None = None
@@ -80,6 +77,11 @@ class Tree:
         self._direction: Array | None = None  # of the output, once the root has been cut
         self._states: States = np.zeros(len(root), bool)
         self._score = self._reduction.score(self._states)
+
+    def check_size(self) -> None:
+        """Refuse a tree whose first node would not fit in memory."""
+        if not self._is_enumerated:
+            self._method.check_size(self._reduction.base)
 
     @property
     def value(self) -> float:
@@ -110,22 +112,27 @@ class Tree:
 
     def lower_cap(self, relaxation: str) -> Optimizer | None:
         """Bound all configurations at once by `relaxation`, and return an optimizer to round."""
-        solved = candidates(self._reduction.problem, self._goal, "single", relaxation, Settings())
-        known = [self.cap, *(result.certificate for result in solved)]
-        self.cap = min(filter(None, known), key=self._goal.value)
-        return solved[-1].optimizer
+        problem, optimizer = self._reduction.problem, None
+        with deadline.lifted():
+            # Each certificate is kept at once, in case Ctrl-C comes during the next solve.
+            for solved in candidates(problem, self._goal, "single", relaxation, Settings()):
+                self.cap = min(filter(None, [self.cap, solved.certificate]), key=self._goal.value)
+                optimizer = solved.optimizer
+        return optimizer
 
     def expand(self) -> None:
         """Solve the open node with the largest bound, and open its children."""
         region = heapq.heappop(self._open)
         if np.count_nonzero(region.pattern == FREE) <= _ENUMERATE_UP_TO:
             self.nodes.append(self._enumerate(region))
-            return
-        if 0 < len(region.cuts) < cutting.FIRST_HALVINGS:
+        elif 0 < len(region.cuts) < cutting.FIRST_HALVINGS:
             node = self._split_unsolved(region, polygons.halving(region.cuts))
-            warm_start = region.warm_start
+            self._add(node, region, region.warm_start)
         else:
-            node, warm_start = self._relax(region)
+            self._relax(region)
+
+    def _add(self, node: Node, region: _Open, warm_start: WarmStart | None = None) -> None:
+        """Keep the finished `node` of `region`, and open its children."""
         if warm_start and warm_start.blocks[0].nbytes * len(self._open) > _WARM_START_BYTES:
             warm_start = None
         self.nodes.append(node)
@@ -141,15 +148,31 @@ class Tree:
         problem, nodes = self._reduction.problem, tuple(self.nodes)
         best = Design.for_goal(problem, self._states, "branch and bound", self._goal)
         bound = capped_bound(nodes, problem, self._goal, self.cap)
-        known = nodes, self._gap, self._goal, self.cap
-        # A cap that was lowered after the search had stopped may have settled the question.
+        if best.meets_threshold:
+            bound = max(bound, best.value)
+        return Proof(
+            design=best if best.meets_threshold else None,
+            bound=bound,
+            status=self._status(stop, bound, best),
+            nodes=nodes,
+            tolerance=self._gap,
+            goal=self._goal,
+            cap=self.cap,
+            closest=None if best.meets_threshold else best,
+            direction=self._direction,
+        )
+
+    def _status(self, stop: str | None, bound: float, best: Design) -> str:
+        """Return the status. A cap that was lowered after the stop may settle the question."""
         if not best.meets_threshold:
-            status = stop if stop and bound else "infeasible"
-            return Proof(None, bound, status, *known, best, self._direction)
-        bound = max(bound, best.value)
-        if stop in ("time limit", "node limit") and is_closed(bound, best.value, self._gap):
-            stop = None
-        return Proof(best, bound, stop or "proven", *known, None, self._direction)
+            is_ruled_out = stop is None or bound == 0
+            return "infeasible" if is_ruled_out else str(stop)
+        if stop is None:
+            return "proven"
+        # Whoever pressed Ctrl-C is told so in any case, so that a loop of proofs can end.
+        if stop != "interrupted" and is_closed(bound, best.value, self._gap):
+            return "proven"
+        return stop
 
     def _enumerate(self, region: _Open) -> Node:
         pattern = region.pattern
@@ -163,34 +186,56 @@ class Tree:
         merit = np.zeros(bounds.conditional.shape[1])
         return self._branch(region, bounds, merit, region.sides, cut)
 
-    def _relax(self, region: _Open) -> tuple[Node, WarmStart | None]:
+    def _relax(self, region: _Open) -> None:
         """Solve the region's relaxation, bound it, round its solution, and branch."""
         pattern = region.pattern
         problem = self._reduction.restricted(pattern)
         if problem is None:
-            return self._split_unsolved(region), None
+            self._add(self._split_unsolved(region), region)
+            return
         posed, output = Confined(self._method.pose(problem, self._goal)), None
         if self._direction is not None:
             output = Output.of(self._method, problem, posed.program, self._direction)
             reach = -region.negated_bound
             posed = output.inside(polygons.enclose(region.sides, self._direction, reach))
-        program, sides = posed.program, posed.polygon.sides
         solution = self._solve(posed, region)
         bounds = self._bound(pattern, problem, posed, solution)
+        finished = len(self.nodes)
+        try:
+            self._use(solution, bounds, region, problem, posed, output)
+        except (KeyboardInterrupt, deadline.OutOfTime):
+            if len(self.nodes) == finished:  # The node's bound is worth keeping all the same.
+                merit = np.zeros(bounds.conditional.shape[1])
+                self._add(self._branch(region, bounds, merit, posed.polygon.sides), region)
+            raise
+
+    def _use(
+        self,
+        solution: Solution,
+        bounds: _Bounds,
+        region: _Open,
+        problem: Problem,
+        posed: Confined,
+        output: Output | None,
+    ) -> None:
+        """Close a solved region, or else round its solution and choose how to branch."""
+        pattern, program, sides = region.pattern, posed.program, posed.polygon.sides
         if bounds.whole <= self.cutoff:
-            return self._branch(region, bounds, np.empty(0), sides), None
-        self._round(pattern, problem, read_optimizer(self._method, program, solution))
+            self._add(self._branch(region, bounds, np.empty(0), sides), region)
+            return
         moments, cut, early = solution.blocks[0], None, None
+        self._round(pattern, problem, read_optimizer(self._method, program, solution))
         if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
             if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
                 cut = polygons.across(posed.polygon, spread)
         elif not self.nodes:
-            with suppress(OutOfTime):  # the root's bound is worth keeping all the same
-                cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
+            cut, early = self._probe(pattern, problem, program.lifting, moments, bounds.whole)
         node = self._branch(region, bounds, _merit(program.lifting, moments), sides, cut)
         if not len(node.children) or solution.interior is None:
-            return node, None
-        return node, early or WarmStart.of(pattern, sides, program, self._goal, solution)
+            self._add(node, region)
+        else:
+            start = early or WarmStart.of(pattern, sides, program, self._goal, solution)
+            self._add(node, region, start)
 
     def _probe(
         self, root: Array, problem: Problem, lifting: Lifting, moments: Array, bound: float
@@ -221,7 +266,8 @@ class Tree:
     def _solve(self, posed: Confined, region: _Open) -> Solution:
         program = posed.program
         if self._is_at_first_relaxation:
-            return Settings().run(program)
+            with deadline.lifted():
+                return Settings().run(program)
         start = None
         if region.warm_start is not None:
             sides = posed.polygon.sides
