@@ -295,6 +295,13 @@ class Goal:
         shortfall = 1 - np.minimum(constrained, self.threshold) / self.threshold
         return np.where(shortfall <= ROUNDING, value, -shortfall)
 
+    def _score_fields(self, fields: Array, target_modes: Array) -> Array:
+        return self.score(*self.measure(fields, target_modes))
+
+    @property
+    def _goal(self) -> Goal:
+        return self
+
 
 STRENGTH_ALONE = Goal()
 """Eq. (41a), of which concentration is a special case."""

@@ -15,8 +15,7 @@ from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
 from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import one_line, rough_percent, rounded_up
-from coherbound.search.design import short_of
+from coherbound.plumbing.display import one_line, rough_percent, rounded_up, short_of
 
 SWEEP_NOTE = "the surface is optimised again at each frequency, so this is no frequency response"
 CHECKS = {

@@ -21,8 +21,8 @@ from coherbound.errors import DegenerateError
 from coherbound.files.quantities import format_frequency
 from coherbound.plumbing import deadline
 from coherbound.plumbing.arrays import States
+from coherbound.plumbing.display import short_of
 from coherbound.plumbing.progress import counted
-from coherbound.search.design import short_of
 from coherbound.search.find import ENUMERATED, worst
 
 _AT_EACH = "frequency_hz", "bound", "bound_db", "achieved", "achieved_db", "fidelity", "strength"

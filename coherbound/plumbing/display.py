@@ -2,6 +2,7 @@
 
 import decimal
 import math
+from collections.abc import Callable
 from html import escape
 
 import numpy as np
@@ -26,6 +27,25 @@ def rounded_up(bound: float, spec: str = ".4g") -> str:
     digits = decimal.Decimal(f"{bound:.14g}")
     with decimal.localcontext(rounding=decimal.ROUND_CEILING):
         return format(float(format(digits, spec)) + 0.0, spec)
+
+
+def short_of(reached: float, threshold: float) -> str:
+    """Write `reached` with enough digits that it is seen to be below `threshold`."""
+    texts = (f"{reached:.{digits}g}" for digits in range(4, 18))
+    return next((text for text in texts if float(text) < threshold), repr(reached))
+
+
+def decibels(ratio: float) -> float | None:
+    """Return a ratio of powers in dB, or None if it is 0."""
+    return 10 * math.log10(ratio) if ratio > 0 else None
+
+
+def level(power: float, write: Callable[[float, str], str] = format) -> str:
+    """Return a power in linear units and in dB; a bound is written by `rounded_up`."""
+    linear = write(power, ".6e")
+    if (in_decibels := decibels(power)) is None:
+        return linear
+    return f"{linear} ({write(in_decibels, '.3f')} dB)"
 
 
 def one_line(text: str) -> str:

@@ -15,6 +15,7 @@ from threadpoolctl import ThreadpoolController
 
 from coherbound.errors import TooLargeError
 
+_LONGEST = 3600  # seconds
 _ROOT = Path("/")
 _LOCK = threading.Lock()
 _LIMITS: list[Any] = []
@@ -56,6 +57,12 @@ def require_memory(needed: float, what: str, remedy: str) -> None:
             f"{what} needs about {_gigabytes(needed)} and this machine has "
             f"{_gigabytes(machine_memory())}; {remedy}."
         )
+
+
+def require_time(seconds: float, what: str, remedy: str) -> None:
+    """Refuse `what` before it starts if its estimate of `seconds` is over an hour."""
+    if seconds > _LONGEST:
+        raise TooLargeError(f"{what} would take about {seconds / 3600:.2g} hours; {remedy}.")
 
 
 def _left_under_ulimit() -> float:

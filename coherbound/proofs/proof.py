@@ -13,7 +13,7 @@ from coherbound.bounds.goal import PROVEN, STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import InputError, check_choice, check_number
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised, rough_percent, rounded_up
+from coherbound.plumbing.display import Summarised, rough_percent, rounded_up, short_of
 from coherbound.plumbing.fields import (
     check_array,
     check_finite,
@@ -25,7 +25,7 @@ from coherbound.plumbing.fields import (
 from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
 from coherbound.proofs.nodes import Node, nodes_hold, tree_bound
-from coherbound.search.design import Design, short_of
+from coherbound.search.design import Design
 from coherbound.search.find import missed
 
 STATUSES = ("proven", "infeasible", "time limit", "node limit", "interrupted")

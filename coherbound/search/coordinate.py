@@ -6,9 +6,7 @@ from collections.abc import Callable, Sequence
 from typing import cast
 
 import numpy as np
-from scipy.linalg.blas import zgeru
 
-from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
 from coherbound.errors import InputError, brief, check_count
 from coherbound.plumbing.arrays import Array, States, generator
@@ -18,20 +16,21 @@ from coherbound.problem import Problem
 from coherbound.search.design import (
     OWN_GOAL,
     STRENGTH,
+    Aim,
     Design,
     Objective,
-    aim_scores,
     best_design,
     check_objective,
     check_problem,
     chosen_aim,
     warn_if_missed,
 )
-from coherbound.search.flips import flip_gain
+from coherbound.search.flips import Flips
 
 STARTS = 10
 MAX_SWEEPS = 50
 _BATCH_ENTRIES = 2**22
+_LEAST_GAIN = 1e-11  # less is rounding, as where F is the same for every configuration
 _Scorer = Callable[[Array, Array], Array]
 
 
@@ -65,7 +64,7 @@ def coordinate_descent(
     Returns
     -------
     Design
-        The best configuration found, with its strength and fidelity by Eq. (2).
+        The best configuration found, with its strength and fidelity evaluated afresh.
 
     Raises
     ------
@@ -119,7 +118,7 @@ def polish(design: Design, objective: Objective = OWN_GOAL, *, seed: int = 0) ->
 
 
 @cached
-def _polished(design: Design, aim: Objective | Goal, seed: int) -> Design:
+def _polished(design: Design, aim: Aim, seed: int) -> Design:
     end = ascend(design.problem, design.states[None], [aim], generator(seed))[0]
     # The fast updates may misjudge a threshold by a rounding error, so Eq. (2) has the last word.
     return best_design(design.problem, np.array([end, design.states]), aim, f"{design.method} + CD")
@@ -135,22 +134,27 @@ def from_random_starts(
     """Return each objective's best design from its own distinct random starts."""
     n = problem.model.n_elements
     count = min(check_count("starts", starts), 2**n)
-    initial: list[States] = []
-    for _ in objectives:
-        distinct: dict[bytes, States] = {}
-        while len(distinct) < count:
-            states = rng.random(n) < 0.5
-            distinct[states.tobytes()] = states
-        initial += distinct.values()
-    each = [objective for objective in objectives for _ in range(count)]
-    ends = ascend(problem, np.array(initial), each, rng, max_sweeps).reshape(-1, count, n)
-    return [best_design(problem, e, o, "CD") for e, o in zip(ends, objectives, strict=True)]
+    initial = np.concatenate([_distinct_starts(n, count, rng) for _ in objectives])
+    aims = [objective for objective in objectives for _ in range(count)]
+    ends = ascend(problem, initial, aims, rng, max_sweeps)
+    designs = []
+    for objective, own in zip(objectives, np.split(ends, len(objectives)), strict=True):
+        designs.append(best_design(problem, own, objective, "CD"))
+    return designs
+
+
+def _distinct_starts(n_elements: int, count: int, rng: np.random.Generator) -> States:
+    distinct: dict[bytes, States] = {}
+    while len(distinct) < count:
+        states = rng.random(n_elements) < 0.5
+        distinct[states.tobytes()] = states
+    return np.array(list(distinct.values()))
 
 
 def ascend(
     problem: Problem,
     states: States,
-    aims: Sequence[Objective | Goal],
+    aims: Sequence[Aim],
     rng: np.random.Generator,
     max_sweeps: int = MAX_SWEEPS,
 ) -> States:
@@ -164,10 +168,10 @@ def ascend(
     return states
 
 
-def _scorer(problem: Problem, aims: Sequence[Objective | Goal]) -> _Scorer:
+def _scorer(problem: Problem, aims: Sequence[Aim]) -> _Scorer:
     """Return a function that scores the fields of some rows, each by the row's own aim."""
     if all(aim is aims[0] for aim in aims):
-        return lambda fields, _: aim_scores(aims[0], fields, problem.target_modes)
+        return lambda fields, _: aims[0]._score_fields(fields, problem.target_modes)
     # Rows differ only in a sweep over weights, which can be scored in one step too.
     prices = np.array([cast(Objective, aim).prices for aim in aims])
 
@@ -183,26 +187,21 @@ def _ascend_together(
     problem: Problem, states: States, score: _Scorer, rng: np.random.Generator, max_sweeps: int
 ) -> None:
     """Advance all rows in place and in lockstep, so that one NumPy call scores every trial flip."""
-    model, n = problem.forward, states.shape[1]
-    loads = model.loads(states)
-    changes = model.loads(~states) - loads
-    s = np.array([model.bordered(reference) for reference in loads])
-    rows = np.arange(len(states))
-    scores = score(s[:, n:, n:], rows)
+    batch = Flips(problem.forward, states)
+    climbing = np.arange(len(states))  # the rows whose last sweep has helped
+    scores = score(batch.fields(), climbing)
     for _ in range(max_sweeps):
         before = scores.copy()
-        for i in rng.permuted(np.tile(np.arange(n), (len(rows), 1)), axis=1).T:
-            gain = flip_gain(changes[rows, i], s[rows, i, i])
-            update = (gain[:, None] * s[rows, n:, i])[..., None] * s[rows, i, n:][:, None]
-            trial = score(s[rows, n:, n:] + update, rows)
-            # Gains at the level of rounding are ignored, since F is constant for a coherent input
-            # and an incoherent target.
-            for k in np.flatnonzero(trial - scores[rows] > 1e-11 * abs(scores[rows])).tolist():
-                row, e = rows[k], i[k]
-                zgeru(gain[k], s[row, e].copy(), s[row, :, e].copy(), a=s[row].T, overwrite_a=1)
-                states[row, e] ^= True
-                changes[row, e] *= -1
-                scores[row] = trial[k]
-        rows = np.flatnonzero(scores > before)
-        if not rows.size:
+        # Each row tries every element once, in a random order of its own.
+        orders = rng.permuted(np.tile(np.arange(states.shape[1]), (len(climbing), 1)), axis=1)
+        for elements in orders.T:
+            trial = score(batch.fields_after(climbing, elements), climbing)
+            helps = trial - scores[climbing] > _LEAST_GAIN * abs(scores[climbing])
+            if helps.any():
+                rows = climbing[helps]
+                batch.flip(rows, elements[helps])
+                states[rows, elements[helps]] ^= True
+                scores[rows] = trial[helps]
+        climbing = np.flatnonzero(scores > before)
+        if not climbing.size:
             return

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from functools import reduce
+from typing import Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,10 +15,21 @@ from coherbound.coherency import field_metrics
 from coherbound.errors import InputError, brief, check_choice, check_number, warn
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised
+from coherbound.plumbing.display import Summarised, short_of
 from coherbound.plumbing.fields import check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
+
+
+class Aim(Protocol):
+    """What a search maximises: the paper's weighted `Objective`, or a `Goal` with its threshold."""
+
+    def _score_fields(self, fields: Array, target_modes: Array) -> Array:
+        """Score the output `fields`, shape (..., N_R, K); higher is better."""
+
+    @property
+    def _goal(self) -> Goal:
+        """The question that the best design is reported as an answer to."""
 
 
 @storable
@@ -49,6 +61,13 @@ class Objective:
     def score(self, fidelity: Array | float, strength: Array | float) -> Array | float:
         """Return J_w."""
         return self.prices[0] * fidelity + self.prices[1] * strength
+
+    def _score_fields(self, fields: Array, target_modes: Array) -> Array:
+        return np.asarray(self.score(*field_metrics(fields, target_modes)))
+
+    @property
+    def _goal(self) -> Goal:
+        return STRENGTH_ALONE
 
 
 STRENGTH = Objective()
@@ -165,16 +184,16 @@ class Design(Summarised):
 
 
 def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:
-    """Return `Goal.score` of `states`, shape (..., N_S), by Eq. (2); negative for a miss."""
-    return aim_scores(goal, problem.fields(states), problem.target_modes)
+    """Return `Goal.score` of `states`, shape (..., N_S), evaluated afresh; negative for a miss."""
+    return goal._score_fields(problem.fields(states), problem.target_modes)
 
 
 def common_scores(problems: Sequence[Problem], goal: Goal, states: States) -> Array:
     """Return the least of the `goal_scores` that `states` has in the `problems`."""
-    return goal.score(*least(goal.measure(p.fields(states), p.target_modes) for p in problems))
+    return goal.score(*worst_case(goal.measure(p.fields(states), p.target_modes) for p in problems))
 
 
-def least(measures: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
+def worst_case(measures: Iterable[tuple[Array, Array]]) -> tuple[Array, Array]:
     """Return the least maximised and the least constrained quantity over several problems."""
     return reduce(lambda a, b: (np.minimum(a[0], b[0]), np.minimum(a[1], b[1])), measures)
 
@@ -196,24 +215,10 @@ def warn_if_missed(design: Design) -> Design:
     return design
 
 
-def short_of(reached: float, threshold: float) -> str:
-    """Write `reached` with enough digits that it is seen to be below `threshold`."""
-    texts = (f"{reached:.{digits}g}" for digits in range(4, 18))
-    return next((text for text in texts if float(text) < threshold), repr(reached))
-
-
-def aim_scores(aim: Objective | Goal, fields: Array, target_modes: Array) -> Array:
-    """Score output `fields`, shape (..., N_R, K), by an objective or by a goal."""
-    if isinstance(aim, Goal):
-        return aim.score(*aim.measure(fields, target_modes))
-    return np.asarray(aim.score(*field_metrics(fields, target_modes)))
-
-
-def best_design(problem: Problem, states: States, aim: Objective | Goal, method: str) -> Design:
+def best_design(problem: Problem, states: States, aim: Aim, method: str) -> Design:
     """Return the highest-scoring row of `states`."""
-    best = ranking(aim_scores(aim, problem.fields(states), problem.target_modes))[0]
-    goal = aim if isinstance(aim, Goal) else STRENGTH_ALONE
-    return Design.for_goal(problem, states[best], method, goal)
+    best = ranking(aim._score_fields(problem.fields(states), problem.target_modes))[0]
+    return Design.for_goal(problem, states[best], method, aim._goal)
 
 
 def ranking(scores: ArrayLike) -> Array:
@@ -240,7 +245,7 @@ def check_objective(objective: object) -> None:
         )
 
 
-def chosen_aim(objective: Objective, own: Goal) -> Objective | Goal:
+def chosen_aim(objective: Objective, own: Goal) -> Aim:
     """Return the `objective` that a user gave or, if there was none, the result's `own` goal."""
     check_objective(objective)
     return own if objective is OWN_GOAL else objective

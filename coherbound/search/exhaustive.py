@@ -1,4 +1,8 @@
-"""Exhaustive search (ES), Sec. V."""
+"""Exhaustive search (ES), Sec. V.
+
+Configuration number k has the bits of k, with the first element as the highest. All are evaluated
+by terminating one element after the other in each of its two loads, and not one by one.
+"""
 
 from __future__ import annotations
 
@@ -8,11 +12,11 @@ import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
-from coherbound.errors import TooLargeError
 from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.cache import cached
-from coherbound.plumbing.limits import require_memory
+from coherbound.plumbing.limits import require_memory, require_time
+from coherbound.plumbing.progress import counted
 from coherbound.problem import Problem
 from coherbound.search.design import (
     STRENGTH,
@@ -21,12 +25,11 @@ from coherbound.search.design import (
     check_objective,
     check_problem,
     common_scores,
-    least,
+    worst_case,
 )
 from coherbound.search.flips import amplification, flip_gain
 
 _BATCH_ENTRIES = 2**16  # small enough to stay in cache
-_LONGEST = 3600  # seconds
 # The rank-one updates lose digits in proportion to the resonances that they pass through. Up to
 # this growth of rounding errors, `_UPDATE_ERROR` is a generous limit on their relative error.
 _TRUSTED_GROWTH = 1e4
@@ -52,7 +55,7 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     Returns
     -------
     Design
-        The best configuration, with its strength and fidelity by Eq. (2).
+        The best configuration, with its strength and fidelity evaluated afresh.
 
     Raises
     ------
@@ -68,13 +71,15 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     """
     _require_time(problem)
     check_objective(objective)
-    best, best_index, offset = -np.inf, 0, 0
+    best_score, best_number = -np.inf, 0
+    first_number = 0  # of the batch
     for fidelity, strength in _all_measures(problem, field_metrics):
         scores = np.asarray(objective.score(fidelity, strength))
-        if scores.max() > best:
-            best, best_index = scores.max(), offset + int(scores.argmax())
-        offset += len(scores)
-    return Design.evaluate(problem, _states(np.array(best_index), problem.model.n_elements), "ES")
+        if scores.max() > best_score:
+            best_score = scores.max()
+            best_number = first_number + int(scores.argmax())
+        first_number += len(scores)
+    return Design.evaluate(problem, _states(np.array(best_number), problem.model.n_elements), "ES")
 
 
 def best_by_enumeration(problem: Problem, goal: Goal, pattern: Array, cheaper: Problem) -> States:
@@ -90,7 +95,8 @@ def best_by_enumeration(problem: Problem, goal: Goal, pattern: Array, cheaper: P
 
 def best_in_common(problems: Sequence[Problem], goal: Goal) -> States:
     """Return the configuration that is best in its worst problem; all 2^N_S must fit in memory."""
-    measures = least(_joined(_all_measures(problem, goal.measure)) for problem in problems)
+    in_turn = counted(problems, "trying every setting", "model")
+    measures = worst_case(_joined(_all_measures(problem, goal.measure)) for problem in in_turn)
     return _best_of([measures], problems, goal, np.full(problems[0].model.n_elements, FREE))
 
 
@@ -103,21 +109,25 @@ def _best_of(
     batches: Iterable[tuple[Array, Array]], problems: Sequence[Problem], goal: Goal, pattern: Array
 ) -> States:
     """Pick the best from the measures of all configurations that match `pattern`."""
-    best, offset = -np.inf, 0
+    best_score = -np.inf
     best_states: States = pattern == 1
+    first_number = 0  # of the batch
     for value, constrained in batches:
-        # The fast updates only nominate a configuration. Eq. (2) decides if it meets the threshold.
-        scores = goal.score(value, constrained * (1 + _UPDATE_ERROR))
-        while (nominal := scores.max()) > best:
-            index = scores.argmax()
-            states = _matching(np.array(offset + index), pattern)
-            score = common_scores(problems, goal, states) if goal.threshold else nominal
-            if score > best:
-                best, best_states = float(score), states
-            if (score >= 0) == (nominal >= 0):
+        # The fast updates only nominate a configuration, and get the benefit of the doubt. Direct
+        # evaluation decides whether it meets the threshold.
+        nominal = goal.score(value, constrained * (1 + _UPDATE_ERROR))
+        while nominal.max() > best_score:
+            index = nominal.argmax()
+            states = _matching(np.array(first_number + index), pattern)
+            score = common_scores(problems, goal, states) if goal.threshold else nominal[index]
+            if score > best_score:
+                best_score = float(score)
+                best_states = states
+            falls_short_after_all = score < 0 <= nominal[index]
+            if not falls_short_after_all:
                 break
-            scores[index] = -np.inf
-        offset += len(scores)
+            nominal[index] = -np.inf  # so that the next best is nominated
+        first_number += len(nominal)
     return best_states
 
 
@@ -157,16 +167,20 @@ def _states(index: Array, size: int) -> States:
     return np.stack([(index >> bit) & 1 > 0 for bit in reversed(range(size))], axis=-1)
 
 
+def enumeration_time(problem: Problem) -> float:
+    """Estimate the seconds that trying every configuration takes on one core."""
+    each = 2e-7 if problem.has_coherent_end else 5e-6
+    return float(each * 2.0 ** min(problem.model.n_elements, 1000))
+
+
 def _require_time(problem: Problem) -> None:
     check_problem(problem)
-    n = problem.model.n_elements
-    seconds = 2.0 ** min(n, 1000) * (2e-7 if problem.has_coherent_end else 5e-6)
-    if seconds > _LONGEST:
-        raise TooLargeError(
-            f"Enumerating 2^{n} states would take about {seconds / 3600:.2g} hours; use "
-            "prove_concentration or prove_strength for a proven optimum, or find_design for a good "
-            "design."
-        )
+    require_time(
+        enumeration_time(problem),
+        f"Enumerating 2^{problem.model.n_elements} states",
+        "use prove_concentration or prove_strength for a proven optimum, or find_design for a good "
+        "design",
+    )
 
 
 def _matching(index: Array, pattern: Array) -> States:
@@ -212,13 +226,20 @@ def _terminate(batch: Array, growth: Array, changes: Array) -> Iterator[tuple[Ar
     if not len(changes):
         yield batch, growth
         return
-    kept, gain = batch[1:, 1:], flip_gain(changes[0], batch[0, 0])
-    doubled = np.empty((*kept.shape, 2), complex)
-    doubled[..., 0] = kept
-    doubled[..., 1] = kept + batch[1:, :1] * (gain * batch[:1, 1:])
-    doubled = doubled.reshape(*kept.shape[:2], -1)
+    # The first element is in the state α so far. With its port deleted, that is one half of the
+    # new batch, and the other half is its flip.
+    with_alpha = batch[1:, 1:]
+    gain = flip_gain(changes[0], batch[0, 0])
+    doubled = np.empty((*with_alpha.shape, 2), complex)
+    doubled[..., 0] = with_alpha
+    doubled[..., 1] = with_alpha + batch[1:, :1] * (gain * batch[:1, 1:])
+    doubled = doubled.reshape(*with_alpha.shape[:2], -1)
     growth = growth.repeat(2)
     growth[1::2] *= np.maximum(np.abs(gain / changes[0]), 1)
-    parts = 2 if doubled.size > _BATCH_ENTRIES else 1
-    for part in zip(np.split(doubled, parts, axis=-1), np.split(growth, parts), strict=True):
-        yield from _terminate(*part, changes[1:])
+
+    if doubled.size <= _BATCH_ENTRIES:
+        yield from _terminate(doubled, growth, changes[1:])
+        return
+    half = len(growth) // 2
+    yield from _terminate(doubled[..., :half], growth[:half], changes[1:])
+    yield from _terminate(doubled[..., half:], growth[half:], changes[1:])

@@ -11,9 +11,10 @@ from coherbound.bounds.result import Bound, Optimizer
 from coherbound.errors import InputError, ThresholdError, brief
 from coherbound.plumbing.arrays import States, generator
 from coherbound.plumbing.cache import cached
+from coherbound.plumbing.display import short_of
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
-from coherbound.search.design import Design, common_scores, goal_scores, short_of
+from coherbound.search.design import Design, common_scores, goal_scores
 from coherbound.search.exhaustive import best_in_common
 from coherbound.search.rounding import check_bound, draw_states, optimizer_of
 from coherbound.search.tabu import tabu_walks

@@ -5,6 +5,7 @@ gain = δ / (1 − δ·Γ_ii), and its corner holds the output fields.
 """
 
 import numpy as np
+from scipy.linalg.blas import zgeru
 
 from coherbound.model.network import Model, resonance
 from coherbound.plumbing.arrays import Array, States
@@ -27,6 +28,51 @@ def amplification(model: Model, bordered: Array) -> float:
     """
     largest_load = np.abs(model.load_pair()).max(axis=0)
     return max(1.0, float(np.abs(largest_load * bordered.diagonal()[: model.n_elements]).max()))
+
+
+class Flips:
+    """A batch of configurations, each with the bordered matrix that prices and follows its flips.
+
+    Coordinate descent and tabu search both move in this way. A row is one configuration.
+    """
+
+    def __init__(self, model: Model, states: States) -> None:
+        loads = model.loads(states)
+        self._n = model.n_elements
+        self._changes = model.loads(~states) - loads
+        self._bordered = np.array([model.bordered(reference) for reference in loads])
+
+    def fields(self) -> Array:
+        """Return each row's present output fields, shape (rows, N_R, K)."""
+        return self._bordered[:, self._n :, self._n :]
+
+    def fields_after(self, rows: Array, elements: Array) -> Array:
+        """Return the fields that each of `rows` would have after flipping its one of `elements`."""
+        s, n = self._bordered, self._n
+        leaving = self._gains(rows, elements)[:, None] * s[rows, n:, elements]
+        arriving = s[rows, elements, n:]
+        fields: Array = s[rows, n:, n:] + leaving[:, :, None] * arriving[:, None, :]
+        return fields
+
+    def fields_after_each(self) -> Array:
+        """Return the fields after every single flip of every row, shape (rows, N_S, N_R, K)."""
+        s, n = self._bordered, self._n
+        gains = flip_gain(self._changes, s[:, :n, :n].diagonal(axis1=1, axis2=2))
+        leaving = gains[..., None] * s[:, n:, :n].swapaxes(1, 2)
+        arriving = s[:, :n, n:]
+        fields: Array = s[:, None, n:, n:] + leaving[..., None] * arriving[..., None, :]
+        return fields
+
+    def flip(self, rows: Array, elements: Array) -> None:
+        """Flip one element in each of `rows`."""
+        for row, i, gain in zip(rows, elements, self._gains(rows, elements), strict=True):
+            s = self._bordered[row]
+            # This is s += gain * outer(s[:, i], s[i]) in place, which is several times faster.
+            zgeru(gain, s[i].copy(), s[:, i].copy(), a=s.T, overwrite_a=1)
+        self._changes[rows, elements] *= -1
+
+    def _gains(self, rows: Array, elements: Array) -> Array:
+        return flip_gain(self._changes[rows, elements], self._bordered[rows, elements, elements])
 
 
 class Neighbourhood:

@@ -14,7 +14,6 @@ from coherbound.search.design import (
     STRENGTH,
     Design,
     Objective,
-    aim_scores,
     check_objective,
     check_problem,
     ranking,
@@ -63,7 +62,7 @@ def genetic_search(
     Returns
     -------
     Design
-        The best configuration found, with its strength and fidelity by Eq. (2).
+        The best configuration found, with its strength and fidelity evaluated afresh.
 
     Raises
     ------
@@ -87,7 +86,7 @@ def genetic_search(
         near = Neighbourhood(problem.forward, states[0])
 
         def score(members: States) -> Array:
-            return aim_scores(objective, near.fields(members), problem.target_modes)
+            return objective._score_fields(near.fields(members), problem.target_modes)
 
         scores = score(states)
         for _ in range(check_count("generations", generations, 0)):

@@ -17,9 +17,9 @@ from coherbound.problem import Problem
 from coherbound.search.coordinate import ascend
 from coherbound.search.design import (
     OWN_GOAL,
+    Aim,
     Design,
     Objective,
-    aim_scores,
     best_design,
     chosen_aim,
     ranking,
@@ -32,7 +32,7 @@ _DRAWS_PER_START = 8
 def project_sdr(bound: Bound) -> Design:
     """Round the relaxed solution to a configuration: P-SDR of Sec. V.
 
-    Each element gets the load that fits the relaxed waves best in Eq. (15).
+    Each element gets the load that fits the relaxed waves best in y = Φu, Eq. (15).
 
     Parameters
     ----------
@@ -43,7 +43,7 @@ def project_sdr(bound: Bound) -> Design:
     Returns
     -------
     Design
-        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        Its `value` is the achieved value of what the bound limits. Rounding does not know of
         the bound's threshold, so there is a warning if the design misses it.
 
     Raises
@@ -74,7 +74,7 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
     Returns
     -------
     Design
-        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        Its `value` is the achieved value of what the bound limits. Rounding does not know of
         the bound's threshold, so there is a warning if the design misses it.
 
     Raises
@@ -114,7 +114,7 @@ def rank_penalized_sdr(
     Returns
     -------
     Design
-        Its `value` is the quantity that the bound limits, by Eq. (2). Rounding does not know of
+        Its `value` is the achieved value of what the bound limits. Rounding does not know of
         the bound's threshold, so there is a warning if the design misses it.
 
     Raises
@@ -181,13 +181,13 @@ def randomized_rounding(
 
 @cached
 def round_and_polish(
-    problem: Problem, optimizer: Optimizer, aim: Objective | Goal, starts: int, seed: int
+    problem: Problem, optimizer: Optimizer, aim: Aim, starts: int, seed: int
 ) -> Design:
     """Do the work of `randomized_rounding`."""
     rng = generator(seed)
     with one_thread():
         drawn = draw_states(problem, optimizer, _DRAWS_PER_START * starts, rng)
-        scores = aim_scores(aim, problem.fields(drawn), problem.target_modes)
+        scores = aim._score_fields(problem.fields(drawn), problem.target_modes)
         chosen = drawn[ranking(scores)[:starts]]
         polished = ascend(problem, chosen, [aim] * len(chosen), rng)
         return best_design(problem, polished, aim, "rounding")

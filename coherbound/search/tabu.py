@@ -7,23 +7,25 @@ not, so the walk follows the boundary. With several problems, a configuration is
 least value, and meets the threshold only if it does so in all.
 """
 
-from collections.abc import Sequence
+import math
+from collections.abc import Callable, Sequence
 
 import numpy as np
-from scipy.linalg.blas import zgeru
 
 from coherbound.bounds.goal import Goal
 from coherbound.model import Model
 from coherbound.model.span import condensed
 from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
-from coherbound.search.design import least
-from coherbound.search.flips import flip_gain
+from coherbound.search.design import worst_case
+from coherbound.search.flips import Flips
 
 _PENALTY_GROWTH = 1.1
 _PENALTY_RANGE = 1e-2, 1e3  # so that the penalty can come back within about a hundred steps
 _REBUILD_EVERY = 200  # steps, which limits the rounding that the rank-one updates gather
-_BATCH_ENTRIES = 2**22
+_BATCH_ENTRIES = 2**22  # for one model
+_TOTAL_ENTRIES = 3 * 2**23  # for all models together, which is 0.4 GB
 _TINY = np.finfo(float).tiny
 
 
@@ -32,36 +34,25 @@ def tabu_walks(
 ) -> States:
     """Walk from each row of `starts`, and return each walk's best configuration by `Goal.score`."""
     systems = [condensed(problem.forward, problem.target_modes) for problem in problems]
-    entries = max(model.bordered().size + model.n_elements * model.h0.size for model, _ in systems)
-    batches = np.array_split(starts, min(len(starts), 1 + len(starts) * entries // _BATCH_ENTRIES))
-    return np.concatenate([_walk(systems, goal, batch, steps, rng) for batch in batches])
+    entries = [_entries(model) for model, _ in systems]
+    # Fewer walks advance together if one model is large, or if there are many models.
+    count = 1 + len(starts) * max(entries) // _BATCH_ENTRIES
+    count = max(count, math.ceil(len(starts) / max(_TOTAL_ENTRIES // sum(entries), 1)))
+    batches = np.array_split(starts, min(len(starts), count))
+    with progress_of("search", len(batches) * steps, shown=len(problems) > 1) as advance:
+        return np.concatenate([_walk(systems, goal, b, steps, rng, advance) for b in batches])
 
 
-class _Neighbours:
-    """One model at each walk's configuration, as bordered matrices that follow the flips."""
+def walk_memory(problems: Sequence[Problem]) -> float:
+    """Estimate the bytes that `tabu_walks` needs, with a copy of each model and one walk in it."""
+    sizes = [problem.model.n_elements + problem.modes.shape[1] + 1 for problem in problems]
+    return 2 * 16.0 * sum(size**2 for size in sizes)
 
-    def __init__(self, model: Model, target_modes: Array, states: States) -> None:
-        loads = model.loads(states)
-        self._target_modes = target_modes
-        self._changes = model.loads(~states) - loads
-        self._bordered = np.array([model.bordered(reference) for reference in loads])
 
-    def measure(self, goal: Goal) -> tuple[Array, Array]:
-        """Return `Goal.measure` after each single flip, each of shape (walks, N_S)."""
-        bordered, n = self._bordered, self._changes.shape[1]
-        self._gains = flip_gain(self._changes, bordered[:, :n, :n].diagonal(axis1=1, axis2=2))
-        leaving = self._gains[..., None] * bordered[:, n:, :n].swapaxes(1, 2)
-        arriving = bordered[:, :n, n:]
-        fields = bordered[:, None, n:, n:] + leaving[..., None] * arriving[..., None, :]
-        return goal.measure(fields, self._target_modes)
-
-    def flip(self, elements: Array) -> None:
-        """Make one of the flips that were last measured in each walk."""
-        for walk, element in enumerate(elements.tolist()):
-            matrix = self._bordered[walk]
-            row, column = matrix[element].copy(), matrix[:, element].copy()
-            zgeru(self._gains[walk, element], row, column, a=matrix.T, overwrite_a=1)
-        self._changes[np.arange(len(elements)), elements] *= -1
+def _entries(model: Model) -> int:
+    """Return the entries of one walk's bordered matrix, and of its neighbours' fields."""
+    n = model.n_elements
+    return (n + model.n_outputs) * (n + model.n_inputs) + n * model.h0.size
 
 
 def _walk(
@@ -70,19 +61,24 @@ def _walk(
     starts: States,
     steps: int,
     rng: np.random.Generator,
+    advance: Callable[[], None],
 ) -> States:
     """Advance all walks in lockstep, so that one NumPy call scores every flip of every walk."""
     states, best_states = starts.copy(), starts.copy()
     walks, n = np.arange(len(starts)), starts.shape[1]
-    best = goal.score(*least(goal.measure(m.transmission(states), modes) for m, modes in systems))
+    best = goal.score(
+        *worst_case(goal.measure(m.transmission(states), modes) for m, modes in systems)
+    )
     penalty, tabu_until = np.ones(len(walks)), np.zeros(states.shape, int)
     longest_tenure = max(n // 7, 4)
-    neighbours: list[_Neighbours] = []
+    batches: list[tuple[Flips, Array]] = []  # each model's, with its target
     for step in range(steps):
         if step % _REBUILD_EVERY == 0:
-            neighbours.clear()  # frees their memory first
-            neighbours += (_Neighbours(*system, states) for system in systems)
-        value, constrained = least(near.measure(goal) for near in neighbours)
+            batches.clear()  # frees their memory first
+            batches += ((Flips(model, states), modes) for model, modes in systems)
+        value, constrained = worst_case(
+            goal.measure(batch.fields_after_each(), modes) for batch, modes in batches
+        )
         scores = goal.score(value, constrained)
 
         # The best neighbour is remembered even if the walk goes elsewhere.
@@ -99,10 +95,11 @@ def _walk(
         is_record = improves & (scores >= 0)
         flips = np.where(is_record.any(axis=1), scores.argmax(axis=1), merit.argmax(axis=1))
 
-        for near in neighbours:
-            near.flip(flips)
+        for batch, _ in batches:
+            batch.flip(walks, flips)
         states[walks, flips] ^= True
         tabu_until[walks, flips] = step + 1 + rng.integers(2, longest_tenure + 1, len(walks))
         penalty *= np.where(scores[walks, flips] < 0, _PENALTY_GROWTH, 1 / _PENALTY_GROWTH)
         penalty = np.clip(penalty, *_PENALTY_RANGE)
+        advance()
     return best_states
