@@ -1,4 +1,8 @@
-"""The best design that we can find for a bound's own question, or for several at once (ours)."""
+"""The best design that we can find for a bound's own question, or for several at once (ours).
+
+Half of the tabu searches start from the rounded relaxation. For several models, a flip scores the
+lowest of its values, and the relaxations with the lowest bounds are rounded.
+"""
 
 from __future__ import annotations
 
@@ -6,18 +10,19 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from coherbound.bounds.gap import MACHINE_DIFFERENCE
 from coherbound.bounds.goal import ACHIEVED, Goal
 from coherbound.bounds.result import Bound, Optimizer
-from coherbound.errors import InputError, ThresholdError, brief
+from coherbound.errors import InputError, ThresholdError, TooLargeError, brief
 from coherbound.plumbing.arrays import States, generator
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.display import short_of
-from coherbound.plumbing.limits import one_thread
+from coherbound.plumbing.limits import one_thread, require_memory, require_time
 from coherbound.problem import Problem
 from coherbound.search.design import Design, common_scores, goal_scores
-from coherbound.search.exhaustive import best_in_common
+from coherbound.search.exhaustive import best_in_common, enumeration_time
 from coherbound.search.rounding import check_bound, draw_states, optimizer_of
-from coherbound.search.tabu import tabu_walks
+from coherbound.search.tabu import tabu_walks, walk_memory
 
 ENUMERATED = "ES"
 """The `Design.method` of a design that is the best of all configurations."""
@@ -98,6 +103,9 @@ def find_common_design(bounds: Iterable[Bound], *, seed: int = 0) -> list[Design
     ThresholdError
         If no configuration was found that meets the threshold in every model. Its `closest` is
         the nearest miss, in the model where that misses most.
+    TooLargeError
+        If the search would not fit in memory, or if trying every configuration would take over an
+        hour.
 
     Examples
     --------
@@ -108,6 +116,7 @@ def find_common_design(bounds: Iterable[Bound], *, seed: int = 0) -> list[Design
     """
     bounds = _alike(bounds)
     problems, goal = [bound.problem for bound in bounds], bounds[0].goal
+    check_search_size(problems)
     # The models with the lowest bounds are the likeliest to decide the least value.
     lowest = sorted((bound for bound in bounds if bound.optimizer), key=lambda bound: bound.value)
     guides = [(bound.problem, optimizer_of(bound)) for bound in lowest[:_MOST_GUIDES]]
@@ -149,6 +158,42 @@ def _alike(bounds: Iterable[Bound]) -> list[Bound]:
     return listed
 
 
+def _is_enumerated(problems: Sequence[Problem]) -> bool:
+    n = problems[0].model.n_elements
+    if len(problems) == 1:
+        return n <= _ENUMERATE_UP_TO
+    return n <= _ENUMERATE_SEVERAL_UP_TO[all(problem.has_coherent_end for problem in problems)]
+
+
+def check_search_size(problems: Sequence[Problem]) -> None:
+    """Refuse a search for one setting that would not finish, or would not fit in memory."""
+    what = f"one setting of {problems[0].model.n_elements} elements for {len(problems)} models"
+    remedy = "use fewer frequencies or cases, such as a narrower band, or fewer elements"
+    if _is_enumerated(problems):
+        seconds = sum(map(enumeration_time, problems))
+        require_time(seconds, f"Trying all configurations to find {what}", remedy)
+    else:
+        require_memory(walk_memory(problems), f"The search for {what}", remedy)
+
+
+def is_best_of_all(designs: Sequence[Design]) -> bool:
+    """Try every configuration, as `find_common_design` does, and confirm that none is better.
+
+    The designs are one setting in several problems. With too many elements, the answer is False.
+    """
+    problems, goal = [design.problem for design in designs], designs[0].goal
+    if not _is_enumerated(problems):
+        return False
+    try:
+        check_search_size(problems)
+    except TooLargeError:
+        return False
+    with one_thread():
+        settings = np.array([designs[0].states, best_in_common(problems, goal)])
+        own, best = common_scores(problems, goal, settings)
+    return bool(own >= best - MACHINE_DIFFERENCE * abs(best))
+
+
 def worst(designs: Sequence[Design]) -> Design:
     """Return the design that misses its threshold most or, if none misses, has the least value."""
     return min(designs, key=lambda d: float(goal_scores(d.problem, d.goal, d.states)))
@@ -180,9 +225,8 @@ def _search(
     configurations, and the others start at random.
     """
     n, rng, is_alone = problems[0].model.n_elements, generator(seed), len(problems) == 1
-    several = _ENUMERATE_SEVERAL_UP_TO[all(problem.has_coherent_end for problem in problems)]
     with one_thread():
-        if n <= (_ENUMERATE_UP_TO if is_alone else several):
+        if _is_enumerated(problems):
             states, method = best_in_common(problems, goal), ENUMERATED
         else:
             starts = rng.random((_WALKS if is_alone else _WALKS_FOR_SEVERAL, n)) < 0.5
