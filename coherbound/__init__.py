@@ -74,7 +74,7 @@ from coherbound.proofs.branching import (
 )
 from coherbound.proofs.proof import Proof
 from coherbound.scenarios import concentration_scenario, synthesis_scenario
-from coherbound.search.answered import BoundWithDesign
+from coherbound.search.answered import BoundsWithSetting, BoundWithDesign
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.design import Design, Objective
 from coherbound.search.exhaustive import enumerate_states, exhaustive_search
@@ -113,6 +113,7 @@ __all__ = [
     "ENVIRONMENTS",
     "Bound",
     "BoundWithDesign",
+    "BoundsWithSetting",
     "Certificate",
     "CoherboundError",
     "CoherboundWarning",

@@ -10,9 +10,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.claim import fit_note
 from coherbound.bounds.envelope import outer_corners, widest_gap
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
+from coherbound.bounds.question import question_rows, reflection_note
 from coherbound.bounds.result import Bound, proves
 from coherbound.bounds.solving import Settings, Solved, check_sizes, no_certificate
 from coherbound.bounds.sweep import Sweep
@@ -45,6 +47,9 @@ class Verdict(Summarised):
     max_strength : float
         The bound on U at that fidelity.
     model : Model
+    problem : Problem
+    fidelity, strength : float
+        What was required.
 
     Examples
     --------
@@ -56,12 +61,33 @@ class Verdict(Summarised):
     design: Design | None
     max_strength: float
     model: Model
+    problem: Problem | None = None
+    fidelity: float = 0.0
+    strength: float = 0.0
+
+    _title = "Verdict on a requirement"
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        rows = {"model": self.model.label, "verdict": self.status}
-        rows["strength ≤"] = rounded_up(self.max_strength)
-        return rows | (self.design.summary() if self.design else {}) | self.model.provenance
+        rows = {"model": self.model.caption} if self.problem is None else _question(self.problem)
+        rows["required"] = f"strength ≥ {self.strength:.12g} and fidelity ≥ {self.fidelity:.12g}"
+        rows["verdict"] = self.status
+        rows["strength ≤"] = f"{rounded_up(self.max_strength)} at that fidelity"
+        if self.design is not None:
+            rows["achieved"] = _point(self.design)
+            rows["states"] = self.design.bits
+        return rows
+
+
+def _question(problem: Problem) -> dict[str, str]:
+    # The fidelity makes the target count even if it is one port.
+    rows = question_rows([problem], Goal("fidelity"))
+    del rows["maximised"]
+    return rows | reflection_note(problem, Goal()) | fit_note(problem)
+
+
+def _point(design: Design) -> str:
+    return f"strength {design.strength:.4g} at fidelity {design.fidelity:.3f}"
 
 
 @storable
@@ -91,6 +117,8 @@ class Frontier(Summarised):
     certificates: tuple[Certificate, ...]
     designs: tuple[Design, ...]
     gap: float
+
+    _title = "Bound on the frontier of strength and fidelity"
 
     def __post_init__(self) -> None:
         check_type("problem", self.problem, Problem)
@@ -145,41 +173,43 @@ class Frontier(Summarised):
         """
         goal = Goal.checked("strength", fidelity, "fidelity")
         check_number("strength", strength, 0)
-        limit, model = self.max_strength(fidelity), self.problem.model
+        limit = self.max_strength(fidelity)
+
+        def verdict(status: str, design: Design | None = None) -> Verdict:
+            problem = self.problem
+            return Verdict(status, design, limit, problem.model, problem, fidelity, strength)
 
         def reaches(design: Design) -> bool:
             return design.strength >= strength and meets_threshold(design, goal)
 
         if (stored := next(filter(reaches, self.designs), None)) is not None:
             asked = Design.for_goal(self.problem, stored.states, stored.method, goal)
-            return Verdict("reached", asked, limit, model)
+            return verdict("reached", asked)
         if strength > limit or not limit:
-            return Verdict("ruled out", None, limit, model)
+            return verdict("ruled out")
         known = np.array([design.states for design in self.designs]) if self.designs else None
         if reaches(found := best_found(self.problem, goal, None, 0, known)):
-            return Verdict("reached", found, limit, model)
-        return Verdict("undecided", None, limit, model)
+            return verdict("reached", found)
+        return verdict("undecided")
 
     def verify(self) -> bool:
         """Check every certificate and every design against the frontier's own problem."""
         return (
             all(proves(c, "strength", self.problem) for c in self.certificates)
-            and all(d.problem.is_same_as(self.problem) and d.verify() for d in self.designs)
+            and all(design._holds_for(self.problem) for design in self.designs)
             # The summary relies on the order, from the highest strength to the highest fidelity.
             and _undominated(self.designs) == self.designs
         )
 
     def summary(self) -> dict[str, str]:
         """Return the rows that Jupyter shows."""
-        rows = {
-            "model": self.problem.model.caption,
-            "strength ≤": rounded_up(self.value),
-            "fidelity ≤": rounded_up(self.max_fidelity(), ".3f"),
-        }
+        rows = _question(self.problem)
+        rows["strength ≤"] = f"{rounded_up(self.value)} at any fidelity"
+        rows["fidelity ≤"] = f"{rounded_up(self.max_fidelity(), '.3f')} at any strength"
         if self.designs:
-            rows["strongest design"] = f"{self.designs[0].strength:.4g}"
-            rows["most faithful design"] = f"{self.designs[-1].fidelity:.3f}"
-        return rows | self.problem.model.provenance
+            rows["strongest design"] = _point(self.designs[0])
+            rows["most faithful design"] = _point(self.designs[-1])
+        return rows
 
 
 def pareto_bound(

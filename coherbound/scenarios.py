@@ -9,6 +9,7 @@ from __future__ import annotations
 
 import numpy as np
 
+from coherbound.coherency import is_same_matrix
 from coherbound.errors import check_choice, check_count, warn
 from coherbound.plumbing.arrays import Array
 
@@ -87,16 +88,39 @@ def synthesis_scenario(name: str, ports: int = 4) -> Array:
     return _scenario(_SYNTHESIS, name, ports)
 
 
-def _scenario(family: dict[str, _Mixture], name: str, ports: int) -> Array:
-    check_choice("scenario", name, SCENARIOS)
-    matrix = np.zeros((check_count("ports", ports),) * 2, complex)
-    if name == "IC":
-        return matrix + np.eye(ports) / ports
-    for weight, phases in family[name]:
+def scenario_name(matrix: Array, family: str) -> str | None:
+    """Return the name of the scenario that `matrix` is, if it is one.
+
+    A name stands alone for the matrix of `family`, which is "concentration" or "synthesis".
+    """
+    if is_same_matrix(np.eye(len(matrix)) / len(matrix), matrix):
+        return "IC"
+    for own, mixtures, equation in (
+        ("concentration", _CONCENTRATION, 56),
+        ("synthesis", _SYNTHESIS, 58),
+    ):
+        for name, mixture in mixtures.items():
+            if is_same_matrix(_mixed(mixture, len(matrix)), matrix):
+                return name if own == family else f"{name} of Eq. ({equation})"
+    return None
+
+
+def _mixed(mixture: _Mixture, ports: int) -> Array:
+    matrix = np.zeros((ports, ports), complex)
+    for weight, phases in mixture:
         mode = np.resize([0 if p is None else np.exp(1j * np.pi * p) for p in phases], ports)
         if mode.any():
             matrix += weight * np.outer(mode, mode.conj()) / np.count_nonzero(mode)
     result: Array = matrix / matrix.trace().real
+    return result
+
+
+def _scenario(family: dict[str, _Mixture], name: str, ports: int) -> Array:
+    check_choice("scenario", name, SCENARIOS)
+    ports = check_count("ports", ports)
+    if name == "IC":
+        return np.eye(ports, dtype=complex) / ports
+    result = _mixed(family[name], ports)
     # Four ports or more keep all modes apart, and on one port all waves are alike.
     share = np.linalg.eigvalsh(result)[-1] if 1 < ports < 4 else 0
     if name == "PC" and share > _NEARLY_COHERENT:

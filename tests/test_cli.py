@@ -253,7 +253,8 @@ def test_the_answer_names_its_input_and_target(cli):
 
 def test_verify_checks_saved_results(cli, tmp_path):
     cli("bound", "free", "--elements", "1-4", "--save", tmp_path / "bound.npz")
-    assert cli("verify", tmp_path / "bound.npz")[:2] == (0, "1 checked, 0 mismatches\n")
+    status, out, _ = cli("verify", tmp_path / "bound.npz")
+    assert status == 0 and out.endswith("\n1 checked, 0 mismatches\n")
     bound = cb.load(tmp_path / "bound.npz")
     cb.save([bound, replace(bound, value=0.99 * bound.value)], tmp_path / "sweep.npz")
     status, out, _ = cli("verify", tmp_path / "sweep.npz")

@@ -140,7 +140,8 @@ def test_no_frequency_of_a_band_is_skipped(cli, monkeypatch):
 
     monkeypatch.setattr(solve.Question, "bound", failing)
     status, out, err = cli(*CARD, *BAND)
-    assert (status, out) == (2, "") and "At 2.42 GHz" in err
+    assert status == 2 and "At 2.42 GHz" in err
+    assert "2.4 GHz to 2.41 GHz" in out and "leaves out 7 of the frequencies" in out
 
 
 @pytest.mark.parametrize(("step", "designs"), [("find_common_design", 0), ("prove_within", 9)])

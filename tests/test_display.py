@@ -37,14 +37,14 @@ def test_every_displayed_bound_is_a_bound(seed, cli, tmp_path, capsys):
         cb.FitErrorEstimate(case[0], bound.value, 9, *[None] * 3),
     )
     for result, label, value in [
-        (bound, "strength ≤", bound.value),
+        (bound, "bound", bound.value),
         (proof, "bound", proof.bound),
         (front, "strength ≤", front.value),
         (front, "fidelity ≤", front.max_fidelity()),
         (replace(verdict, max_strength=front.value), "strength ≤", front.value),
         (estimate, "model's bound", bound.value),
     ]:
-        shown = result.summary()[label]
+        shown = result.summary()[label].split()[0]
         assert value <= float(shown) <= 1.002 * value and shown in result._repr_html_()
     assert float(str(cb.Progress(1, 1, 0, bound.value)).split()[-3][:-1]) >= bound.value
     plots.show_table(pd.DataFrame({"U": [bound.value]}), bounds=["U"])
@@ -67,7 +67,7 @@ def test_a_proof_and_a_design_say_what_was_asked_and_give_all_bits():
     assert "power at output 3" in repr(proof.design)
     assert not re.search("strength|fidelity", repr(proof.design))
     other = cb.prove_strength(random_model(0, 2, 2, 4), np.eye(2), np.eye(2), min_fidelity=0.123456)
-    assert other.summary()["maximised"] == "strength where fidelity ≥ 0.123456"
+    assert other.summary()["maximised"] == "useful strength where fidelity ≥ 0.123456"
 
 
 def test_the_manuals_paths_work_from_the_notebooks_folder(monkeypatch, tmp_path):

@@ -178,7 +178,8 @@ def assert_true(result):
             assert design.fidelity <= result.designs[-1].fidelity
     else:
         c_out = cb.propagate(h, problem.c_in)
-        port = int(result.summary().get("at output", "1").split()[0]) - 1
+        named = re.search(r"at output (\d+)", result.summary()["maximised"])
+        port = int(named[1]) - 1 if named else 0
         values = {
             "concentration": c_out[:, port, port].real,
             "strength": u[f >= result.threshold * SLACK],
@@ -389,7 +390,7 @@ def test_a_target_needs_unit_trace(tmp_path):
 def test_a_concentration_is_at_one_port_and_says_which(tmp_path):
     bound = cb.strength_bound(MODEL, PC, np.eye(4))
     assert not passes(lambda: replace(bound, quantity="concentration"), tmp_path)
-    assert cb.concentration_bound(MODEL, PC, 2).summary()["at output"].startswith("3 ")
+    assert "at output 3 " in cb.concentration_bound(MODEL, PC, 2).summary()["maximised"]
 
 
 def test_an_edited_cache_cannot_help_a_proof(tmp_path):

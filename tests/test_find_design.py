@@ -47,7 +47,7 @@ def test_designs_for_concentration_and_total_power(elements):
     ):
         design = cb.find_design(bound)
         assert design.value == pytest.approx(best) and design.value <= bound.value
-    assert design.summary()["total power"] == f"{best:.4g}"
+    assert design.summary()["achieved"] == f"{best:.4g}"
     with pytest.raises(cb.InputError, match="total_power_bound"):
         cb.find_design(cb.transmission_bound(model))
     with pytest.raises(cb.InputError, match="needs a Bound"):
@@ -61,7 +61,7 @@ def test_the_example_card_at_a_threshold(tmp_path):
     design = cb.find_design(bound)
     assert design.value == pytest.approx(0.0557, abs=5e-5) and design.fidelity >= 0.68
     proof = cb.prove_strength(*RIS, min_fidelity=0.68)
-    assert proof.summary()["maximised"] == "strength where fidelity ≥ 0.68"
+    assert proof.summary()["maximised"] == "useful strength where fidelity ≥ 0.68"
     cb.save([design, proof], tmp_path / "saved.npz")
     assert [result.value for result in cb.load(tmp_path / "saved.npz")] == [design.value] * 2
     assert cb.studies.verify(tmp_path / "saved.npz").checked == 2

@@ -106,7 +106,7 @@ def test_the_example_card_keeps_its_threshold(tmp_path):
     assert cb.polish(design, cb.Objective()).value > 0.1
     with pytest.warns(cb.CoherboundWarning, match="misses the threshold of 0.66"):
         missed = cb.project_sdr(bound)
-    assert "MISSED" in repr(missed)
+    assert "below the threshold" in missed.summary()["achieved"]
     with pytest.raises(cb.InputError, match="threshold must be"):
         replace(design, threshold=2)
 

@@ -113,7 +113,7 @@ def test_concentration_needs_memory_linear_in_the_outputs(tmp_path):
     tracemalloc.stop()
     assert peak < 16 * 5000**2 / 5  # a fifth of one dense target
     assert [result.value for result in results] == pytest.approx([best.value] * 4)
-    assert bound.summary()["at output"].startswith("4322 ")
+    assert "at output 4322 " in bound.summary()["maximised"]
 
 
 def test_a_compact_target_is_still_a_matrix_for_whoever_reads_it():

@@ -245,5 +245,7 @@ def test_the_report_gives_a_proofs_tolerance(tmp_path):
     case = cb.simulate_cavity(20), np.eye(4)
     limits = [{}, {"gap": 0.5}, {"max_nodes": 1}]
     cb.save([cb.prove_concentration(*case, **limit) for limit in limits], tmp_path / "p.npz")
-    usual, loose, unfinished, _ = str(studies.verify(tmp_path / "p.npz")).splitlines()
-    assert usual.endswith("of 0.01%") and loose.endswith("of 50%") and "unfinished" in unfinished
+    lines = str(studies.verify(tmp_path / "p.npz")).splitlines()
+    usual, loose, unfinished = (line for line in lines if line.startswith("  status"))
+    assert "more than 0.01%" in usual and "only to within 50%" in loose
+    assert "node limit" in unfinished and "proven" not in unfinished

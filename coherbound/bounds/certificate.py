@@ -62,6 +62,16 @@ class Formulation(ABC):
         """Return the Cholesky factor that proves the claim; a closed form has none."""
         return None
 
+    @property
+    def credit(self) -> str:
+        """What a bound calls its method, and whether that is the paper's."""
+        return f"{self} (beyond the paper)" if self.is_ours else "the paper's SDR"
+
+    @property
+    def is_ours(self) -> bool:
+        """Whether the formulation goes beyond the paper."""
+        return self.real or self.rank_aware
+
     def __str__(self) -> str:
         notes = {"all pairs": self.repetition != "single"}
         notes |= {"real lifting": self.real, "rank-aware": self.rank_aware}

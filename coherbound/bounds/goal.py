@@ -56,6 +56,8 @@ class Quantity:
     Attributes
     ----------
     name : str
+    title : str
+        What tables call it.
     certified_as : str
         The `Formulation.quantity` of the certificates that bound it.
     constrained : str
@@ -63,7 +65,7 @@ class Quantity:
     highest_threshold : float
     is_power : bool
         Whether it scales with the input power, and so has a level in dB.
-    needs_target : bool
+    needs_input, needs_target : bool
     solver_floor : float
         The solver judges its duality gap against the dual value's height above this.
     share_of_higher_start : float
@@ -71,10 +73,12 @@ class Quantity:
     """
 
     name: str
+    title: str
     certified_as = "strength"
     constrained = "fidelity"
     highest_threshold = 0.0
     is_power = True
+    needs_input = True
     needs_target = True
     solver_floor = 0.0
     share_of_higher_start = 1.0
@@ -110,13 +114,10 @@ class Quantity:
         """Whether the quantity has a meaning for `problem`."""
         return True
 
-    def in_words(self, problem: Problem) -> str:
-        """Return what tables call the quantity."""
-        return self.name
-
 
 class _Strength(Quantity):
     name = "strength"
+    title = "useful strength"
     highest_threshold = 1.0
     share_of_higher_start = 0.5  # the frontier is steep at its high-fidelity end
 
@@ -127,11 +128,6 @@ class _Strength(Quantity):
     def amplitude(self, h: Array, problem: Problem) -> Array:
         overlap = dagger(problem.target_modes) @ h @ problem.modes
         return np.asarray(np.linalg.matrix_norm(overlap, ord="nuc"))
-
-    def in_words(self, problem: Problem) -> str:
-        if problem.output_port is None:
-            return self.name
-        return f"power at output {problem.output_port + 1} (counted from 1)"
 
 
 class _Concentration(_Strength):
@@ -144,7 +140,7 @@ class _Concentration(_Strength):
 
 
 class _Fidelity(Quantity):
-    name = "fidelity"
+    name = title = "fidelity"
     constrained = "strength"
     highest_threshold = np.inf
     is_power = False
@@ -168,6 +164,7 @@ class _Fidelity(Quantity):
 
 class _TotalPower(Quantity):
     name = certified_as = "total power"
+    title = "total power at all outputs"
     needs_target = False
 
     def measure(self, fields: Array, target_modes: Array) -> tuple[Array, Array]:
@@ -181,7 +178,8 @@ class _Transmission(Quantity):
     """The share of the power that is transmitted, for the best input wavefront."""
 
     name = certified_as = "transmission"
-    needs_target = False
+    title = "share of the power that is transmitted"
+    needs_input = needs_target = False
 
     def amplitude(self, h: Array, problem: Problem) -> Array:
         return np.asarray(np.linalg.matrix_norm(h, ord=2))
@@ -190,7 +188,7 @@ class _Transmission(Quantity):
 class _Slope(Quantity):
     """U − μS, which the frontier's programs maximise. The goal's threshold is μ."""
 
-    name = "slope"
+    name = title = "slope"
     solver_floor = -1.0  # U − μS may vanish, so the typical output power sets the scale
 
     def under_line(self, slope: float, level: float, threshold: float) -> float:
@@ -259,6 +257,18 @@ class Goal:
     def condition(self) -> str:
         """The threshold in words, to follow the quantity's name; it is empty without one."""
         return f" where {self.constrained} ≥ {self.threshold:.12g}" if self.threshold else ""
+
+    def is_about_target(self, problem: Problem) -> bool:
+        """Whether the target matters. The power at one port needs none, unless F is asked about."""
+        is_on_a_port = problem.output_port is not None and self.is_plain_power
+        return self.kind.needs_target and not is_on_a_port
+
+    def in_words(self, problem: Problem) -> str:
+        """Return what is maximised in `problem`, and under which threshold."""
+        title = self.kind.title
+        if self.kind.needs_target and self.kind.is_power and problem.output_port is not None:
+            title = f"power at output {problem.output_port + 1} (counted from 1)"
+        return title + self.condition
 
     def value(self, certificate: Certificate) -> float:
         """Return the bound that `certificate` gives on this goal; −inf means out of reach."""

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.claim import Claim, Claiming, Limit
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import BOUNDED, Goal
 from coherbound.errors import check_choice, check_count, check_number
 from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import Summarised, rounded_up
 from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -30,7 +30,7 @@ class Optimizer:
     ----------
     method : Relaxation
     factor : (K·N_S + 1, rank) array
-        V with V Vᴴ the augmented matrix of Eq. (23) or (45), in the paper's coordinates.
+        V with V Vᴴ = [[Y, y], [yᴴ, 1]] of Eq. (23), or [[Z, x], [xᴴ, 1]] of Eq. (45).
     power, strength : float
         Its S and U. No configuration need reach them.
     """
@@ -53,7 +53,7 @@ class Optimizer:
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Bound(Summarised):
+class Bound(Claiming):
     """An upper bound with its proof.
 
     Attributes
@@ -70,7 +70,7 @@ class Bound(Summarised):
         The solver's duality gap: its estimate of how far `value` is above the relaxation's optimum,
         relative to `value`. This is not the paper's gap, 1 − achieved/bound.
     threshold : float
-        F_min of Eq. (48) or U_min of Eq. (52).
+        That of F ≥ F_min in Eq. (48), or of U ≥ U_min in Eq. (52).
     problem : Problem
     certificate : Certificate
     optimizer : Optimizer or None
@@ -92,6 +92,8 @@ class Bound(Summarised):
     certificate: Certificate
     optimizer: Optimizer | None = None
     iterations: int = 0
+
+    _title = "Upper bound"
 
     def __post_init__(self) -> None:
         check_choice("quantity", self.quantity, BOUNDED)
@@ -122,25 +124,14 @@ class Bound(Summarised):
             follows = proven <= self.value and (self.status == "optimal") == (self.gap <= ACCURATE)
         return follows and proves(self.certificate, self.quantity, self.problem)
 
-    def summary(self) -> dict[str, str]:
-        """Return the rows that Jupyter shows."""
-        rows = {"model": self.problem.model.caption, f"{self.quantity} ≤": rounded_up(self.value)}
-        if self.goal.kind.needs_target and self.problem.output_port is not None:
-            rows["at output"] = f"{self.problem.output_port + 1} (counted from 1)"
-        if self.threshold:
-            rows[f"where {self.goal.constrained} ≥"] = f"{self.threshold:.12g}"
-        rows["status"] = status_in_words(self)
-        rows["certificate"] = str(self.certificate.method)
-        return rows | self.problem.model.provenance
-
-
-def status_in_words(bound: Bound) -> str:
-    """Return the status in words that cannot be taken for a claim about a configuration."""
-    if bound.status == "infeasible":
-        return "infeasible: no configuration meets the threshold"
-    if bound.status == "inaccurate":
-        return f"the solver stopped early (duality gap {bound.gap:.1e})"
-    return "the relaxation converged"
+    @property
+    def _claim(self) -> Claim:
+        solver = "the solver reports that the relaxation converged"
+        if self.status == "inaccurate":
+            solver = f"the solver stopped early, with a duality gap of {self.gap:.1e}"
+        method = self.certificate.method.credit
+        limit = Limit(self.value, self.problem, self.status, method, solver=solver)
+        return Claim([self.problem], self.goal, limit)
 
 
 def proves(certificate: Certificate, quantity: str, problem: Problem) -> bool:

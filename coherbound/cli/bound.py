@@ -7,12 +7,14 @@ from argparse import Namespace
 from typing import Any
 
 import coherbound as cb
+from coherbound.bounds.claim import Claim
 from coherbound.bounds.goal import PROVEN, Goal
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
-from coherbound.cli.answer import as_lines, as_row, fit_error_row, sweep_lines
-from coherbound.cli.band import answer_together, band_lines, band_row
+from coherbound.cli.answer import Context, FitRemarks, answer_lines, sweep_lines
+from coherbound.cli.band import answer_together
+from coherbound.cli.json_answer import as_row, band_row, fit_row
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
-from coherbound.cli.solve import Answer, Question, answer
+from coherbound.cli.solve import Answer, Question, all_verified, answer
 from coherbound.errors import (
     DegenerateError,
     InputError,
@@ -26,12 +28,13 @@ from coherbound.files.models import fit_behind
 from coherbound.files.quantities import format_frequency
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import one_line
+from coherbound.plumbing.display import heading
+from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.progress import counted
 
 
 def report_bound(options: Namespace) -> None:
-    """Answer the command line's question on standard output. Ctrl-C keeps what is finished."""
+    """Answer the command line's question on standard output. Finished work is never lost."""
     _check_options(options)
     given = {key: value for key, value in vars(options).items() if key in KEYS}
     source = options.model
@@ -47,19 +50,21 @@ def report_bound(options: Namespace) -> None:
     if options.refits and fitted is None:
         raise InputError(f"--refits needs a file from 'coherbound fit', and {source} is none.")
     answers: list[Answer] = []
-    of_the_fit: dict[str, Any] = {}
+    context = Context(options)
     try:
         if _has_one_setting(options):
             answer_together(models, question, states, answers)
         else:
             _answer_each(models, question, answers)
         if fitted is not None:
-            _judge_by_fit(*fitted, answers[0], question, of_the_fit)
-    except KeyboardInterrupt:
-        if answers:
-            _report(answers, of_the_fit, question)
+            _judge_by_fit(*fitted, answers[0], question, context.fit)
+    except BaseException:
+        context.missing = len(models) - len(answers)
         raise
-    _report(answers, of_the_fit, question)
+    finally:
+        if answers:  # What is finished is reported and saved, however the work has ended.
+            with uninterrupted():
+                _report(answers, context)
 
 
 def _has_one_setting(options: Namespace) -> bool:
@@ -97,51 +102,59 @@ def _answer_each(models: list[cb.Model], question: Question, answers: list[Answe
 
 
 def _judge_by_fit(
-    fit: cb.Fit, chosen: dict[str, Any], found: Answer, question: Question, row: dict[str, Any]
+    fit: cb.Fit, chosen: dict[str, Any], found: Answer, question: Question, remarks: FitRemarks
 ) -> None:
-    """Add to `row` what the measurements say of an answer on the `chosen` ports of their fit."""
+    """Fill in what the measurements say of an answer on the `chosen` ports of their fit."""
     options = question.options
-    row["corrections"] = fit.corrections
+    remarks.corrections = fit.corrections
     if question.goal.is_plain_power:
-        row |= fit_error_row(cb.bound_with_fit_error(fit, found.result, **chosen))
+        remarks.error = cb.bound_with_fit_error(fit, found.result, **chosen)
     if options.refits and found.result.status != "infeasible":
-        estimate = fit.estimate_noise(
+        remarks.noise = fit.estimate_noise(
             lambda model: question.bound(model.select(**chosen)).value, options.refits, options.seed
         )
-        spread = {"relative_spread": float(estimate.spread), "certified": False}
-        row["noise_estimate"] = {"refits": options.refits} | spread
 
 
-def _report(answers: list[Answer], of_the_fit: dict[str, Any], question: Question) -> None:
-    options, goal = question.options, question.goal
-    models = [found.result.problem.model for found in answers]
-    rows = [as_row(found, options) for found in answers]
-    rows[0] |= of_the_fit
-    heading = one_line(f"{models[0].caption}: {rows[0]['quantity']}{goal.condition}")
-    content: object
-    if _has_one_setting(options):
-        content = row = band_row(rows, answers, options)
-        lines = band_lines(row, models, goal)
-    elif options.sweep:
-        content, lines = rows, sweep_lines(rows, models, goal)
-    else:
-        content, lines = rows[0], as_lines(rows[0], models[0], goal)
-    text = json.dumps(content, indent=1) if options.json else "\n".join([heading, *lines])
+def _report(answers: list[Answer], context: Context) -> None:
+    options = context.options
+    common = _common(answers) if _has_one_setting(options) else None
+    stored: object = common
+    if common is None:
+        stored = [found.stored for found in answers] if options.sweep else answers[0].stored
+    # The result is saved before it is printed, since a reader may close the pipe or press Ctrl-C
+    # as soon as the answer appears. Neither step is skipped if the other fails.
     try:
-        print(text, flush=True)
-    finally:
-        # The files are written even if the pipe has closed, and only after the answer is printed.
         if options.save:
-            write_result(_stored(answers, options), options.save)
+            write_result(stored, options.save)
+    finally:
+        _show(answers, None if common is None else common._claim, context)
+
+
+def _common(answers: list[Answer]) -> cb.BoundsWithSetting:
+    designs = [found.design for found in answers if found.design is not None]
+    return cb.BoundsWithSetting([found.result for found in answers], designs)
+
+
+def _show(answers: list[Answer], common: Claim | None, context: Context) -> None:
+    """Print the answer, and draw it. `common` is the claim for one setting, if that was asked."""
+    options = context.options
+    rows = [as_row(found, options) for found in answers] if options.json or options.plot else []
+    if options.json:
+        rows[0] |= fit_row(context.fit)
+        content: object = rows if options.sweep else rows[0]
+        if common is not None:
+            content = band_row(common, rows, options) | {"missing_frequencies": context.missing}
+        lines = [json.dumps(content, indent=1)]
+    elif options.sweep:
+        lines = sweep_lines(answers, context)
+    else:
+        verified = all_verified([found.verified for found in answers])
+        lines = answer_lines(common or answers[0].claim, verified, context)
+    try:
+        print(*lines, sep="\n", flush=True)
+    finally:
         if options.plot:
-            _plot(rows, heading, goal, options)
-
-
-def _stored(answers: list[Answer], options: Namespace) -> object:
-    if _has_one_setting(options):
-        designs = [found.design for found in answers if found.design is not None]
-        return {"bounds": [found.result for found in answers], "designs": designs}
-    return [found.stored for found in answers] if options.sweep else answers[0].stored
+            _plot(rows, heading(answers[0].claim.rows()), answers[0].result.goal, options)
 
 
 def _check_options(options: Namespace) -> None:
@@ -201,10 +214,10 @@ def _matrices(model: cb.Model, options: Namespace) -> tuple[Array, Array | None]
     return c_in, None
 
 
-def _plot(rows: list[dict[str, Any]], heading: str, goal: Goal, options: Namespace) -> None:
+def _plot(rows: list[dict[str, Any]], title: str, goal: Goal, options: Namespace) -> None:
     import pandas as pd
 
     from coherbound.plots.concentration import sweep_figure
 
-    figure = sweep_figure(pd.DataFrame(rows), heading, goal, _has_one_setting(options))
+    figure = sweep_figure(pd.DataFrame(rows), title, goal, _has_one_setting(options))
     write_plot(figure, options.plot)

@@ -2,9 +2,11 @@
 
 import math
 from argparse import Namespace
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cached_property
 
 import coherbound as cb
+from coherbound.bounds.claim import Claim
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, smallest
 from coherbound.bounds.synthesis import candidates
@@ -21,6 +23,14 @@ class Question:
     target: Array | None
     goal: Goal
     options: Namespace
+
+    @property
+    def no_worse_than(self) -> str | None:
+        """The relaxation whose bound caps an unfinished proof."""
+        if self.options.relaxation == "tightest":
+            return "tightest"
+        # As in prove_concentration, the first node is the tight bound on the power at one port.
+        return None if self.target is None else "tight"
 
     def problem(self, model: cb.Model) -> cb.Problem:
         """Return the problem for `model`."""
@@ -49,11 +59,14 @@ class Answer:
     design : Design or None
         The best design or, if none meets the threshold, the closest.
     verified : bool or None
+    is_shared : bool
+        Whether the design is a band's or the user's, and so was not sought for this result.
     """
 
     result: cb.Bound | cb.Proof
     design: cb.Design | None = None
     verified: bool | None = None
+    is_shared: bool = False
 
     @property
     def bound(self) -> float:
@@ -67,10 +80,26 @@ class Answer:
             return self.result
         return BoundWithDesign.of(self.result, self.design)
 
+    @cached_property
+    def claim(self) -> Claim:
+        """What the finished answer claims."""
+        if self.is_shared and self.design is not None:
+            return replace(self.result._claim, setting=self.design._setting)
+        return self.stored._claim
+
     def check(self) -> None:
         """Verify the result and the design."""
         assert self.design is not None
         self.verified = self.result.verify() and self.design.verify()
+
+
+def all_verified(checks: list[bool | None]) -> bool | None:
+    """Return False if a check failed, None if one was not made, and otherwise True."""
+    if False in checks:
+        return False
+    if None in checks:
+        return None
+    return True
 
 
 def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
@@ -104,15 +133,13 @@ def _search(found: Answer, bound: cb.Bound, seed: int) -> None:
 def prove_within(problem: cb.Problem, question: Question, seconds: float) -> cb.Proof:
     """Run branch and bound on `problem`, as the command line's options ask."""
     options = question.options
-    # As in prove_concentration, the first node is the tight bound on the power at one port.
-    cap = None if question.target is None else "tight"
     proof = prove(
         problem,
         question.goal,
         time_limit=seconds,
         seed=options.seed,
         progress=not options.sweep,
-        no_worse_than="tightest" if options.relaxation == "tightest" else cap,
+        no_worse_than=question.no_worse_than,
     )
     if proof.bound == math.inf:  # Ctrl-C came before anything was known
         raise KeyboardInterrupt

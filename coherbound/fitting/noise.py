@@ -38,6 +38,8 @@ class NoiseEstimate(Summarised):
     value: float
     samples: Array
 
+    _title = "Effect of the noise"
+
     @property
     def spread(self) -> np.float64:
         """The root-mean-square change, as a share of `value`."""

@@ -69,6 +69,8 @@ class Fit(Summarised):
     set_aside: States | None = None
     drift: Drift | None = None
 
+    _title = "Fit to measurements"
+
     def __post_init__(self) -> None:
         check_type("model", self.model, Model)
         check_choice("status", self.status, ("finished", "interrupted"))

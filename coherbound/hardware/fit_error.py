@@ -63,6 +63,8 @@ class FitErrorEstimate(Summarised):
     best_uncorrected: float | None = None
     best_uncorrected_row: int | None = None
 
+    _title = "Estimate for the hardware"
+
     @property
     def margin(self) -> float:
         """By what share of the bound the estimate exceeds it."""

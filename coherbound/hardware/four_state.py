@@ -63,6 +63,8 @@ class FourStateCells(Summarised):
     codes: Array
     network: Model | None = None
 
+    _title = "Two-bit cells"
+
     def __post_init__(self) -> None:
         check_type("model", self.model, Model)
         check_type("network", self.network, Model, optional=True)

@@ -75,6 +75,8 @@ class Model(Summarised):
     origin: Origin | None
     ports: PortMap | None
 
+    _title = "Model"
+
     def __init__(
         self,
         h0: ArrayLike,
@@ -171,7 +173,7 @@ class Model(Summarised):
 
     @property
     def provenance(self) -> dict[str, str]:
-        """The rows that a bound adds to its summary, for a model that was read or fitted."""
+        """The rows that say where a model came from, if it was read from a file or fitted."""
         ports = {} if self.ports is None else self.ports.rows()
         if self.accuracy is not None:
             return ports | {"holds for": "the fitted model, not the hardware"}

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator, NullLocator
 
 from coherbound.bounds.goal import Goal
+from coherbound.bounds.question import bands
 from coherbound.plots.grid import grid, markers
 from coherbound.plots.style import BLUE, GREEN, ORANGE, figure, styled
 from coherbound.studies.results.rows import ACHIEVED, RANDOM
@@ -88,6 +89,12 @@ def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal, one_setting: bool 
     """Draw the bound and the achieved value at each frequency, for --sweep or for --band."""
     suffix, ylabel = ("_db", "power (dB)") if goal.kind.is_power else ("", goal.quantity)
     fig, ax = figure(title, xlabel="frequency (GHz)", ylabel=ylabel)
+    if one_setting:
+        # An empty row between two bands keeps the lines from joining them.
+        between = [band[-1] + 1 for band in bands(sweep["frequency_hz"])[:-1]]
+        if between:
+            gaps = pd.DataFrame({"frequency_hz": between})
+            sweep = pd.concat([sweep, gaps]).sort_values("frequency_hz", ignore_index=True)
     gigahertz = sweep["frequency_hz"] / 1e9
     is_ruled_out = sweep["status"] == "infeasible"
     bound = sweep[f"bound{suffix}"].astype(float).mask(is_ruled_out)
@@ -105,6 +112,8 @@ def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal, one_setting: bool 
         ruled_out = gigahertz[is_ruled_out]
         heights = [0.03] * len(ruled_out)
         ax.plot(ruled_out, heights, "kx", transform=bottom, label="threshold out of reach")
-    again = "The surface is optimised again at each frequency."
-    ax.legend(title="One setting serves all frequencies." if one_setting else again)
+    note = "The surface is optimised again at each frequency."
+    if one_setting:
+        note = "One setting serves all frequencies."
+    fig.legend(title=note, loc="outside lower center", ncols=3)
     return fig

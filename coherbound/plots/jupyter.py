@@ -16,7 +16,7 @@ from coherbound.plots.description import describe
 from coherbound.plots.slider import slider_html
 from coherbound.plots.style import render
 from coherbound.plumbing import kernel
-from coherbound.plumbing.display import rounded_up
+from coherbound.plumbing.display import caption, rounded_up
 from coherbound.plumbing.resources import bundled
 
 _DPI = 165
@@ -34,7 +34,9 @@ def show(fig: Figure) -> None:
     _picture(render(fig, dpi=_DPI), describe(fig))
 
 
-def show_table(table: pd.DataFrame, digits: int = 3, bounds: Sequence[str] = ()) -> None:
+def show_table(
+    table: pd.DataFrame, digits: int = 3, bounds: Sequence[str] = (), title: str = ""
+) -> None:
     """Display a table with few significant digits, which come out the same on every machine.
 
     The columns that are named in `bounds` hold upper bounds, and are rounded up.
@@ -54,7 +56,11 @@ def show_table(table: pd.DataFrame, digits: int = 3, bounds: Sequence[str] = ())
         "na_rep": "",
     }
     html = table.to_html(classes=["tex2jax_ignore", "mathjax_ignore"], border=0, **options)
-    _display({"text/plain": table.to_string(**options), "text/html": html})
+    text = table.to_string(**options)
+    if title:
+        html = html.replace("<thead>", f"{caption(title)}<thead>", 1)
+        text = f"{title}\n{text}"
+    _display({"text/plain": text, "text/html": html})
 
 
 def show_committed(name: str) -> None:
@@ -77,6 +83,7 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
     Examples
     --------
     >>> show_comparison("VI-C", containing="U_MB:")  # doctest: +NORMALIZE_WHITESPACE
+    The paper's Sec. VI-C, beside our simulated systems
     statement paper (measured) ours (simulated) verdict
     U_MB: ... agrees
     """
@@ -88,7 +95,8 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
     chosen = [
         containing in text and not (without and without in text) for text in table["statement"]
     ]
-    show_table(table[(table["section"] == section) & pd.Series(chosen)].iloc[:, 1:5])
+    rows = table[(table["section"] == section) & pd.Series(chosen)]
+    show_table(rows.iloc[:, 1:5], title=f"The paper's Sec. {section}, beside our simulated systems")
 
 
 def _committed(name: str) -> Path | None:

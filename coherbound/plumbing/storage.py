@@ -181,14 +181,13 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         return _encode_array(value, arrays)
     if isinstance(value, list | tuple):
         return [_encode(item, arrays) for item in value]
-    if isinstance(value, dict):
+    if isinstance(value, dict) and type(value) not in _CLASSES.values():
         if all(isinstance(key, str) for key in value):
             return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
         return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     if type(value) in _CLASSES.values():
-        if hasattr(
-            value, "_stored_fields"
-        ):  # it holds a field in a more compact form than it shows
+        # Such a class stores its fields in another form than it shows them.
+        if hasattr(value, "_stored_fields"):
             fields = value._stored_fields()
         else:
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}

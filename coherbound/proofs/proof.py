@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.claim import Claim, Claiming, Limit
 from coherbound.bounds.gap import TOLERANCE, is_closed
 from coherbound.bounds.goal import PROVEN, STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import InputError, check_choice, check_number
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised, rough_percent, rounded_up, short_of
 from coherbound.plumbing.fields import (
     check_array,
     check_finite,
@@ -33,7 +33,7 @@ STATUSES = ("proven", "infeasible", "time limit", "node limit", "interrupted")
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Proof(Summarised):
+class Proof(Claiming):
     """The best configuration found, and a bound on every other that meets the threshold.
 
     Attributes
@@ -71,6 +71,8 @@ class Proof(Summarised):
     cap: Certificate | None = None
     closest: Design | None = None
     direction: Array | None = None
+
+    _title = "Branch and bound"
 
     def __post_init__(self) -> None:
         check_type("design", self.design, Design, optional=True)
@@ -147,23 +149,11 @@ class Proof(Summarised):
             return self.design is not None and is_closed(self.bound, self.value, self.tolerance)
         return True
 
-    def summary(self) -> dict[str, str]:
-        """Return the rows that Jupyter shows."""
-        model, goal = self.problem.model, self.goal
-        rows = {"model": model.caption}
-        rows["maximised"] = goal.kind.in_words(self.problem) + goal.condition
-        rows["achieved"] = f"{self.value:.4g}"
-        if self.design is None:
-            reached = short_of(getattr(self.closest, goal.constrained), goal.threshold)
-            rows["achieved"] = f"nothing; the closest {goal.constrained} found is {reached}"
-        if self.status == "infeasible":
-            rows["status"] = "infeasible: no configuration meets the threshold"
-        else:
-            rows["bound"] = rounded_up(self.bound)
-            rows["status"] = f"{status_in_words(self)} (gap {self.gap:.2%})"
-        if self.design is not None:
-            rows["states"] = self.design.bits
-        return rows | model.provenance
+    @property
+    def _claim(self) -> Claim:
+        method = "branch and bound (beyond the paper)"
+        limit = Limit(self.bound, self.problem, self.status, method, self.tolerance)
+        return Claim([self.problem], self.goal, limit, self._best._setting)
 
 
 @migrates("Proof")
@@ -173,13 +163,6 @@ def _from_any_format(**fields: Any) -> Proof:
     if "tolerance" in fields or proof.status != "proven" or not proof.value:
         return proof
     return replace(proof, tolerance=min(max(TOLERANCE, proof.bound / proof.value - 1), 1))
-
-
-def status_in_words(proof: Proof) -> str:
-    """Return the status, with the tolerance if "proven" means less than usual."""
-    if proof.status == "proven" and not is_closed(proof.bound, proof.value, TOLERANCE):
-        return f"proven only to within {rough_percent(proof.tolerance)}"
-    return proof.status
 
 
 def capped_bound(

@@ -10,12 +10,13 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound.bounds.claim import Claim, Claiming, Setting
 from coherbound.bounds.goal import ACHIEVED, STRENGTH_ALONE, Goal
 from coherbound.coherency import field_metrics
 from coherbound.errors import InputError, brief, check_choice, check_number, warn
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import Summarised, short_of
+from coherbound.plumbing.display import short_of
 from coherbound.plumbing.fields import check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -77,8 +78,8 @@ OWN_GOAL = Objective()
 
 @storable
 @dataclass(frozen=True, eq=False, repr=False)
-class Design(Summarised):
-    """A configuration with the F and U that Eq. (2) gives for it.
+class Design(Claiming):
+    """A configuration with the F and U of its H = H₀ + A(I − ΦΓ)⁻¹ΦB, Eq. (2).
 
     Attributes
     ----------
@@ -108,6 +109,8 @@ class Design(Summarised):
     method: str
     quantity: str = "strength"
     threshold: float = 0.0
+
+    _title = "Design"
 
     def __post_init__(self) -> None:
         check_type("problem", self.problem, Problem)
@@ -167,20 +170,25 @@ class Design(Summarised):
         claimed = self.fidelity, self.strength
         return bool(np.allclose(self.problem.evaluate(self.states), claimed, rtol=1e-9, atol=0))
 
-    def summary(self) -> dict[str, str]:
-        """Return the rows that Jupyter shows."""
-        rows = {"model": self.problem.model.label, "found by": self.method}
-        kind = self.goal.kind
-        rows[kind.in_words(self.problem)] = f"{self.value:.4g}"
-        # The power at one port stands alone, unless the fidelity was asked about too.
-        is_on_a_port = self.problem.output_port is not None and self.goal.is_plain_power
-        if kind.needs_target and not is_on_a_port:
-            rows[kind.constrained] = f"{getattr(self, kind.constrained):.4g}"
-        if self.threshold:
-            verdict = "met" if self.meets_threshold else "MISSED"
-            rows["threshold"] = f"{kind.constrained} ≥ {self.threshold:.12g}, {verdict}"
-        rows["states"] = self.bits
-        return rows
+    def _holds_for(self, problem: Problem) -> bool:
+        """Whether the design is a true one for `problem`, which is what a bound speaks of."""
+        return self.problem.is_same_as(problem) and replace(self, problem=problem).verify()
+
+    @property
+    def _setting(self) -> Setting:
+        return Setting(
+            bits=self.bits,
+            value=self.value,
+            fidelity=self.fidelity,
+            strength=self.strength,
+            problem=self.problem,
+            meets_threshold=self.meets_threshold,
+            method=self.method,
+        )
+
+    @property
+    def _claim(self) -> Claim:
+        return Claim([self.problem], self.goal, setting=self._setting)
 
 
 def goal_scores(problem: Problem, goal: Goal, states: States) -> Array:

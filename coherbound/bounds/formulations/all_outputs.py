@@ -30,6 +30,7 @@ class AllOutputs(Relaxation):
     """U − slope·S as a quadratic form in the waves that all outputs send backwards."""
 
     route = "reciprocal, all outputs"
+    is_ours = True
     real = True
 
     def applies(self, problem: Problem) -> bool:

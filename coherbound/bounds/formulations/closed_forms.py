@@ -14,6 +14,7 @@ class Unity(Formulation):
     """F ≤ 1."""
 
     route = "unity"
+    credit = "the trivial bound of 1"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Whether the certificate claims no more than U ≤ S."""
@@ -23,9 +24,10 @@ class Unity(Formulation):
 @storable
 @dataclass(frozen=True)
 class Rank(Formulation):
-    """F ≤ F_rank, Eq. (29)."""
+    """F ≤ F_rank = λ₁(ρ) + … + λ_K(ρ), Eq. (29), which needs no program."""
 
     route = "rank"
+    credit = "the paper's Eq. (29)"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Whether the certificate claims no more than U ≤ F_rank·S."""
@@ -36,12 +38,13 @@ class Rank(Formulation):
 @storable
 @dataclass(frozen=True)
 class MaximumBrightness(Formulation):
-    """U ≤ U_MB for a passive model, Eq. (31)."""
+    """U ≤ U_MB = [Σ √(λ_i(C_in)·λ_i(ρ))]² for a passive model, Eq. (31), which needs no program."""
 
     route = "maximum brightness"
+    credit = "the paper's Eq. (31)"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
-        """Whether the model is passive and the certificate claims no more than Eq. (31)."""
+        """Whether the model is passive and the certificate claims no more than U ≤ U_MB."""
         limit = brightness_bound(problem.c_in, problem._target.block) * (1 - ROUNDING)
         return certificate.slope >= 0 and certificate.level >= limit and problem.model.is_passive
 
@@ -52,6 +55,7 @@ class Passivity(Formulation):
     """The transmission factor of a passive model is at most 1."""
 
     route, quantity = "passivity", "transmission"
+    credit = "passivity"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:
         """Whether the model is passive and the certificate claims no more than that."""

@@ -40,6 +40,7 @@ class TwoSided(Relaxation):
     """
 
     route = "two-sided"
+    is_ours = True
     repetition: str = "single"
     real: bool = False
 

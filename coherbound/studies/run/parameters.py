@@ -72,6 +72,8 @@ class Run(Summarised):
     scheduler: str | None
     cache: Path | None
 
+    _title = "This run"
+
     @classmethod
     def from_parameters(
         cls,

@@ -17,7 +17,7 @@ class Report:
     unverified : int
         The number of rows that could not be checked. Pictures and run times do not count.
     notes : list of str
-        What a result that holds does and does not claim, such as a proof's tolerance.
+        What the results that hold claim, and which files of a folder are out of date.
 
     Examples
     --------

@@ -1,63 +1,137 @@
-"""Recheck a file that `coherbound.save` wrote."""
+"""Recheck a file that `coherbound.save` wrote, and say what each result that holds claims."""
 
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from coherbound.bounds.claim import Claiming, is_sweep, sweep_statement
 from coherbound.errors import InputError, listed
 from coherbound.hardware.four_state import FourStateCells
 from coherbound.plumbing import storage
-from coherbound.plumbing.display import rough_percent
-from coherbound.proofs.proof import Proof
+from coherbound.plumbing.display import as_lines
+from coherbound.search.answered import BoundsWithSetting
 from coherbound.search.design import Design
 from coherbound.studies.results.verification.report import Report
 
 
 def verify_saved(path: Path) -> Report:
     """Ask each result in the file to verify itself."""
-    results = _results_in(storage.load(path))
+    saved = storage.load(path)
+    results = [part for part in _parts(saved) if _is_result(part)]
     if not results:
         raise InputError(
             f"{path} claims nothing; name a saved bound, proof, frontier, design or fit."
         )
     report = Report()
-    claims: dict[str, list[int]] = {}
+    # The results that hold and have not been described yet, with their numbers.
+    sound: dict[int, Any] = {}
     for number, result in enumerate(results, start=1):
-        try:
-            fault = None if result.verify() else "does not hold for its model"
-        except InputError as error:
-            fault = f"cannot be checked: {error}"
-        if fault:
+        if fault := _fault(result):
             report.mismatches.append(f"{path}: result {number} {fault}")
         else:
             report.checked += 1
-            if claim := _claim(result):
-                claims.setdefault(claim, []).append(number)
+            sound[number] = result
         if isinstance(result, FourStateCells) and result.network is None:
             report.unchecked.append(
                 f"result {number}: a common offset of the cells' loads, since the file does not "
                 "hold their network"
             )
-    report.notes += [f"result {listed(numbers)}: {claim}" for claim, numbers in claims.items()]
+
+    numbers = {id(result): number for number, result in enumerate(results, start=1)}
+    agreements = []
+    for group in _parts(saved):
+        own = [numbers[id(part)] for part in _parts(group) if id(part) in numbers]
+        if not _is_result(group) and own and all(number in sound for number in own):
+            _describe_together(group, own, sound, report, path)
+        agreements += _agreement(group, numbers)
+    for number, result in sound.items():
+        report.notes += _titled([number], _statement(result))
+    report.notes += agreements
     return report
 
 
-def _claim(result: Any) -> str | None:
-    """Return what it means that `result` holds, where a reader might expect more."""
-    if isinstance(result, Design) and not result.meets_threshold:
-        return "its values hold, but the design misses its threshold"
-    if not isinstance(result, Proof) or result.status == "infeasible":
-        return None
-    if result.status == "proven":
-        return f"proven to within a tolerance of {rough_percent(result.tolerance)}"
-    return (
-        f"the bound holds, but the proof is unfinished, with a gap of {rough_percent(result.gap)}"
-    )
-
-
-def _results_in(saved: Any) -> list[Any]:
-    """Collect what can be verified, in order, however a user nested it among models and notes."""
+def _parts(saved: Any) -> Iterator[Any]:
+    """Yield `saved` and everything in it, in order, however a user has nested it."""
+    yield saved
     if isinstance(saved, dict):
-        saved = tuple(saved.items())
+        saved = tuple(part for pair in saved.items() for part in pair)
     if isinstance(saved, tuple):
-        return [result for part in saved for result in _results_in(part)]
-    return [saved] if hasattr(saved, "verify") else []
+        for item in saved:
+            yield from _parts(item)
+
+
+def _is_result(part: Any) -> bool:
+    return hasattr(part, "verify") and not isinstance(part, BoundsWithSetting)
+
+
+def _fault(result: Any) -> str | None:
+    try:
+        return None if result.verify() else "does not hold for its model"
+    except InputError as error:
+        return f"cannot be checked: {error}"
+
+
+def _describe_together(
+    group: Any, own: list[int], sound: dict[int, Any], report: Report, path: Path
+) -> None:
+    """State the claim of a band or of a sweep, in place of those of its results `own`."""
+    if (common := _as_one_setting(group)) is not None:
+        if fault := common._fault():
+            if common is group:  # a plain dictionary makes no claim that could be false
+                report.mismatches.append(f"{path}: {fault}")
+            return
+        lines = _statement(common)
+    elif isinstance(group, tuple) and all(isinstance(part, Claiming) for part in group):
+        if not is_sweep(claims := [part._claim for part in group]):
+            return
+        table, rows = sweep_statement(claims)
+        lines = as_lines(rows, table)
+    else:
+        return
+    report.notes += _titled(own, lines)
+    for number in own:
+        del sound[number]
+
+
+def _as_one_setting(group: Any) -> BoundsWithSetting | None:
+    """Return `group` as the claim of one setting. Before format 6 that was a plain dictionary."""
+    if isinstance(group, BoundsWithSetting):
+        return group
+    if not isinstance(group, dict) or set(group) != {"bounds", "designs"}:
+        return None
+    try:
+        return BoundsWithSetting(**group)
+    except InputError:
+        return None
+
+
+def _agreement(group: Any, numbers: dict[int, int]) -> list[str]:
+    """Say whether the designs in one list or dictionary have the same setting."""
+    items = tuple(group.values()) if isinstance(group, dict) else group
+    designs = [item for item in items if isinstance(item, Design)] if type(items) is tuple else []
+    if len(designs) < 2:
+        return []
+    which = f"The designs among the {_named([numbers[id(design)] for design in designs])}"
+    if (count := len({design.bits for design in designs})) == 1:
+        return [f"{which} all have the same setting."]
+    return [f"{which} have {count} different settings, so they are no result for one setting."]
+
+
+def _statement(result: Any) -> list[str]:
+    if isinstance(result, Claiming):
+        return as_lines(result._claim.rows(precise=True))
+    _, *rows = repr(result).splitlines()
+    return [result._title, *(row.strip() for row in rows)]
+
+
+def _titled(numbers: list[int], lines: list[str]) -> list[str]:
+    first, *others = lines
+    return [f"{_named(numbers)}: {first}", *(f"  {line}" for line in others)]
+
+
+def _named(numbers: list[int]) -> str:
+    if len(numbers) == 1:
+        return f"result {numbers[0]}"
+    if numbers == list(range(numbers[0], numbers[-1] + 1)):
+        return f"results {numbers[0]} to {numbers[-1]}"
+    return f"results {listed(numbers)}"
