@@ -10,6 +10,7 @@ import numpy as np
 import coherbound as cb
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
 from coherbound.errors import warn
+from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.progress import Expendable
 
 _READING = ("inputs", "outputs", "frequency", "states", "channels", "axes", "z0")
@@ -33,19 +34,27 @@ def report_fit(options: Namespace) -> None:
         frequency=found.frequency,
         drift=options.drift,
     )
-    try:
-        print(json.dumps(_row(fit, found), indent=1) if options.json else fit)
-    finally:  # The files are written even if the pipe has closed.
-        if options.save:
-            write_result(fit, options.save)
-        if options.plot:
-            from coherbound.plots import fit_figure
-
-            write_plot(fit_figure(fit, rows=True), options.plot)
+    # As in `coherbound bound`, the fit is saved first, and no step is skipped if another fails.
+    with uninterrupted():
+        try:
+            if options.save:
+                write_result(fit, options.save)
+        finally:
+            _show(fit, found, options)
     if not options.save:
         warn("The fit was not kept; add --save model.npz.")
     if fit.status == "interrupted":
         raise KeyboardInterrupt
+
+
+def _show(fit: cb.Fit, found: cb.Measurements, options: Namespace) -> None:
+    try:
+        print(json.dumps(_row(fit, found), indent=1) if options.json else fit, flush=True)
+    finally:
+        if options.plot:
+            from coherbound.plots import fit_figure
+
+            write_plot(fit_figure(fit, rows=True), options.plot)
 
 
 def _row(fit: cb.Fit, found: cb.Measurements) -> dict[str, object]:

@@ -1,9 +1,11 @@
 """The files that a command writes beside its answer."""
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coherbound.errors import InputError, check_choice, warn
+from coherbound.errors import InputError, Stopped, check_choice, warn
 from coherbound.plumbing.atomic import check_writable, write_atomically
 from coherbound.plumbing.storage import save
 
@@ -28,12 +30,25 @@ def write_plot(fig: "Figure", name: str) -> None:
     """Write `fig` in the format that its name asks for."""
     from coherbound.plots.style import render
 
-    write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
+    with _saying_if_stopped(name):
+        write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
 
 
 def write_result(result: object, name: str) -> None:
     """Store `result` under `name`."""
-    save(result, _free_path(name))
+    with _saying_if_stopped(name):
+        save(result, _free_path(name))
+
+
+@contextmanager
+def _saying_if_stopped(name: str) -> Iterator[None]:
+    """Only a second Ctrl-C ends a write, and even then the file must not go missing silently."""
+    try:
+        yield
+    except KeyboardInterrupt:
+        if Path(name).expanduser().exists():
+            raise
+        raise Stopped(f"{name} was not written.") from None
 
 
 def _free_path(name: str) -> Path:

@@ -167,7 +167,11 @@ def fit_model(
             best = rounds.best(at_once=True)
         if best is None:
             raise KeyboardInterrupt
-        fit = _as_fit(best, bits, measured, held, status)
+        try:
+            fit = _as_fit(best, bits, measured, held, status)
+        except KeyboardInterrupt:  # The search is over, so only this short step is repeated.
+            kernel.remember_stop()
+            fit = _as_fit(best, bits, measured, held, "interrupted")
     model = replace(fit.model, name=name, simulated=simulated, frequency=frequency)
     fit = replace(fit, model=model)
     fit.warn_if_poor()

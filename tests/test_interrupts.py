@@ -1,0 +1,243 @@
+"""Ctrl-C at every stage of a proof and of each command: what is finished is reported and saved."""
+
+import inspect
+import signal
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import coherbound as cb
+from coherbound.cli import band, solve
+from coherbound.proofs import cutting, tree
+from coherbound.search import tabu
+from platforms import needs_signals
+from samples import ROOT, best_concentration, brute_force
+
+CARD = "bound", ROOT / "data/example/ris.toml", "--c-in", "PC"
+BAND = "bound", ROOT / "data/example/band.toml", "--c-in", "PC", "--elements", "9-14"
+PC = cb.concentration_scenario("PC")
+
+
+@pytest.fixture(autouse=True)
+def _listen_for_ctrl_c():
+    """Install Python's handler, because a job that a shell starts with & ignores Ctrl-C."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, previous)
+
+
+class Keyboard:
+    """Presses Ctrl-C on entering a stage: the first or second call of a function of `modules`."""
+
+    def __init__(self, modules, stage=None):
+        self.modules, self.stage = modules, stage
+        self.stages, self.returned = [], set()
+
+    def __enter__(self):
+        sys.setprofile(self.watch)
+        return self
+
+    def __exit__(self, *_):
+        sys.setprofile(None)
+
+    def watch(self, frame, event, _):
+        code = frame.f_code
+        if not frame.f_globals.get("__name__", "").startswith(self.modules):
+            return
+        if event == "return":
+            self.returned.add(code.co_qualname)
+        elif event == "call" and "<" not in code.co_qualname:
+            if code.co_flags & inspect.CO_GENERATOR or (code.co_qualname, 2) in self.stages:
+                return
+            self.stages.append((code.co_qualname, 1 + ((code.co_qualname, 1) in self.stages)))
+            if self.stages[-1] == self.stage:
+                sys.setprofile(None)
+                signal.raise_signal(signal.SIGINT)
+
+
+def stages_of(work, modules, every):
+    work()  # so that imports and caches add no stage
+    with Keyboard(modules) as keyboard:
+        work()
+    assert len(keyboard.stages) > 5
+    return keyboard.stages[::every]
+
+
+EVERY = pytest.mark.parametrize("every", [9, pytest.param(1, marks=pytest.mark.slow)])
+
+
+@EVERY
+@pytest.mark.parametrize("has_target", [False, True])
+def test_a_proof_keeps_its_finished_relaxations(has_target, every, monkeypatch):
+    monkeypatch.setattr(tree, "_ENUMERATE_UP_TO", 5)
+    monkeypatch.setattr(cutting, "may_pay", lambda *_: True)
+    model, target = cb.load_model("blocked", elements=range(9)), cb.synthesis_scenario("FC")
+    best = brute_force(model, PC, target)[1].max() if has_target else best_concentration(model, PC)
+
+    def prove():
+        if has_target:
+            return cb.prove_strength(model, PC, target, max_nodes=3)
+        return cb.prove_concentration(model, PC, max_nodes=3)
+
+    modules, kept = ("coherbound.proofs.tree", "coherbound.proofs.cutting"), 0
+    for stage in stages_of(prove, modules, every):
+        try:
+            with Keyboard(modules, stage) as keyboard:
+                proof = prove()
+        except KeyboardInterrupt:
+            assert "Tree._solve" not in keyboard.returned, stage
+            continue
+        assert proof.status == "interrupted" and proof.value <= best * (1 + 1e-9), stage
+        assert best <= proof.bound, stage
+        if "Tree._bound" in keyboard.returned:
+            assert proof.bound < 3 * best and proof.verify(), stage
+            kept += 1
+    assert kept
+
+
+COMMANDS = {
+    "bound": (*CARD, "--elements", "9-14"),
+    "threshold": (*CARD, "--elements", "9-12", "--target", "FC", "--min-fidelity", 0.9),
+    "proof": (*CARD, "--elements", "9-14", "--prove", 60),
+    "setting": (*CARD, "--elements", "9-14", "--states", "010011"),
+    "band": (*BAND, "--band", "2.40-2.41 GHz", "--prove", 60),
+    "sweep": (*BAND[:-1], "9-10", "--sweep"),
+}
+STEPS = tuple(f"coherbound.cli.{name}" for name in ("bound", "band", "solve", "outputs", "fit"))
+
+
+@EVERY
+@pytest.mark.parametrize("command", COMMANDS)
+def test_a_command_reports_and_saves_what_it_has_finished(cli, tmp_path, command, every):
+    path, kept = tmp_path / "x.npz", 0
+
+    def run():
+        path.unlink(missing_ok=True)
+        return cli(*COMMANDS[command], "--save", path)
+
+    for stage in stages_of(run, STEPS, every):
+        with Keyboard(STEPS, stage) as keyboard:
+            status, out, err = run()
+        assert status == 130 and "interrupted" in err, stage
+        is_finished = bool(keyboard.returned & {"Question.bound", "prove_within"})
+        assert path.exists() == ("maximised" in out or "elements:" in out) == is_finished, stage
+        if is_finished:
+            assert cb.studies.verify(path).ok, stage
+            kept += 1
+    assert kept
+
+
+@EVERY
+def test_a_fit_is_saved_once_it_has_a_candidate(cli, tmp_path, every):
+    states = np.random.default_rng(0).random((60, 4)) < 0.5
+    np.savez(tmp_path / "m.npz", states=states, channels=cb.simulate_cavity(4).transmission(states))
+    path, modules = tmp_path / "x.npz", (*STEPS, "coherbound.fitting.fit")
+
+    def run():
+        path.unlink(missing_ok=True)
+        return cli("fit", tmp_path / "m.npz", "--save", path)
+
+    for stage in stages_of(run, modules, min(every, 2)):
+        with Keyboard(modules, stage) as keyboard:
+            status, out, _ = run()
+        is_finished = stage[0] == "_as_fit" or "_as_fit" in keyboard.returned
+        assert status == 130 and path.exists() == ("accuracy" in out) == is_finished, stage
+
+
+@pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:.*replaces")
+@EVERY
+def test_a_batch_run_leaves_a_folder_that_verifies(cli, tmp_path, every):
+    modules = "coherbound.studies.run.computing", "coherbound.studies.results.folder"
+
+    def compute(model):
+        run = cb.studies.Run.from_parameters(models=model, sizes=2, output_dir=tmp_path)
+        cb.studies.compute("fig2", run)
+
+    def replace_a_run():
+        compute("light")
+        compute("free")
+
+    for stage in stages_of(replace_a_run, modules, min(every, 5)):
+        with pytest.raises(KeyboardInterrupt), Keyboard(modules, stage):
+            replace_a_run()
+        assert cli("verify", tmp_path)[0] == 0, stage
+
+
+@needs_signals
+@pytest.mark.parametrize("module", ["numpy.linalg", "coherbound.proofs", "coherbound.cli.solve"])
+def test_ctrl_c_during_start_up_gives_no_traceback(module, tmp_path):
+    (tmp_path / "coherbound").write_text(
+        "import signal, sys\n"
+        f"def press(event, details):\n"
+        f"    if event == 'import' and details[0].startswith({module!r}):\n"
+        "        signal.raise_signal(signal.SIGINT)\n"
+        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
+        "sys.addaudithook(press)\n"
+        "from coherbound.cli import main\n"
+        "sys.exit(main())\n"
+    )
+    words = [sys.executable, tmp_path / "coherbound", "bound", "free"]
+    done = subprocess.run(words, capture_output=True, text=True)
+    assert (done.returncode, done.stderr) == (130, "coherbound: interrupted.\n")
+
+
+def test_the_probe_for_cuts_obeys_the_time_limit(monkeypatch):
+    monkeypatch.setattr(cutting, "may_pay", lambda *_: True)
+    monkeypatch.setattr(cutting, "is_mixed", lambda *_: True)
+    monkeypatch.setattr(cutting, "pays", lambda *_: pytest.fail("the probe went on"))
+    model = cb.load_model("blocked", elements=range(20))
+    proof = cb.prove_concentration(model, PC, time_limit=0)
+    assert (proof.status, len(proof.nodes)) == ("time limit", 1)
+    assert proof.bound <= 1.001 * cb.concentration_bound(model, PC, relaxation="tight").value
+
+
+def test_a_band_keeps_its_bounds_if_the_search_runs_out_of_memory(cli, tmp_path, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(cb, "find_common_design", exhaust)
+    status, out, err = cli(*BAND, "--band", "2.40-2.42 GHz", "--save", tmp_path / "x.npz")
+    assert status == 2 and "ceiling" in out and "out of memory" in err
+    assert len(cb.load(tmp_path / "x.npz")["bounds"]) == 3
+
+
+@pytest.mark.parametrize("check", ["check_search_size", "check_proof_size"])
+def test_a_band_that_is_too_large_is_refused_before_any_bound(cli, monkeypatch, check):
+    def refuse(*_):
+        raise cb.TooLargeError("Too large.")
+
+    monkeypatch.setattr(band, check, refuse)
+    monkeypatch.setattr(solve.Question, "bound", lambda *_: pytest.fail("a bound was computed"))
+    assert cli(*BAND, "--band", "2.40-2.42 GHz", "--prove", 5)[:2] == (2, "")
+
+
+def test_an_enumeration_that_would_take_hours_is_refused():
+    case = cb.load_model("free", elements=range(18)), PC, np.eye(4)
+    with pytest.raises(cb.TooLargeError, match="narrower band"):
+        cb.find_common_design([cb.strength_bound(*case)] * 6000)
+
+
+def test_an_enumeration_for_a_band_shows_its_progress(monkeypatch):
+    titles = []
+    monkeypatch.setattr(
+        "coherbound.search.exhaustive.counted",
+        lambda items, title, _: titles.append(title) or items,
+    )
+    cb.find_common_design([cb.concentration_bound(cb.simulate_cavity(3), PC, k) for k in (0, 1)])
+    assert titles == ["trying every setting"]
+
+
+def test_the_search_holds_fewer_walks_as_the_frequencies_grow(monkeypatch):
+    problem, held = cb.Problem.concentration(cb.load_model("rich"), PC), []
+
+    def walk(systems, _goal, starts, *_):
+        held.append(16 * len(starts) * sum(tabu._entries(model) for model, _ in systems))
+        return starts
+
+    monkeypatch.setattr(tabu, "_walk", walk)
+    starts = np.zeros((8, 100), bool)
+    assert len(tabu.tabu_walks([problem] * 2001, None, starts, 1, None)) == 8
+    assert max(held) < 0.5e9
