@@ -2,7 +2,10 @@
 
 import difflib
 import numbers
+import os
 import sys
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -10,11 +13,25 @@ from math import inf, isfinite
 from pathlib import Path
 from typing import Any
 
+_PACKAGE = str(Path(__file__).parent) + os.sep
+
 
 class _ShownAsMessage(BaseException):
     def _render_traceback_(self) -> list[str]:
-        # IPython shows this in place of a traceback through the package.
-        return [f"{type(self).__name__}: {self}"]
+        """Return what IPython shows: the user's own lines and the message, but not our frames."""
+        libraries = _PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
+        frames = traceback.extract_tb(self.__traceback__)
+        own = [frame for frame in frames if not frame.filename.startswith((*libraries, "<"))]
+        return [*map(_place, own), f"{type(self).__name__}: {self}"]
+
+
+def _place(frame: traceback.FrameSummary) -> str:
+    """Say where a frame is, with a notebook's cell called by its number."""
+    where = f"File {frame.filename}"
+    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
+        where = " ".join(shell.compile.format_code_name(frame.filename) or [where])
+    function = "" if frame.name == "<module>" else f", in {frame.name}"
+    return f"{where}, line {frame.lineno}{function}\n    {frame.line}"
 
 
 class Stopped(_ShownAsMessage, KeyboardInterrupt):
@@ -66,8 +83,8 @@ class CacheWarning(CoherboundWarning):
 
 def warn(message: str, category: type[CoherboundWarning] = CoherboundWarning) -> None:
     """Issue a `CoherboundWarning` at the nearest line outside this package."""
-    frame, level, package = sys._getframe(), 1, str(Path(__file__).parent)
-    while frame.f_back and frame.f_code.co_filename.startswith(package):
+    frame, level = sys._getframe(), 1
+    while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

@@ -141,9 +141,13 @@ def run_cell():
     manager.shutdown_kernel(now=True)
 
 
-def test_a_notebook_shows_our_error_as_its_message(run_cell):
-    (error,) = run_cell("cb.load_model('rihc')")
-    assert error["traceback"] == [f"InputError: {error['evalue']}"]
+def test_a_notebook_shows_our_error_with_the_users_own_frames_alone(run_cell):
+    run_cell("def mine():\n    return cb.load_model('rihc')")
+    (error,) = run_cell("x = 1\nmine()")
+    outer, inner, message = error["traceback"]
+    assert re.fullmatch(r"Cell In\[\d+\], line 2\n    mine\(\)", outer)
+    assert inner.endswith("line 2, in mine\n    return cb.load_model('rihc')")
+    assert message == f"InputError: {error['evalue']}"
 
 
 def test_sliders_and_bars_are_plain_outputs(run_cell):
