@@ -1,32 +1,25 @@
-"""Telling a student what is wrong with an answer."""
+"""Trying a student's answer, apart from whatever else the notebook holds, and giving a verdict."""
 
 from __future__ import annotations
 
 import dis
-from collections.abc import Callable, Iterable, Mapping
+import inspect
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from contextlib import contextmanager
+from copy import deepcopy
+from types import CodeType
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.plumbing.arrays import Array
+from coherbound.errors import listed
+from coherbound.model import Model
+from coherbound.plots.hints import difference, explain_error, matches
+
+Expected = ArrayLike | set[float]
 
 _NOT_STARTED = "Not started: replace `return None` by your code, and run the cell again."
-_NO_RESULT = (
-    "Your function returns None. End it with `return` and your result, and remove any "
-    "`return None` before that."
-)
-_NOT_REAL = (
-    "cvxpy needs a real expression for an objective, and on both sides of <= and >=. It counts "
-    "even a trace or a diagonal entry of a complex matrix as complex, so wrap that in `cp.real`."
-)
-_INFEASIBLE = "infeasible: its constraints contradict each other, so look for one too many"
-_UNBOUNDED = "unbounded: nothing limits its objective, so look for a missing constraint"
-_NOT_CONVEX = (
-    "cvxpy raised a DCPError, which says that it cannot tell that your program is convex. Keep the "
-    "objective and the constraints linear in the unknowns; square or divide only the number that "
-    "the solve returns."
-)
+_ONLY_THE_FIRST = "It is right for the notebook's system, but not for another."
 
 
 def check(
@@ -56,76 +49,132 @@ def check(
     """
     if answer is None:
         print(_NOT_STARTED)
-        return
-    fault = _fault(answer, np.asarray(expected, complex), mistakes or {}, tolerance)
-    print(f"Not yet. {fault}" if fault else "Correct.")
+    elif matches(answer, expected, tolerance):
+        print("Correct.")
+    else:
+        hints = _fitting(answer, mistakes or {}, tolerance)
+        print("Not yet.", hints[0] if len(hints) == 1 else difference(answer, expected, tolerance))
 
 
 def check_function(
     function: Callable[..., Any],
-    answers: Callable[..., tuple[ArrayLike, Mapping[str, ArrayLike]]],
+    answers: Callable[..., tuple[Expected, Mapping[str, ArrayLike]]],
     questions: Iterable[tuple[Any, ...]],
     tolerance: float = 1e-6,
+    *,
+    given: Mapping[str, Any] | None = None,
 ) -> None:
     """Try a student's `function` on several systems, and print a verdict as `check` does.
+
+    The function gets copies of the arguments, and so may change them. A slip is named only if it
+    explains the result for every question.
 
     Parameters
     ----------
     function : callable
     answers : callable
-        For the same arguments, it returns the `expected` and the `mistakes` of `check`.
+        For the same arguments, it returns the `expected` and the `mistakes` of `check`. A set as
+        `expected` holds several numbers that are all right.
     questions : iterable of tuple
         The arguments: first those of the notebook's own system, and then others. The first argument
         stands for the system.
     tolerance : float
+    given : mapping, optional
+        The notebook's variables that the exercise lets the function read, with the values that
+        they have while it is tried.
 
     Examples
     --------
     >>> check_function(lambda x: 9, lambda x: (x**2, {}), [(3,), (4,)])  # doctest: +ELLIPSIS
     Not yet. It is right for the notebook's system, but not for another. ...
     """
-    import cvxpy as cp
-
-    questions = list(questions)
+    questions, fault = list(questions), ""
+    slips: list[str] | None = None  # those that explain every result so far
     for arguments in questions:
-        is_own_system = arguments[0] is questions[0][0]
+        expected, mistakes = deepcopy(answers(*arguments))
         try:
-            answer = function(*arguments)
-        except cp.DCPError:
-            fault = _NOT_CONVEX
-        except cp.SolverError as error:
-            meanings = [m for m in (_INFEASIBLE, _UNBOUNDED) if m.partition(":")[0] in str(error)]
-            fault = f"Your program is {meanings[0]}." if meanings else str(error)
-        except (ValueError, AttributeError) as error:
-            if not _is_about_real_part(error):
+            with _holding(function, given or {}):
+                answer = function(*deepcopy(arguments))
+        except Exception as error:
+            if (explanation := explain_error(error)) is None:
                 raise  # the traceback shows the student's own line
-            fault = _NOT_REAL
-        else:
-            if answer is None and _is_empty(function):
-                print(_NOT_STARTED)
-                return
-            expected, mistakes = answers(*arguments)
-            fault = _fault(answer, np.asarray(expected, complex), mistakes, tolerance)
-        if fault and not is_own_system:
-            fault = (
-                "It is right for the notebook's system, but not for another. Does it use a "
-                f"variable of the notebook in place of an argument? {fault}"
-            )
-        if fault:
-            print(f"Not yet. {fault}")
+            print(f"Not yet. {explanation}")
             return
-    print("Correct.")
+        if answer is None and _is_empty(function):
+            print(_NOT_STARTED)
+            return
+        fitting = _fitting(answer, mistakes, tolerance)
+        slips = [slip for slip in fitting if slips is None or slip in slips]
+        right = sorted(expected) if isinstance(expected, set) else [expected]
+        if not fault and not any(matches(answer, one, tolerance) for one in right):
+            parts = [_ignored(function), _asked(arguments), difference(answer, right[0], tolerance)]
+            if arguments[0] is not questions[0][0]:
+                parts.insert(0, _ONLY_THE_FIRST)
+            fault = " ".join(filter(None, parts))
+        if fault and not slips:
+            break
+    if not fault:
+        print("Correct.")
+    elif slips and len(slips) == 1 and not _ignored(function):
+        print(f"Not yet. {slips[0]}")
+    else:
+        print(f"Not yet. {fault}")
 
 
-def _is_about_real_part(error: Exception) -> bool:
-    """Whether cvxpy refused a complex expression, or NumPy's `.real` was used on one."""
-    if isinstance(error, AttributeError):
-        return error.name == "real" and _is_from_cvxpy(error.obj)
-    return "must be real valued" in str(error) or "cannot be complex" in str(error)
+def _fitting(answer: Any, mistakes: Mapping[str, ArrayLike], tolerance: float) -> list[str]:
+    """Return the hints for the slips that would give `answer`."""
+    return [hint for hint, wrong in mistakes.items() if matches(answer, wrong, tolerance)]
 
 
-def _is_from_cvxpy(value: object) -> bool:
-    return type(value).__module__.startswith("cvxpy")
+@contextmanager
+def _holding(function: Callable[..., Any], values: Mapping[str, Any]) -> Iterator[None]:
+    """Let the function's global variables have copies of `values`, and then their own again."""
+    variables = getattr(inspect.unwrap(function), "__globals__", {})
+    before = {name: variables[name] for name in values if name in variables}
+    variables.update(deepcopy(values))
+    try:
+        yield
+    finally:
+        for name in values:
+            variables.pop(name, None)
+        variables.update(before)
+
+
+def _asked(arguments: tuple[Any, ...]) -> str:
+    """Name a question that consists of a model and numbers, so that the student can try it."""
+    model, *numbers = arguments or (None,)
+    if not (isinstance(model, Model) and numbers and all(isinstance(n, float) for n in numbers)):
+        return ""
+    return f"The arguments were {model.caption}, and {listed(f'{n:.4g}' for n in numbers)}."
+
+
+def _ignored(function: Callable[..., Any]) -> str:
+    """Say which arguments the function never reads, and which models of the notebook it does."""
+    if not inspect.isfunction(function):
+        return ""
+    code, read = function.__code__, set(_names_read(function.__code__))
+    unused = [f"`{name}`" for name in code.co_varnames[: code.co_argcount] if name not in read]
+    models = [
+        f"`{name}`"
+        for name in sorted(read - set(code.co_varnames))
+        if isinstance(function.__globals__.get(name), Model)
+    ]
+    remarks = []
+    if unused:
+        remarks.append(f"never uses the argument {listed(unused)}")
+    if models:
+        remarks.append(f"reads the notebook's {listed(models)}")
+    return f"Your function {', and '.join(remarks)}." if remarks else ""
+
+
+def _names_read(code: CodeType) -> Iterator[str]:
+    """Yield the variables that `code` reads, in its inner functions and comprehensions too."""
+    for step in dis.get_instructions(code):
+        if isinstance(step.argval, CodeType):
+            yield from _names_read(step.argval)
+        elif any(kind in step.opname for kind in ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL")):
+            # Since Python 3.13, one step can read two variables.
+            yield from step.argval if isinstance(step.argval, tuple) else [step.argval]
 
 
 def _is_empty(function: Callable[..., Any]) -> bool:
@@ -133,52 +182,3 @@ def _is_empty(function: Callable[..., Any]) -> bool:
     idle = {"RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE"}
     code = getattr(function, "__code__", None)
     return code is not None and all(step.opname in idle for step in dis.get_instructions(code))
-
-
-def _fault(answer: Any, right: Array, mistakes: Mapping[str, ArrayLike], tolerance: float) -> str:
-    if answer is None:
-        return _NO_RESULT
-    if _is_from_cvxpy(answer):
-        return (
-            "Your result is a cvxpy object, and not yet a number. Solve the program, and return "
-            "the value that the solver finds."
-        )
-    try:
-        given = np.asarray(answer, complex)
-    except (TypeError, ValueError, NotImplementedError):
-        return f"Return a number or an array; your result has the type `{type(answer).__name__}`."
-
-    def equals(other: ArrayLike) -> bool:
-        other = np.asarray(other, complex)
-        near = tolerance * np.abs(other).max()
-        return given.shape == other.shape and bool(np.abs(given - other).max() <= near)
-
-    if equals(right):
-        return ""
-    general = {
-        "Your result is the transpose of the right one.": right.T,
-        "Your result is the complex conjugate of the right one.": right.conj(),
-    }
-    for hint, wrong in {**mistakes, **general}.items():
-        if equals(wrong):
-            return hint
-    if given.shape != right.shape:
-        return f"Your result has shape {given.shape}, and the right one {right.shape}."
-    if np.isinf(given).any():
-        return (
-            "Your result is infinite. cvxpy answers so if the program is "
-            f"{_INFEASIBLE}; or if it is {_UNBOUNDED}."
-        )
-    if np.isnan(given).any():
-        return "Your result holds NaN; look for 0/0, or the root of a negative number."
-    if right.size > 1:
-        factor = np.vdot(right, given) / np.vdot(right, right)
-        if equals(factor * right):
-            return f"Your result is {_short(factor)} times the right one."
-    worst = np.unravel_index(np.abs(given - right).argmax(), right.shape)
-    where = f"At index {list(map(int, worst))} you" if worst else "You"
-    return f"{where} get {_short(given[worst])}, where {_short(right[worst])} is right."
-
-
-def _short(number: Any) -> str:
-    return f"{number.real if abs(number.imag) <= 1e-9 * abs(number) else number:.4g}"
