@@ -1,5 +1,6 @@
 """The figures, drawn from the studies' tables alone, and the notebooks' display helpers."""
 
+from coherbound.plots.claims import claim
 from coherbound.plots.concentration import concentration_figure, gap_figure
 from coherbound.plots.exercises import check, check_function
 from coherbound.plots.fitting import fit_figure
@@ -14,6 +15,7 @@ from coherbound.plumbing.display import rounded_up
 __all__ = [
     "check",
     "check_function",
+    "claim",
     "concentration_figure",
     "explore",
     "figure",
