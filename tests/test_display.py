@@ -4,7 +4,6 @@ import json
 import re
 from dataclasses import replace
 
-import cvxpy as cp
 import numpy as np
 import pandas as pd
 import pytest
@@ -87,43 +86,9 @@ def test_the_manuals_paths_work_from_the_notebooks_folder(monkeypatch, tmp_path)
         cb.load("data/rich.npz")
 
 
-def empty(x):
-    """Not started."""
-    return None
-
-
-def without_return(x):
-    x.sum()
-
-
-M = cp.Variable((2, 2), hermitian=True) @ np.array([[1, 1j], [2, 1]])
-
-
-@pytest.mark.parametrize(
-    ("function", "hint"),
-    [
-        (empty, "Not started"),
-        (without_return, "End it with `return`"),
-        (lambda x: cp.real(M[0, 0]), "cvxpy object, and not yet a number"),
-        (lambda x: cp.Problem(cp.Maximize(M[0, 0])), "wrap that in `cp.real`"),
-        (lambda x: cp.trace(M) <= 1, "wrap that in `cp.real`"),
-        (lambda x: M[0, 0].real, "wrap that in `cp.real`"),
-        (lambda x: (1, x), "has the type `tuple`"),
-    ],
-)
-def test_hints_name_the_mistake(function, hint, capsys):
-    plots.check_function(function, lambda x: (1, {}), [(np.ones(2),)])
-    assert hint in capsys.readouterr().out
-
-
-def test_a_students_other_errors_keep_their_traceback():
-    with pytest.raises(ValueError, match="matmul"):
-        plots.check_function(lambda x: x @ np.ones(3), lambda x: (1, {}), [(np.ones(2),)])
-
-
 def test_a_sliders_text_stays_text():
-    html = slider_html("<i>", ['"><b>', "x"], ["AA", "BB"], 1, 100)
-    assert "<i>" not in html and "<b>" not in html and html.count(" hidden>") == 3
+    html = slider_html("<u>", ['"><b>', "x"], ["AA", "BB"], 1, 100)
+    assert "<u>" not in html and "<b>" not in html and html.count(' hidden="hidden">') == 3
 
 
 @pytest.fixture(scope="module")

@@ -13,8 +13,15 @@ _SHOW_CHOSEN = (
     " picture.hidden = k != this.value;"
     " if (!picture.hidden) box.querySelector('output').value = picture.dataset.value; })"
 )
-# In a notebook that Jupyter does not trust, no handler runs, and so the dead control stays hidden.
-_SHOW_CONTROL = "this.closest('.coherbound-slider').firstElementChild.hidden = false"
+# In a notebook that Jupyter does not trust, such as one that was run only halfway, no handler runs.
+# The dead control then stays hidden, and a note stands in its place.
+_SHOW_CONTROL = (
+    "const [control, note] = this.closest('.coherbound-slider').children;"
+    "control.hidden = false; note.hidden = true"
+)
+_HIDDEN = ' hidden="hidden"'  # Jupyter would remove a bare `hidden` from such a notebook
+# JupyterLab would take these keys for moving between cells. Others, such as Ctrl+S, stay its own.
+_KEEP_KEYS = "if (/^(Arrow|Page|Home|End)/.test(event.key)) event.stopPropagation()"
 
 
 def slider_html(
@@ -22,14 +29,13 @@ def slider_html(
 ) -> str:
     """Return a control over `values` above the one of the base64 PNG `pictures` that it selects."""
     texts = [escape(str(value)) for value in values]
-    # Without the second attribute, JupyterLab would take the arrow keys for itself.
-    common = f'oninput="{_SHOW_CHOSEN}" data-lm-suppress-shortcuts="true"'
+    common = f'oninput="{_SHOW_CHOSEN}" onkeydown="{_KEEP_KEYS}"'
     if isinstance(values[start], str):
         options = "".join(
             f'<option value="{k}"{" selected" if k == start else ""}>{text}</option>'
             for k, text in enumerate(texts)
         )
-        control = f"<select {common}>{options}</select><output hidden></output>"
+        control = f"<select {common}>{options}</select><output{_HIDDEN}></output>"
     else:
         control = (
             f'<input type="range" min="0" max="{len(values) - 1}" value="{start}" {common} '
@@ -37,10 +43,11 @@ def slider_html(
         )
     images = "".join(
         f'<img src="data:image/png;base64,{picture}" width="{width}" data-value="{text}" '
-        f'alt="The figure for {text}" onload="{_SHOW_CONTROL}"{"" if k == start else " hidden"}>'
+        f'alt="The figure for {text}" onload="{_SHOW_CONTROL}"{"" if k == start else _HIDDEN}>'
         for k, (text, picture) in enumerate(zip(texts, pictures, strict=True))
     )
     return (
         '<div class="coherbound-slider tex2jax_ignore mathjax_ignore">'
-        f"<p hidden><label>Try another {escape(label)}: {control}</label></p>{images}</div>"
+        f"<p{_HIDDEN}><label>Try another {escape(label)}: {control}</label></p>"
+        f"<p><i>Run this cell again to try another {escape(label)}.</i></p>{images}</div>"
     )
