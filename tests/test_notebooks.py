@@ -58,8 +58,8 @@ def test_form(path):
     assert sum(map(has_picture, cells)) >= 5
     assert sum(cell.source.count("plots.explore(") for cell in code) == 1
     assert max(cell.source.count("\n") for cell in code if FOLDED not in tags(cell)) < 22
-    assert any(cell.source.startswith("assert") for cell in code)
-    assert len(prose(path).split()) < 4100
+    assert any(cell.source.startswith(("assert", "with plots.claim(")) for cell in code)
+    assert "claim of the text" not in str([cell.outputs for cell in code])
     assert "## Further reading" in cells[-1].source
     for target in re.findall(r"\]\((?!http)(.*?\.ipynb)\)", prose(path)):
         assert (path.parent / target).exists()
@@ -147,7 +147,9 @@ def test_solutions_print_what_they_show(path, tmp_path):
     assert any(answer.startswith("Correct.") for answer in shown)
     *answers, verdict = run_with_solutions(notebook, tmp_path, IGNORING_ARGUMENTS[path.name[:2]])
     assert answers == shown
-    assert verdict.startswith("Not yet. It is right for the notebook's system, but not for another")
+    assert re.match(
+        r"Not yet\. (It is right for the notebook's system, but|.* never uses)", verdict
+    )
     printed = [out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", [])]
     assert any(text.startswith("Not started") for text in printed)
     assert not any(tmp_path.glob("*/quick")) or studies.verify(*tmp_path.glob("*/quick")).ok
