@@ -58,7 +58,7 @@ def test_form(path):
     assert sum(map(has_picture, cells)) >= 5
     assert sum(cell.source.count("plots.explore(") for cell in code) == 1
     assert max(cell.source.count("\n") for cell in code if FOLDED not in tags(cell)) < 22
-    assert any(cell.source.startswith(("assert", "with plots.claim(")) for cell in code)
+    assert any(cell.source.startswith("with plots.claim(") for cell in code)
     assert "claim of the text" not in str([cell.outputs for cell in code])
     assert "## Further reading" in cells[-1].source
     for target in re.findall(r"\]\((?!http)(.*?\.ipynb)\)", prose(path)):
