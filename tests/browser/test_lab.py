@@ -20,6 +20,7 @@ from playwright.sync_api import expect
 from coherbound import studies
 from coherbound.cli import main
 from coherbound.cli.course import notebook_paths, read_notebook
+from lessons import with_choices
 from samples import ROOT
 from solutions import solutions
 
@@ -192,6 +193,59 @@ def test_run_all_and_what_a_reader_does_next(lab, page, path):
     saved = (lab.notebooks / path.name).read_text("utf-8")
     assert "widget" not in saved
     shutil.copy(path, lab.notebooks)
+    on_panel(page, "await panel.sessionContext.shutdown()")
+
+
+def test_a_notebook_that_was_run_halfway_opens_with_one_picture_for_its_slider(lab, page):
+    path = notebook_paths()[0]
+    cells = open_notebook(lab, page, path.name)
+    slider = next(k for k, cell in enumerate(cells) if "plots.explore(" in cell.source)
+    run_cells(page, 0, count=slider + 1)
+    move_slider(page)
+    control = page.locator(".coherbound-slider input")
+    expect(control).to_be_focused()
+    control.press("Control+s")
+    expect(page.locator(".lm-TabBar-tab.jp-mod-dirty")).to_have_count(0, timeout=10_000)
+    assert "coherbound-slider" in (lab.notebooks / path.name).read_text("utf-8")
+    on_panel(page, "await panel.sessionContext.shutdown()")
+
+    open_notebook(lab, page, path.name)
+    expect(page.locator(".coherbound-slider img:visible")).to_have_count(1)
+    expect(control).to_be_hidden()
+    expect(page.get_by_text("Run this cell again").first).to_be_visible()
+    take_screenshots(page, f"{lab.kind}-halfway")
+    run_cells(page, 0, count=slider + 1)
+    move_slider(page)
+    expect(page.locator(".coherbound-slider").get_by_text("Run this cell again")).to_be_hidden()
+    shutil.copy(path, lab.notebooks)
+    on_panel(page, "await panel.sessionContext.shutdown()")
+
+
+@pytest.mark.parametrize(
+    ("number", "changes"),
+    [
+        (2, {"elements": 6, "guesses": [0, 0.3]}),
+        (3, {"cavity_seed": 3, "members": 50}),
+        (6, {"plan_F": 0.95, "eased_F": 0.86, "slope": 0.7}),
+    ],
+)
+def test_run_all_goes_to_the_end_after_a_change(lab, page, number, changes):
+    if lab.kind != "copy":
+        pytest.skip("the lessons are the same in a checkout")
+    # Another test's own run may lie there, and replacing that is rightly warned of.
+    shutil.rmtree(lab.notebooks / "coherbound-results", ignore_errors=True)
+    cells = open_notebook(lab, page, notebook_paths()[number - 1].name)
+    for index, cell in enumerate(cells):
+        if (source := with_choices(cell.source, changes)) != cell.source:
+            edit = "panel.content.widgets[arg[0]].model.sharedModel.setSource(arg[1])"
+            on_panel(page, edit, [index, source])
+    command(page, "notebook:clear-all-cell-outputs")
+    command(page, "notebook:run-all-cells")
+    last = sum(cell.cell_type == "code" for cell in cells)
+    expect(page.locator(".jp-CodeCell .jp-InputPrompt").last).to_have_text(f"[{last}]:")
+    expect(page.locator("[data-mime-type='application/vnd.jupyter.stderr']")).to_have_count(0)
+    assert "no longer holds" in shown(page.locator(".jp-CodeCell"))
+    take_screenshots(page, f"changed-{number}")
     on_panel(page, "await panel.sessionContext.shutdown()")
 
 

@@ -1,0 +1,195 @@
+"""A reader changes a lesson's numbers and runs on: no cell fails, and every picture stays true."""
+
+import ast
+import builtins
+import os
+import symtable
+
+import numpy as np
+import pytest
+
+import coherbound as cb
+from coherbound import plots
+from coherbound.cli.editions import FOLDED
+from lessons import CHOICE, code_cells, run_lesson
+
+BOX = {
+    "elements": (4, 5),
+    "box_seed": (3, 0),
+    "c_in": ("np.diag([1, 0])", "np.array([[3, 1j], [-1j, 2]])"),
+    "target": ("np.eye(2)", "np.array([[1, 1], [1, 1]])"),
+}
+SCENARIOS = ('"FC"', '"IC"')
+OTHER_VALUES = {
+    1: {
+        "jitter": (0.2, 3),
+        "count": (50, 1000),
+        "drift_seed": (1, 2),
+        "impedances": ("0, 1e9", "50j, 20 - 30j"),
+        "elements": (6, 10),
+        "cavity_seed": (3, 7),
+        "pattern": ([1], [0, 1, 0]),
+        "bounces": (2, 25),
+        "measurements": (60, 400),
+        "noise_level": (0.1, 0.001),
+        "noise_seed": (0, 5),
+    },
+    2: {
+        "elements": (6, 10),
+        "cavity_seed": (3, 7),
+        "scenario": SCENARIOS,
+        "need": (0.01, 0.3),
+        "guessed_t": (0.05, 1),
+        "guesses": ([0, 0.3], [0.1, 0.5, 2]),
+    },
+    3: {
+        "scenario": SCENARIOS,
+        "elements": (5, 13),
+        "cavity_seed": (3, 0),
+        "start": (0, 77),
+        "climbs": (10, 50),
+        "members": (4, 50),
+        "rounds": (3, 30),
+        "draws": (1, 100),
+    },
+    4: {
+        "need": (0.001, 0.02),
+        "scenario": SCENARIOS,
+        "samples": (20, 100),
+        "direct": ([1, 0], [2, 0.5, 0.1]),
+        "elements": (6, 11),
+        "cavity_seed": (3, 0),
+        "fewer": (10, 40),
+        "more": (20, 45),
+        "phases": ("np.exp(2j * np.pi * np.arange(3) / 3) * 0.8", "np.array([0.9, 0.5j, -0.7, 0])"),
+        "depth": (4, 7),
+        "tree_seed": (0, 2),
+    },
+    5: BOX | {"uneven": ("np.diag([1, 0])", "np.diag([0.5, 0.5])")},
+    6: BOX
+    | {
+        "plan_F": (0.95, 0.5),
+        "plan_U": (0.5, 0.02),
+        "F_min": ("np.array([0.3, 0.5, 0.99])", "np.array([0.8, 0.6])"),
+        "U_min": ("np.array([0.01, 0.03, 1])", "np.array([0.3, 0.1])"),
+        "weights": (2, 5),
+        "eased_F": (0.95, 0.6),
+        "slope": (0.7, 1.2),
+        "slopes": ("np.array([0.2])", "np.array([-0.5, 0.6, 0.99])"),
+        "plans": ("[(0.5, 0.05)]", "[(1, 1), (0, 0)]"),
+    },
+}
+NOTEBOOKS = pytest.mark.parametrize("number", OTHER_VALUES)
+
+
+def changes():
+    """Yield all choices of a notebook changed at once and, with EACH_CHOICE=1, each one alone."""
+    for number, table in OTHER_VALUES.items():
+        for column in (0, 1):
+            together = {name: values[column] for name, values in table.items()}
+            marks = [pytest.mark.slow] if column else []
+            yield pytest.param(number, together, id=f"{number}-{column}", marks=marks)
+            for name in table if os.environ.get("EACH_CHOICE") else ():
+                yield pytest.param(number, {name: together[name]}, id=f"{number}-{column}-{name}")
+    one_at_a_time = {"plan_F": 0.87, "eased_F": 0.85, "slope": 0.7}
+    yield pytest.param(6, one_at_a_time, id="6-thresholds", marks=pytest.mark.slow)
+
+
+def points(ax, *labels):
+    found = [line.get_xydata() for line in ax.lines if line.get_label() in labels]
+    return np.vstack([np.empty((0, 2)), *found])
+
+
+def assert_is_true(figure):
+    title = figure.get_suptitle()
+    for ax in figure.axes:
+        names = "one state", "one configuration", "all states", "best design found", "optimum"
+        states = points(ax, *names)
+        for area in ax.collections:
+            if area.get_label() in ("ruled out", "impossible"):
+                # A state may lie on the edge, to the solver's accuracy.
+                inside = [p.contains_points(states * (1 - 1e-4)) for p in area.get_paths()]
+                assert len(states) and not np.any(inside), title
+        for height in points(ax, "the bound", "bound on U alone", "global optimum")[:, 1]:
+            assert (states[:, 1] <= height).all(), title
+        if not title.startswith("Close up"):
+            (left, right), (bottom, top) = sorted(ax.get_xlim()), ax.get_ylim()
+            assert ((states >= (left, bottom)) & (states <= (right, top))).all(), title
+        if title.startswith("All "):
+            assert int(title.split()[1]) == len(states), title
+        if title.startswith("Random states and"):
+            assert [sum(bars.datavalues) for bars in ax.containers] == pytest.approx([1, 1])
+
+
+@pytest.mark.filterwarnings("ignore::coherbound.errors.CoherboundWarning")
+@pytest.mark.parametrize(("number", "chosen"), list(changes()))
+def test_a_changed_lesson_runs_on_and_draws_the_truth(number, chosen):
+    lesson = run_lesson(number, chosen)
+    assert len(lesson.figures) >= 5 and "cannot be checked" not in lesson.printed
+    for figure in lesson.figures:
+        assert_is_true(figure)
+    if number == 6:
+        assert_follows_the_thresholds(lesson)
+
+
+def assert_follows_the_thresholds(lesson):
+    f, u, eased, plan = (lesson.names[name] for name in ("F", "U", "eased_F", "plan_F"))
+    assert f"F >= {plan}:" in lesson.printed and f"+ {lesson.names['slope']} S" in lesson.printed
+    (close_up,) = (fig for fig in lesson.figures if fig.get_suptitle().startswith("Close up"))
+    marked = points(close_up.axes[0], f"best with F ≥ {eased}")[:, 1]
+    assert marked.tolist() == pytest.approx(np.sort(u[f >= eased])[-1:].tolist())
+
+
+@NOTEBOOKS
+def test_every_choice_is_tried(number):
+    marked = [name for cell in code_cells(number) for name in CHOICE.findall(cell.source)]
+    assert sorted(marked) == sorted(OTHER_VALUES[number])
+
+
+def globals_read(table):
+    for inner in table.get_children():
+        yield from (symbol.get_name() for symbol in inner.get_symbols() if symbol.is_global())
+        yield from globals_read(inner)
+
+
+@NOTEBOOKS
+def test_folded_cells_set_no_variable_and_their_functions_read_none(number):
+    allowed = set(dir(builtins))
+    for cell in code_cells(number):
+        body = ast.parse(cell.source).body
+        functions = [node for node in body if isinstance(node, ast.FunctionDef)]
+        imports = [node for node in body if isinstance(node, ast.Import | ast.ImportFrom)]
+        allowed |= {node.name for node in functions}
+        allowed |= {alias.asname or alias.name for node in imports for alias in node.names}
+        if FOLDED in cell.metadata.get("tags", []):
+            assert all(isinstance(node, ast.FunctionDef | ast.Expr) for node in body)
+            table = symtable.symtable("\n".join(map(ast.unparse, functions)), "cell", "exec")
+            assert set(globals_read(table)) <= allowed, cell.source.splitlines()[0]
+
+
+def test_a_claim_that_fails_or_cannot_be_checked_says_so_and_goes_on(capsys):
+    with plots.claim("It holds."):
+        assert np.ones(2).all()
+    assert not capsys.readouterr().out
+    with plots.claim("It fits."):
+        assert np.ones(2) @ np.ones(3)
+    assert "cannot be checked: It fits." in capsys.readouterr().out
+    with pytest.raises(KeyboardInterrupt), plots.claim("It ends."):
+        raise KeyboardInterrupt
+
+
+def test_a_stopped_proof_is_not_shown_as_the_result(capsys, monkeypatch):
+    def stop_the_second(model, *arguments, **options):
+        def stop(_):
+            if model.n_elements == 16:
+                raise KeyboardInterrupt
+
+        return prove(model, *arguments, **options, progress=stop)
+
+    prove = cb.prove_concentration
+    monkeypatch.setattr(cb, "prove_concentration", stop_the_second)
+    (cell,) = (cell for cell in code_cells(4) if cell.source.startswith("proofs = "))
+    given = {"rich": cb.simulate_cavity(16), "c_in": np.eye(4), "more": 16}
+    exec(cell.source, {"cb": cb, "plots": plots} | given)
+    finished, stopped = capsys.readouterr().out.splitlines()
+    assert "a design gives" in finished and "interrupted" in stopped and "design" not in stopped
