@@ -5,8 +5,9 @@ OUT ?= $(if $(filter paper,$(PRESET)),figures,coherbound-results/$(PRESET))
 BIN = $(VENV)/bin
 INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 READY = $(VENV)/.ready
+EXTRAS = $(READY)-lint $(READY)-docs $(READY)-browser
 
-.PHONY: figures proofs ladder fits untuned verify test lowest lint lab html handouts notebooks bench browser
+.PHONY: figures proofs ladder fits untuned verify test lowest lint pins lab html handouts notebooks fingerprints bench browser
 
 figures: $(READY)  ## Figs. 2-3, Table I and their companions; PRESET=quick for a first look
 	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" $(ARGS)
@@ -26,8 +27,7 @@ lowest:  ## the tests, but for nbval's stored outputs, with the lowest declared 
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check -c .venv-lowest/lowest.txt -e ".[test,dask]"
 	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile tests coherbound $(ARGS)
 
-lint: $(READY)
-	$(INSTALL) -e ".[lint]"
+lint: $(READY)-lint
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
@@ -35,8 +35,7 @@ lint: $(READY)
 lab: $(READY)
 	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/01_system_model.ipynb $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
 
-html: $(READY)  ## the notebooks as pages, and a reference of the public functions
-	$(INSTALL) -e ".[docs]"
+html: $(READY)-docs  ## the notebooks as pages, and a reference of the public functions
 	$(BIN)/python docs/write_reference.py build/html/reference
 	$(BIN)/coherbound notebooks build/html --html
 
@@ -46,16 +45,22 @@ handouts: $(READY)
 notebooks: $(READY)  ## refresh the outputs that nbval compares
 	$(BIN)/python tests/refresh_notebooks.py $(ARGS)
 
+fingerprints: $(READY)  ## after a change to the exercises: declare that they give no answer away
+	$(BIN)/python -c 'from coherbound.cli import course; course.record_fingerprints()'
+
 bench: $(READY)  ## dolphindes builds against SuiteSparse (Debian: libsuitesparse-dev)
 	$(INSTALL) dolphindes==0.2.2 qics==1.1.3
 	PYTHONPATH=tests $(BIN)/python tests/benchmarks/run.py $(ARGS)
 
-browser: $(READY)  ## needs chromium on PATH, or its path in CHROMIUM
-	$(INSTALL) -e ".[browser,docs]"
+browser: $(READY)-browser $(READY)-docs  ## needs chromium on PATH, or its path in CHROMIUM
 	$(BIN)/python -m pytest -q tests/browser/test_*.py $(ARGS)
 
 $(READY): pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "Python 3.11 or later is needed; try make PYTHON=python3.12.")'
 	$(PYTHON) -m venv $(VENV)
 	$(INSTALL) -e ".[test,dask]"
+	touch $@
+
+$(EXTRAS): $(READY)-%: $(READY)
+	$(INSTALL) -e ".[$*]"
 	touch $@

@@ -4,6 +4,7 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
+  - beautifulsoup4>=4.12
   - filelock>=3.15
   - h5py>=3.11
   - ipykernel>=6.29

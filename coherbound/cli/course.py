@@ -5,7 +5,14 @@ from typing import Any
 
 import nbformat
 
-from coherbound.cli.editions import FOLDED, without_lesson, without_solutions
+from coherbound.cli.editions import (
+    FOLDED,
+    SOLUTION_SUMMARY,
+    record_exercises,
+    without_lesson,
+    without_solutions,
+)
+from coherbound.cli.references import gather
 from coherbound.errors import InputError
 from coherbound.plumbing.resources import bundled
 from coherbound.studies.results.folder import Folder
@@ -55,14 +62,21 @@ def export(destination: str, solutions: bool, html: bool, lessons: bool = True) 
     if folder.path.resolve() == bundled("notebooks").resolve():
         raise InputError(f"{folder.path} holds the original notebooks; choose another folder.")
     notebooks = {path.stem: _edition(path, solutions, lessons) for path in notebook_paths()}
+    project = bundled("notebooks").parent
+    referred_to = gather(notebooks, project, folder.path, solutions)
     files = {f"{name}.ipynb": notebook_bytes(notebook) for name, notebook in notebooks.items()}
+    files |= referred_to
     if html:
         from coherbound.cli.pages import pages
 
-        files = pages(notebooks, has_reference=(folder.path / "reference/index.html").is_file())
+        has_reference = (folder.path / "reference/index.html").is_file()
+        files = pages(notebooks, has_reference, referred_to)
+    if folder.path.resolve() == project.resolve():
+        # Here the originals of the manual are in the places of their copies.
+        files = {name: files[name] for name in files if name not in referred_to or "/" not in name}
     for name, content in files.items():
         written = folder.place(name, content)
-        if written.name != name:
+        if written != folder.path / name:
             print(f"Kept {folder.path / name}, which was edited; the new one is {written.name}.")
     left = [] if solutions else _with_solutions(folder.path)
     if left:
@@ -70,7 +84,14 @@ def export(destination: str, solutions: bool, html: bool, lessons: bool = True) 
             f"{folder.path} is no handout yet, since solutions remain in {', '.join(left)}; "
             "move these away, or choose an empty folder."
         )
-    print(f"Wrote {len(files)} files to {folder.path}.")
+    own = len(notebooks) + 1 if html else len(notebooks)
+    print(f"Wrote {own} files to {folder.path}, and {len(files) - own} that they refer to.")
+
+
+def record_fingerprints() -> None:
+    """Count the exercises as they are now as our own; `make fingerprints` calls this."""
+    for path in notebook_paths():
+        record_exercises(read_notebook(path), path.name)
 
 
 def _edition(path: Path, solutions: bool, lessons: bool) -> Any:
@@ -84,5 +105,10 @@ def _with_solutions(folder: Path) -> list[str]:
     """List the notebooks and pages that hold a solution, Jupyter's checkpoints included."""
     patterns = ("*.ipynb", "*.html", ".ipynb_checkpoints/*.ipynb")
     paths = sorted(path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
-    marker = b"<summary>Solution</summary>"
-    return [path.relative_to(folder).as_posix() for path in paths if marker in path.read_bytes()]
+    return [path.relative_to(folder).as_posix() for path in paths if _holds_solution(path)]
+
+
+def _holds_solution(path: Path) -> bool:
+    # A notebook's file spells its line breaks out, and a label may run over several lines.
+    text = path.read_text(encoding="utf-8", errors="replace").replace(r"\n", " ")
+    return SOLUTION_SUMMARY.search(text) is not None

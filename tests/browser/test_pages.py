@@ -40,6 +40,34 @@ def test_a_lesson_shows_its_formulas_whole(index, page, number):
     page.wait_for_url(index)
 
 
+def test_brackets_match_each_other_and_their_small_matrices(index, page):
+    heights = "all => all.map(e => e.getBoundingClientRect().height)"
+    before = "all => all.map(e => e.parentNode.previousSibling.getBoundingClientRect().height)"
+    matrices = 0
+    for path in notebook_paths():
+        page.goto(index.replace("index", path.stem))
+        page.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        for formula in page.locator("math:has(msup mo[minsize])").all():
+            opening = formula.locator("mo[minsize]:text-is('[')").evaluate_all(heights)
+            closing = formula.locator("mo[minsize]:text-is(']')").evaluate_all(heights)
+            assert closing == pytest.approx(opening, abs=1)
+        small = page.locator(".smallmatrix")
+        for matrix, bracket in zip(
+            small.evaluate_all(heights), small.evaluate_all(before), strict=True
+        ):
+            assert matrix < 1.15 * bracket
+            matrices += 1
+    assert matrices >= 3
+
+
+def test_a_lesson_leads_to_the_manual_and_back(index, page):
+    page.goto(index.replace("index", "01_system_model"))
+    page.get_by_role("link", name="docs/fitting.md").first.click()
+    page.wait_for_url("**/docs/fitting.html")
+    page.get_by_role("link", name="All lessons").click()
+    page.wait_for_url(index)
+
+
 def test_the_reference_has_short_types(index, page):
     page.goto(index)
     page.get_by_role("link", name="Reference").click()
