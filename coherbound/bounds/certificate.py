@@ -95,9 +95,10 @@ class Certificate:
     weight : (J, J) array or None
         For the forward formulation, a Q ≻ 0 with U ≤ tr(Q·Rᴴ C_out R).
     sides : ((J, J) array, (K, K) array) or None
-        For the two-sided formulation, P and Q, whose common scale plays no part.
+        For the two-sided formulation, P and Q, whose common scale plays no part. The name is part
+        of the stored format; elsewhere in the code, sides are those of a polygon.
     centre : float
-        Where between α (0) and β (1) the check expands Eq. (2). Only its rounding depends on that.
+        Where between α (0) and β (1) the check expands the model. Only its rounding depends on it.
     region_multipliers : array or None
         In a node of a proof, those of the inequalities that describe the node's region. The claim
         is then made for that region alone.

@@ -28,26 +28,25 @@ from coherbound.sdp.lifting import Lifting
 class Terms(NamedTuple):
     """A goal as a program in a variable t ≤ U, written with S and with the corner η of M.
 
-    The program maximises t − penalty·S. Each pair holds the coefficients of S and of η.
+        maximise t − penalty·S  such that  normalised = 1  and  t ≥ threshold·per_threshold
 
     Attributes
     ----------
-    unit : (2,) array
-        This combination is fixed at 1.
-    least : (2,) array
-        Where there is a threshold, t is at least the threshold times this combination.
+    normalised, per_threshold : (2,) arrays
+        Each is S or η, as its coefficients on (S, η).
     threshold : float
         It is in the lifting's units, and 0 if there is none.
     penalty : float
     """
 
-    unit: Array
-    least: Array
+    normalised: Array
+    per_threshold: Array
     threshold: float
     penalty: float = 0.0
 
 
-_POWER, _CORNER = np.eye(2)
+_S = np.array([1.0, 0.0])
+_ETA = np.array([0.0, 1.0])
 
 
 class Quantity:
@@ -103,8 +102,8 @@ class Quantity:
         return lifting.power_scale
 
     def terms(self, threshold: float, lifting: Lifting) -> Terms:
-        """Return Eq. (48): η = 1, and t ≥ threshold·S."""
-        return Terms(_CORNER, _POWER, threshold)
+        """Return Eq. (48), squared: maximise t ≤ U with η = 1 and t ≥ F_min·S."""
+        return Terms(normalised=_ETA, per_threshold=_S, threshold=threshold)
 
     def threshold_at(self, total: float, strength: float, slope: float) -> float:
         """Return the threshold that leads to a point (S, U) of the frontier with this tangent."""
@@ -155,8 +154,9 @@ class _Fidelity(Quantity):
         return 1.0
 
     def terms(self, threshold: float, lifting: Lifting) -> Terms:
-        """Return Eq. (52): S = 1, and t ≥ threshold·η."""
-        return Terms(_POWER, _CORNER, threshold / lifting.power_scale)
+        """Return Eq. (52), squared: maximise t ≤ U with S = 1 and t ≥ U_min·η."""
+        min_strength = threshold / lifting.power_scale
+        return Terms(normalised=_S, per_threshold=_ETA, threshold=min_strength)
 
     def threshold_at(self, total: float, strength: float, slope: float) -> float:
         return strength
@@ -195,7 +195,7 @@ class _Slope(Quantity):
         return level
 
     def terms(self, threshold: float, lifting: Lifting) -> Terms:
-        return Terms(_CORNER, _POWER, 0.0, penalty=threshold)
+        return Terms(normalised=_ETA, per_threshold=_S, threshold=0.0, penalty=threshold)
 
     def threshold_at(self, total: float, strength: float, slope: float) -> float:
         return slope

@@ -1,4 +1,4 @@
-"""A warm start that Eqs. (48) and (52) and the frontier's slopes can all use (ours).
+"""A warm start for the strength, the fidelity and the frontier's slopes alike (ours).
 
 The three programs of `pose_overlap` trace one curve in the plane of S and U. Up to a scale, a
 primal point of any of them is a point below that curve, and a dual one is a line above it. So an
@@ -81,12 +81,12 @@ class SweepStart:
         slope, level = self.slope, self.level / scale
         terms = goal.terms(program.lifting)
         threshold, line = terms.threshold, np.array([slope, level])
-        claimed, unit = float(terms.least @ line), float(terms.unit @ line)
+        claimed, unit = float(terms.per_threshold @ line), float(terms.normalised @ line)
         if not threshold:
             return Start(np.append(self.multipliers, unit), [self.moments, self.small])
         total = program.lifting.read(self.moments)[:-1, :-1].trace().real
         t = self.small[program.blocks["t"], program.blocks["t"]].real.item()
-        size = 1 / (terms.unit @ [total, 1])
+        size = 1 / (terms.normalised @ [total, 1])
         if not 0 < threshold > claimed:
             return None
         # Raising the slope or the level keeps a line feasible.

@@ -64,7 +64,7 @@ class WarmStart:
         extra, shares = y[lifting.n_constraints : len(y) - count].copy(), y[len(y) - count :]
         extra[-1] *= objective_unit
         moments = (moments * moment_units).astype(np.float32 if lifting.is_real else np.complex64)
-        size = program.sides.shape[1] - count
+        size = program.small_forms.shape[1] - count
         blocks = [moments, *(block[:size, :size] * objective_unit for block in small if size)]
         shares = shares * objective_unit
         return cls(pattern == FREE, lifting.physical(y), extra, sides, shares, blocks)

@@ -133,9 +133,9 @@ def _operators(program: Program) -> list[Any]:
             row = sparse.kron(sparse.csr_array(left.conj()[None]), right[None], format="csr")
             rows += [row] if lifting.is_real else [row, 1j * row]
     rows += [sparse.csr_array(lifting.expand(form).reshape(1, -1)) for form in program.forms]
-    sides = sparse.csr_array(program.sides.reshape(len(program.sides), -1))
-    padding = sparse.csr_array((lifting.n_constraints, sides.shape[1]))
-    stacks = [rows, [padding, sides]][: len(program.cost)]
+    small_forms = sparse.csr_array(program.small_forms.reshape(len(program.small_forms), -1))
+    padding = sparse.csr_array((lifting.n_constraints, small_forms.shape[1]))
+    stacks = [rows, [padding, small_forms]][: len(program.cost)]
     return [sparse.vstack(stack, format="csr") for stack in stacks]
 
 

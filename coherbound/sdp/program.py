@@ -27,7 +27,7 @@ class Program:
     lifting : Lifting
     forms : (extra, ports, ports) array
         What each extra equality measures of M; see `Lifting.form`.
-    sides : (extra, d, d) array
+    small_forms : (extra, d, d) array
         What it measures of Y; d may be 0.
     levels : (extra,) array
         What the two add up to.
@@ -41,7 +41,7 @@ class Program:
 
     lifting: Lifting
     forms: Array
-    sides: Array
+    small_forms: Array
     levels: Array
     cost: Blocks
     names: dict[str, list[int]]
@@ -58,17 +58,17 @@ class Program:
 
     def with_inequalities(self, name: str, forms: Array) -> Program:
         """Also ask that each of `forms` be at least 0; their rows and slack variables come last."""
-        (extra, size, _), count = self.sides.shape, len(forms)
-        sides = np.zeros((extra + count, size + count, size + count), complex)
-        sides[:extra, :size, :size] = self.sides
+        (extra, size, _), count = self.small_forms.shape, len(forms)
+        small_forms = np.zeros((extra + count, size + count, size + count), complex)
+        small_forms[:extra, :size, :size] = self.small_forms
         new = np.arange(count)
-        sides[extra + new, size + new, size + new] = 1
-        small = np.zeros(sides.shape[1:], complex)
+        small_forms[extra + new, size + new, size + new] = 1
+        small = np.zeros(small_forms.shape[1:], complex)
         small[:size, :size] = self.cost[1] if size else 0
         return Program(
             self.lifting,
             np.concatenate([self.forms, -forms]),
-            sides,
+            small_forms,
             np.append(self.levels, np.zeros(count)),
             [self.cost[0], small],
             self.names | {name: (len(self.rhs) + new).tolist()},
@@ -79,7 +79,7 @@ class Program:
         """Return the left sides of all equalities."""
         extra = flat(self.forms) @ flat(self.lifting.read(blocks[0]))
         if len(blocks) > 1:
-            extra += flat(self.sides) @ flat(blocks[1])
+            extra += flat(self.small_forms) @ flat(blocks[1])
         return np.concatenate([self.lifting.residuals(blocks[0]), extra])
 
     def adjoint(self, multipliers: Array) -> Blocks:
@@ -87,7 +87,7 @@ class Program:
         extra = multipliers[self.lifting.n_constraints :]
         main = self.lifting.combination(multipliers)
         main += self.lifting.expand(_weighted(extra, self.forms))
-        return [hermitian_part(main), _weighted(extra, self.sides)][: len(self.cost)]
+        return [hermitian_part(main), _weighted(extra, self.small_forms)][: len(self.cost)]
 
     def slack(self, multipliers: Array) -> Blocks:
         """Return Z, which is positive definite where `multipliers` are strictly feasible."""
@@ -114,25 +114,31 @@ class Equalities:
             self._size += size
 
     def on(self, block: str, matrix: Array | float = 1, against: str | None = None) -> Array:
-        """Return the side that measures `matrix` on a block of Y, or between it and `against`."""
+        """Return the form that measures `matrix` on a block of Y, or between it and `against`."""
         placed = np.zeros((self._size, self._size), complex)
         placed[self._blocks[block], self._blocks[against or block]] = matrix
         return hermitian_part(placed)
 
     def add(
-        self, name: str, form: Array | None = None, side: Array | None = None, level: float = 0
+        self,
+        name: str,
+        form: Array | None = None,
+        small_form: Array | None = None,
+        level: float = 0,
     ) -> None:
-        """Ask that `form` on M and `side` on Y add up to `level`."""
+        """Ask that `form` on M and `small_form` on Y add up to `level`."""
         self._names.setdefault(name, []).append(self._lifting.n_constraints + len(self._rows))
         form = self._lifting.form() if form is None else form
-        side = np.zeros((self._size, self._size), complex) if side is None else side
-        self._rows.append((form, side, level))
+        small_form = (
+            np.zeros((self._size, self._size), complex) if small_form is None else small_form
+        )
+        self._rows.append((form, small_form, level))
 
-    def maximising(self, form: Array, side: Array | None = None) -> Program:
-        """Return the program whose objective is `form` on M plus `side` on Y."""
-        forms, sides, levels = (np.array(column) for column in zip(*self._rows, strict=True))
-        cost = [self._lifting.expand(form), *([] if side is None else [side])]
-        return Program(self._lifting, forms, sides, levels, cost, self._names, self._blocks)
+    def maximising(self, form: Array, small_form: Array | None = None) -> Program:
+        """Return the program whose objective is `form` on M plus `small_form` on Y."""
+        forms, small_forms, levels = (np.array(column) for column in zip(*self._rows, strict=True))
+        cost = [self._lifting.expand(form), *([] if small_form is None else [small_form])]
+        return Program(self._lifting, forms, small_forms, levels, cost, self._names, self._blocks)
 
 
 class Start(NamedTuple):

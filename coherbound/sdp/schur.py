@@ -44,7 +44,7 @@ def fill_schur(out: Array, program: Program, x: Blocks, w: Blocks) -> None:
     seen = seen @ w_moments.reshape(-1, ports)
     out[m:, m:] = flat(program.forms) @ flat(seen).T
     if len(x) > 1:
-        out[m:, m:] += flat(program.sides) @ flat(x[1] @ program.sides @ w[1]).T
+        out[m:, m:] += flat(program.small_forms) @ flat(x[1] @ program.small_forms @ w[1]).T
 
 
 def _gram(lifting: Lifting, matrix: Array) -> _Gram:

@@ -92,12 +92,12 @@ def ladder_ratios(ladder: pd.DataFrame) -> pd.DataFrame:
         ("F", "fidelity", [FIDELITY]),
     ):
         rows = ladder[ladder["kind"].isin(kinds)]
-        least = rows.pivot_table(column, CASE, "series", aggfunc="min", sort=False)
-        best = best_achieved(ladder, column=column).reindex(least.index)
-        bounds = least.reindex(columns=RUNGS)
+        lowest = rows.pivot_table(column, CASE, "series", aggfunc="min", sort=False)
+        best = best_achieved(ladder, column=column).reindex(lowest.index)
+        bounds = lowest.reindex(columns=RUNGS)
         bounds["combined"] = bounds["paper"]
         if symbol == "U":
-            others = least.reindex(columns=["paper", "reciprocal"])
+            others = lowest.reindex(columns=["paper", "reciprocal"])
             bounds["combined"] = others.assign(product=product_bound(ladder)).min(axis=1)
         ratios = bounds.div(best, axis=0).assign(best=best).reset_index()
         proofs = rows[rows["kind"] == PROOF][[*CASE, "status", "nodes", "seconds"]]

@@ -59,8 +59,8 @@ def pose_overlap(lifting: Lifting, goal: Goal, onto: Array, caps: Sequence[Cap])
         for e, measure in zip(hermitian_basis(cap.size), cap.measures, strict=True):
             room = 0 if cap.exact else rows.on(cap.name, e)
             limit = cap.height * e.trace().real * t
-            rows.add(cap.name, side=rows.on("partner", measure) + room - limit)
-    rows.add("overlap", side=rows.on("moments", np.eye(n), against="partner") - t)
+            rows.add(cap.name, small_form=rows.on("partner", measure) + room - limit)
+    rows.add("overlap", small_form=rows.on("moments", np.eye(n), against="partner") - t)
     return close_with_goal(rows, lifting, goal)
 
 
@@ -75,9 +75,9 @@ def close_with_goal(rows: Equalities, lifting: Lifting, goal: Goal) -> Program:
     total = lifting.form(np.eye(lifting.model.n_outputs))
     forms = np.array([total, lifting.form(source=1)])
     if terms.threshold > 0:
-        least = terms.threshold * np.tensordot(terms.least, forms, axes=1)
-        rows.add("threshold", least, rows.on("surplus") - t)
-    rows.add("unit", np.tensordot(terms.unit, forms, axes=1), level=1)
+        required = terms.threshold * np.tensordot(terms.per_threshold, forms, axes=1)
+        rows.add("threshold", required, rows.on("surplus") - t)
+    rows.add("unit", np.tensordot(terms.normalised, forms, axes=1), level=1)
     return rows.maximising(-terms.penalty * total, t)
 
 
@@ -85,9 +85,9 @@ def read_line(program: Program, goal: Goal, y: Array) -> tuple[float, float]:
     """Return the slope and the level that the multipliers `y` of `pose_overlap` claim."""
     terms = goal.terms(program.lifting)
     # The slope is the coefficient of S in the Lagrangian, and the level is that of the corner.
-    line = program.multipliers(y, "unit").item() * terms.unit
+    line = program.multipliers(y, "unit").item() * terms.normalised
     if terms.threshold > 0:
-        line += program.multipliers(y, "threshold").item() * terms.threshold * terms.least
+        line += program.multipliers(y, "threshold").item() * terms.threshold * terms.per_threshold
     slope, level = line.tolist()
     return slope + terms.penalty, level * program.lifting.power_scale
 

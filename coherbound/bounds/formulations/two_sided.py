@@ -73,15 +73,15 @@ class TwoSided(Relaxation):
 
     def read(self, problem: Problem, program: Program, goal: Goal, y: Array) -> Certificate | None:
         """Rescale until the solver's own weight on m covers the one that P and Q prove."""
-        sides = read_matrix(program, y, "P"), read_matrix(program, y, "Q")
-        if (spectrum := _weight_spectrum(sides, problem)) is None:
+        p_and_q = read_matrix(program, y, "P"), read_matrix(program, y, "Q")
+        if (spectrum := _weight_spectrum(p_and_q, problem)) is None:
             return None
         whiten = spectrum[1] / np.sqrt(spectrum[0])
         cover = np.linalg.eigvalsh(dagger(whiten) @ read_matrix(program, y, "moments") @ whiten)[0]
         if not cover > 0:
             return None
         found = self.claim(program, y, *read_line(program, goal, y))
-        return replace(found.scaled(float((1 + 1e-12) / cover)), sides=sides)
+        return replace(found.scaled(float((1 + 1e-12) / cover)), sides=p_and_q)
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
         """Return the weight on m, carried to the outputs of all modes, less slope·I."""
@@ -92,13 +92,13 @@ class TwoSided(Relaxation):
 
 
 def _weight_spectrum(
-    sides: tuple[Array, ...] | None, problem: Problem
+    p_and_q: tuple[Array, ...] | None, problem: Problem
 ) -> tuple[Array, Array] | None:
     """Return the eigenvalues, rounded up, and eigenvectors of (tr P + tr Q)·T⁻¹."""
-    if sides is None or len(sides) != 2:
+    if p_and_q is None or len(p_and_q) != 2:
         return None
-    p = lowered_spectrum(sides[0], problem.target_modes.shape[1])
-    q = lowered_spectrum(sides[1], problem.modes.shape[1])
+    p = lowered_spectrum(p_and_q[0], problem.target_modes.shape[1])
+    q = lowered_spectrum(p_and_q[1], problem.modes.shape[1])
     if p is None or q is None:
         return None
     trace = (p[0].sum() + q[0].sum()) * (1 + 1e-13)
