@@ -309,24 +309,36 @@ def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Rela
     """
     check_choice("repetition", repetition, REPETITIONS)
     check_choice("relaxation", relaxation, RELAXATIONS)
-    modes = problem.modes.shape[1]
+    is_coherent = problem.modes.shape[1] == 1
+    methods: list[Relaxation] = [OneSided(repetition)]
+    if relaxation == "paper":
+        return methods
 
-    def ours(repetition: str, real: bool) -> Relaxation:
-        two_sided = TwoSided(repetition, real)
-        if two_sided.is_worthwhile(problem):
-            return two_sided
-        return OneSided(repetition, real, rank_aware=modes < problem.target_modes.shape[1])
+    # The real lifting is cheap for one mode. For several, only "tightest" pays for it.
+    tight = _best_form(problem, repetition, real=is_coherent)
+    if tight != methods[0]:
+        methods.append(tight)
+    if relaxation == "tight":
+        return methods
 
-    tight = ours(repetition, real=modes == 1)
-    ladder = [OneSided(repetition), tight, tight if modes == 1 else ours("all-pairs", real=True)]
-    methods = list(dict.fromkeys(ladder[: RELAXATIONS.index(relaxation) + 1]))
-    if relaxation == "tightest" and AllOutputs().is_worthwhile(problem):
+    if not is_coherent:
+        methods.append(_best_form(problem, "all-pairs", real=True))
+    if AllOutputs().is_worthwhile(problem):
         methods.append(AllOutputs())
     return methods
 
 
+def _best_form(problem: Problem, repetition: str, real: bool) -> Relaxation:
+    """Return the tightest bound on U in terms of the forward modes that `problem` can afford."""
+    two_sided = TwoSided(repetition, real)
+    if two_sided.is_worthwhile(problem):
+        return two_sided
+    lacks_modes = problem.modes.shape[1] < problem.target_modes.shape[1]
+    return OneSided(repetition, real, rank_aware=lacks_modes)
+
+
 def rank_cap(problem: Problem) -> Certificate:
-    """Return Eq. (29) as a certificate."""
+    """Return F ≤ λ₁(ρ) + … + λ_K(ρ), Eq. (29), as a certificate."""
     return Certificate(Rank(), rank_fidelity_bound(problem.c_in, problem._target.block), 0.0)
 
 
