@@ -1,6 +1,7 @@
 """Certified bounds on shaping partially coherent microwaves with programmable scattering systems.
 
-An independent companion to P. del Hougne's paper, whose equation numbers the docstrings use. The
+An independent companion to P. del Hougne's paper, whose equation numbers the docstrings use.
+`coherbound.paper` holds its programs as it prints them, and is the place to start reading. The
 examples assume `import coherbound as cb` and `import numpy as np`, a temporary `folder`, and
 `small = cb.load_model("rich").select(elements=range(6))`.
 """
@@ -88,7 +89,7 @@ from coherbound.search.rounding import (
 )
 from coherbound.search.scalarization import scalarized_designs
 
-# The modules that held exported names in release 0.1.0 can still be imported, and unpickled from.
+# The modules that held exported names in release 0.1.0 can still be imported.
 for _old, _new in {
     "cache": "plumbing.cache",
     "storage": "plumbing.storage",
@@ -103,8 +104,8 @@ for _old, _new in {
 if not TYPE_CHECKING:  # or a checker would accept any misspelt name
 
     def __getattr__(name: str) -> object:
-        # On demand, since pandas and Matplotlib take a second to import.
-        if name in ("plots", "studies"):
+        # On demand, since cvxpy, pandas and Matplotlib take a second to import.
+        if name in ("paper", "plots", "studies"):
             return importlib.import_module(f"{__name__}.{name}")
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 

@@ -27,6 +27,7 @@ LAYERS = [
     "plumbing",
     "model coherency scenarios",
     "gauges environments problem",
+    "paper",
     "sdp fitting",
     "files",
     "bounds",

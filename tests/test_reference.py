@@ -18,7 +18,7 @@ def _read(name):
     return json.loads((ROOT / "tests/data" / name).read_text(), object_hook=_complex)
 
 
-def _cases():
+def reference_cases():
     for number, case in enumerate(_read("small_cases.json")):
         model = cb.Model(**case["model"])
         yield f"{number}-transmission", partial(cb.transmission_bound, model), case["transmission"]
@@ -37,7 +37,7 @@ def _cases():
                 yield f"{number}-{key}-{index}", bound, entry[key]
 
 
-CASES = [pytest.param(bound, values, id=name) for name, bound, values in _cases()]
+CASES = [pytest.param(bound, values, id=name) for name, bound, values in reference_cases()]
 
 
 def _with_each_solver():
