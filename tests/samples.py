@@ -1,5 +1,6 @@
 """Seeded models and matrices, and brute force written apart from the package's searches."""
 
+import ast
 import itertools
 import re
 from dataclasses import replace
@@ -97,6 +98,15 @@ def uncoupled(elements, seed, ports=4, direct=0):
 def python_blocks(page):
     """Return the Python examples on a page of the manual."""
     return re.findall(r"```python\n(.*?)```", (ROOT / page).read_text("utf-8"), re.DOTALL)
+
+
+def recipe_functions():
+    """Return what docs/recipes.md imports and defines, without running its examples."""
+    body = ast.parse("\n".join(python_blocks("docs/recipes.md"))).body
+    kept = [n for n in body if isinstance(n, ast.FunctionDef | ast.Import | ast.ImportFrom)]
+    names = {}
+    exec("\n".join(map(ast.unparse, kept)), names)
+    return names
 
 
 def all_states(model):

@@ -9,7 +9,6 @@ import sys
 import time
 import tracemalloc
 import warnings
-from contextlib import nullcontext
 from dataclasses import replace
 from functools import partial
 from unittest import mock
@@ -18,10 +17,7 @@ import numpy as np
 
 import coherbound as cb
 import swept
-from coherbound.bounds.solving import Settings
 from coherbound.plumbing.limits import one_thread
-from coherbound.proofs import reduction, tree
-from coherbound.proofs.warm_start import WarmStart
 from coherbound.sdp import cone
 from samples import (
     DEFECTS,
@@ -31,6 +27,7 @@ from samples import (
     large_case,
     measured,
     random_coherency,
+    recipe_functions,
     spoiled,
     spoiled_with_gains,
     threshold_case,
@@ -359,31 +356,6 @@ def searches():
         row(label, f"{timed(call, repeats=3)[0]:.2f} s")
 
 
-def proofs():
-    print("\nBranch and bound in the simulated rich environment, 85 elements: nodes and time")
-    row("variant", "FC", "PC", "IC")
-    model = cb.load_model("rich").select(elements=range(85))
-
-    def unconditional(certificate, lifting, *_):
-        return np.full((2, lifting.model.n_elements), certificate.level)
-
-    in_full = mock.Mock(run=lambda program, floor, start: Settings().run(program))
-    for label, change in {
-        "as it is": nullcontext(),
-        "a cold start at each node": mock.patch.object(WarmStart, "for_child", lambda *_: None),
-        "cold starts, and each node solved in full": mock.patch.object(
-            reduction._ToConcentration, "node_settings", in_full
-        ),
-        "no elements fixed from the multipliers": mock.patch.object(
-            tree, "conditional_bounds", unconditional
-        ),
-    }.items():
-        with change:
-            inputs = map(cb.concentration_scenario, ("FC", "PC", "IC"))
-            results = [timed(partial(cb.prove_concentration, model, c_in)) for c_in in inputs]
-        row(label, *(f"{len(proof.nodes)}, {seconds:.1f} s" for seconds, proof in results))
-
-
 def _known_optima(*sizes):
     """Return the questions of tests/data/thresholds.json that have one of these sizes."""
     entries = json.loads((ROOT / "tests/data/thresholds.json").read_text())
@@ -516,6 +488,39 @@ def coherent_proofs():
         row(name, *(f"{len(p.nodes)}, {p.gap:.2%}, {seconds:.1f} s" for seconds, p in runs))
 
 
+def recipes():
+    print("\nThe recipes on paper.upper_bound at 100 elements, each in a process of its own")
+    row("recipe", "simulated model", "bound over the best design", "time", "peak memory")
+    for recipe in ("shared_lines", "with_low_leakage", "varactors"):
+        for scene in ("rich", "blocked"):
+            row(recipe, scene, *apart(_recipe, recipe, scene))
+    for bands in ("one band", "two bands"):
+        row("best_match", bands, *apart(_recipe, "best_match", bands))
+
+
+def _recipe(recipe, system):
+    function = recipe_functions()[recipe]
+    if recipe == "best_match":
+        points = [4, 5, 6] if system == "one band" else [0, 1, 2, 8, 9, 10]
+        sweep = swept.scattering(100, 1, 0.02)[points]
+        roles = [0], [0], range(8, 108)
+        feeds = [cb.Model.from_scattering(s, *roles, swept.ALPHA, swept.BETA) for s in sweep]
+        seconds, (_, achieved, bound) = timed(partial(function, feeds))
+        gap = f"{bound:.2f} dB over {achieved:.2f} dB"
+    else:
+        model, coherent = cb.load_model(system), cb.concentration_scenario("FC")
+        random = np.random.default_rng(0).random((100, 100)) < 0.5
+        usual_leakage = cb.Problem.concentration(model, coherent, 1).evaluate(random)[1].mean()
+        question = {
+            "shared_lines": (PC, [i // 10 for i in range(100)]),
+            "with_low_leakage": (coherent, usual_leakage / 2),
+            "varactors": (PC, recipe_functions()["load"], 0.3, 2),
+        }[recipe]
+        seconds, (_, achieved, bound) = timed(partial(function, model, *question))
+        gap = f"{bound / achieved:.2f}"
+    return gap, f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
+
+
 PARTS = (
     against_peers,
     schur,
@@ -531,7 +536,7 @@ PARTS = (
     traces,
     searches,
     coherent_proofs,
-    proofs,
+    recipes,
     designs,
     common_designs,
     threshold_proofs,
