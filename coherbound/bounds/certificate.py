@@ -33,7 +33,7 @@ class Formulation(ABC):
         What it bounds.
     repetition : {"single", "all-pairs"}
     real, rank_aware : bool
-        Whether it uses the real lifting, or the rank of the input in Eq. (47).
+        Whether it uses the real lifting, or the rank of the input in its bound on U.
     """
 
     route: ClassVar[str]
@@ -90,8 +90,8 @@ class Certificate:
     method : Formulation
     slope, level : float
     multipliers : (pairs, N_S) array or None
-        The Lagrange multipliers y in Re Σ y·conj(p)·q, with p and q the factors of Eq. (38)
-        divided by (β − α)/2.
+        The Lagrange multipliers y in Re Σ y·conj(p)·q, with p = x − αu and q = x − βu,
+        Eq. (38), each divided by (β − α)/2.
     weight : (J, J) array or None
         For the forward formulation, a Q ≻ 0 with U ≤ tr(Q·Rᴴ C_out R).
     sides : ((J, J) array, (K, K) array) or None

@@ -31,6 +31,10 @@ def concentration_bound(
 ) -> Bound:
     """Bound the power that any configuration sends into one output port, Eq. (23).
 
+        max tr(R₀M)  such that  tr(R_i M) = 0 for each element,  M ⪰ 0,  M's last corner is 1
+
+    `paper.concentration` is that program as it stands.
+
     Notebook 2, 02_concentration_bound, derives this semidefinite program and writes it out in plain
     cvxpy.
 
@@ -91,6 +95,8 @@ def aggregate_gain_bound(
 ) -> Bound:
     """Bound ‖h(r)‖², the gain from all inputs to one port: Eq. (23) with C_in = I.
 
+        ‖h‖² = ‖H₀ᵀ + Bᵀy‖² ≤ η̄_c, the largest value of that form in the relaxed set
+
     Parameters
     ----------
     model : Model
@@ -134,6 +140,8 @@ def scaled_concentration_bound(
     relaxation: str = "paper",
 ) -> Bound:
     """Bound the concentrated power by the aggregate gain times λ_max(C_in), Eq. (24).
+
+        P₁ ≤ min(η̄_c, 1)·λ_max(C_in)
 
     The result's problem has the input λ_max·I, which concentrates at least as much as `c_in`. The
     paper's cap of 1 on the gain is applied only if the model is passive.

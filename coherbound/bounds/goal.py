@@ -222,6 +222,8 @@ PROVEN = "strength", "fidelity"
 class Goal:
     """What to maximise: "strength" or "fidelity", with a `threshold` on the other, Eq. (41).
 
+        max U,    max U with F ≥ F_min,    max F with U ≥ U_min,    max F
+
     The quantity may also be "total power" or "transmission", which have no threshold, or "slope".
     """
 

@@ -136,7 +136,7 @@ def certify(
 
 
 def read_optimizer(method: Relaxation, program: Program, solution: Solution) -> Optimizer | None:
-    """Return the primal point in the paper's coordinates, undoing Eq. (50) if need be."""
+    """Return the primal point in the paper's terms, without the factor η = 1/S of Eq. (50)."""
     lifting, moments = program.lifting, solution.blocks[0]
     corner = float(moments[-1, -1].real)
     if not corner > 0 or not all(np.isfinite(block).all() for block in solution.blocks):

@@ -1,7 +1,8 @@
-"""The bounds that need only eigenvalues: Eqs. (5), (29) and (31), and the exact-synthesis limit.
+"""The paper's bounds that need only eigenvalues.
 
 Those on power hold for any H with HᴴH ⪯ gain·I. The default gain of 1 is passivity; for a model
-that may be active, pass `passive_gain(model)`. Pass a transmission factor to get Eq. (33).
+that may be active, pass `passive_gain(model)`. Pass a transmission factor η̄_tr to get
+U ≤ η̄_tr·U_MB, Eq. (33).
 """
 
 from __future__ import annotations
@@ -47,6 +48,8 @@ def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
 def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
     """Bound the fidelity by the ranks alone, Eq. (29).
 
+        F ≤ λ₁(ρ) + … + λ_K(ρ), for an input with K modes and the target ρ
+
     Parameters
     ----------
     c_in : (N_T, N_T) array
@@ -77,6 +80,8 @@ def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
 
 def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
     """Bound U by the maximum-brightness theorem, Eq. (31).
+
+        U ≤ [Σ_i √(λ_i(C_in)·λ_i(ρ))]²
 
     Parameters
     ----------
@@ -110,6 +115,8 @@ def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> f
 
 def exact_synthesis_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> float:
     """Bound the useful strength at a fidelity of 1, as in the footnote to Eq. (31).
+
+        U ≤ min_i λ_i(C_in)/λ_i(ρ), over the modes of the target ρ
 
     Parameters
     ----------

@@ -54,6 +54,10 @@ def strength_bound(
 ) -> Bound:
     """Bound the useful strength U of the configurations with F ≥ `min_fidelity`: Eq. (48), squared.
 
+        max f(C_out, ρ)²  over the relaxed set,  such that  f(C_out, Sρ) ≥ √F_min·S
+
+    Here f is the root fidelity, and S = tr C_out. `paper.strength` is that program as it stands.
+
     Notebook 6, 06_pareto, derives this semidefinite program and writes it out in plain cvxpy. With
     `relaxation="tightest"`, a call can take a minute at 100 elements.
 
@@ -69,8 +73,8 @@ def strength_bound(
     min_fidelity : float
         Only configurations with at least this fidelity count.
     repetition : {"single", "all-pairs"}
-        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
-        all pairs of modes, Eq. (40), which is tighter and slower.
+        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
+        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
     solver : {"structured", "scs"}
         Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
         independent check.
@@ -125,6 +129,10 @@ def fidelity_bound(
 ) -> Bound:
     """Bound the fidelity F of the configurations with U ≥ `min_strength`: Eq. (52), squared.
 
+        max f(ηC_out, ρ)²  over the relaxed set,  with η = 1/tr C_out,  such that  U ≥ U_min
+
+    Here f is the root fidelity. `paper.fidelity` is that program as it stands.
+
     Notebook 6, 06_pareto, derives this semidefinite program and writes it out in plain cvxpy.
 
     Parameters
@@ -139,8 +147,8 @@ def fidelity_bound(
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
-        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
-        all pairs of modes, Eq. (40), which is tighter and slower.
+        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
+        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
     solver : {"structured", "scs"}
         Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
         independent check.
@@ -193,6 +201,8 @@ def fidelity_bound_by_bisection(
 ) -> Bound:
     """Bound the fidelity by bisection on Eq. (48), as in Eq. (54).
 
+        F_SDR(U_min) = the largest F_min with U_SDR(F_min) ≥ U_min
+
     The result agrees with `fidelity_bound`, but it takes one solve for each halving of the
     interval.
 
@@ -208,8 +218,8 @@ def fidelity_bound_by_bisection(
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
-        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
-        all pairs of modes, Eq. (40), which is tighter and slower.
+        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
+        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
     solver : {"structured", "scs"}
         Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
         independent check.
@@ -269,8 +279,8 @@ def total_power_bound(
         The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
         for samples. Results are in its unit of power.
     repetition : {"single", "all-pairs"}
-        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
-        all pairs of modes, Eq. (40), which is tighter and slower.
+        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
+        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
     solver : {"structured", "scs"}
         Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
         independent check.
@@ -343,7 +353,7 @@ def rank_cap(problem: Problem) -> Certificate:
 
 
 def simple_caps(problem: Problem, settings: Settings) -> list[Solved]:
-    """Return the paper's bounds on F alone and on U alone, Eqs. (29) and (33)."""
+    """Return the paper's bounds F ≤ F_rank and U ≤ η̄_tr·U_MB, Eqs. (29) and (33)."""
     return [Solved(rank_cap(problem)), *scaled_brightness(problem, settings)]
 
 

@@ -74,7 +74,7 @@ def transmission_bound(
 
 
 def passive_gain(model: Model) -> float:
-    """Return the `gain` with which Eqs. (5) and (31) hold for a model that may amplify.
+    """Return the `gain` in λ_i(C_out) ≤ gain·λ_i(C_in), on which Eqs. (5) and (31) rest.
 
     Parameters
     ----------
@@ -103,6 +103,8 @@ def scaled_brightness_bound(
     model: Model, c_in: ArrayLike, target: ArrayLike, solver: str = "structured"
 ) -> Bound:
     """Bound U by the transmission factor times the maximum-brightness bound, Eq. (33).
+
+        U ≤ η̄_tr·[Σ_i √(λ_i(C_in)·λ_i(ρ))]²
 
     Parameters
     ----------
@@ -141,7 +143,7 @@ def scaled_brightness_bound(
 
 
 def scaled_brightness(problem: Problem, settings: Settings) -> list[Solved]:
-    """Return the candidates for Eq. (33), as proofs about the problem's U."""
+    """Return the candidates for U ≤ η̄_tr·U_MB, Eq. (33), as proofs about the problem's U."""
     factor = brightness_bound(problem.c_in, problem.target)
     solved = relax(_any_input(problem.model), Transmission(), Goal(), settings)
     candidates = []

@@ -1,4 +1,4 @@
-"""A network with switched loads, and its transmission: Eqs. (1) and (2)."""
+"""A network with switched loads, Eqs. (1) and (2): b = Ha, with H = H₀ + A(I − ΦΓ)⁻¹ΦB."""
 
 from __future__ import annotations
 
@@ -27,6 +27,8 @@ _BATCH_ENTRIES = 2**21
 @dataclass(frozen=True, eq=False, repr=False, init=False)
 class Model(Summarised):
     """A static network whose N_S virtual ports each end in one of two loads, Eq. (2).
+
+        H = H₀ + A(I − ΦΓ)⁻¹ΦB,  with the loads on the diagonal of Φ
 
     Neither reciprocity nor passivity is required. The arrays are read-only copies.
 
@@ -118,7 +120,7 @@ class Model(Summarised):
         alpha: ArrayLike,
         beta: ArrayLike,
     ) -> Model:
-        """Cut the blocks of Eq. (2) out of a scattering matrix; unnamed ports are matched.
+        """Cut the blocks H₀, A, Γ and B out of a scattering matrix; unnamed ports are matched.
 
         Parameters
         ----------
@@ -205,7 +207,7 @@ class Model(Summarised):
         return np.where(as_states(states, self.n_elements), self.beta, self.alpha)
 
     def transmission(self, states: ArrayLike) -> Array:
-        """Evaluate H(r) by Eq. (2).
+        """Evaluate Eq. (2), H = H₀ + A(I − ΦΓ)⁻¹ΦB, with the loads r on the diagonal of Φ.
 
         Parameters
         ----------
@@ -278,8 +280,8 @@ class Model(Summarised):
     def bordered(self, reference: Array | None = None) -> Array:
         """Return [[Γ, B], [A, H₀]] with the elements terminated in the loads `reference`.
 
-        Eq. (2) holds for the returned blocks with r − reference in place of r. Nothing is divided
-        by a load, so matched loads are no special case.
+        H = H₀ + A(I − ΦΓ)⁻¹ΦB, Eq. (2), holds for the returned blocks with r − reference in
+        place of r. Nothing is divided by a load, so matched loads are no special case.
         """
         s = np.block([[self.gamma, self.b], [self.a, self.h0]])
         if reference is None or not reference.any():
@@ -295,12 +297,12 @@ class Model(Summarised):
         return s[n:, n:], s[n:, :n], s[:n, :n], s[:n, n:]
 
     def transposed(self) -> Model:
-        """Return the model of G = Hᵀ, Eq. (8); with Γᵀ it holds for asymmetric Γ too."""
+        """Return the model of Eq. (8), Hᵀ = H₀ᵀ + Bᵀ(I − ΦΓᵀ)⁻¹ΦAᵀ; Γ need not be symmetric."""
         h0, a, gamma, b = self.h0.T, self.b.T, self.gamma.T, self.a.T
         return replace(self, h0=h0, a=a, gamma=gamma, b=b, origin=None, ports=None)
 
     def between(self, drive: Array, read: Array | None = None) -> Model:
-        """Return the model of `read @ H @ drive`, as H_e and B_e are formed for Eq. (36)."""
+        """Return the model of `read @ H @ drive`, like H_e = H₀L and B_e = BL in Eq. (36)."""
         h0, a = (self.h0, self.a) if read is None else (read @ self.h0, read @ self.a)
         return replace(self, h0=h0 @ drive, a=a, b=self.b @ drive, origin=None, ports=None)
 

@@ -51,7 +51,7 @@ class Origin:
         return replace(self, references=self.references | chosen)
 
     def impedance(self, load: complex | Array) -> Array:
-        """Return, for each element, the ohms of a `load` r of Eq. (2); inf if it is open."""
+        """Return the ohms of each element's reflection coefficient `load`; inf if it is open."""
         z0 = self.references["elements"]
         ohms = z0 + load * (z0.conj() if self.waves == "power" else z0)
         return np.where(load == 1, np.inf, ohms / np.where(load == 1, 1, 1 - load))

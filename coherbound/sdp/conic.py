@@ -1,8 +1,8 @@
 """The second back end: the same program, handed to SCS through cvxpy.
 
-SCS gets the primal first, which suits Eq. (23). With a fidelity block it often stalls there by
-several per cent, and then gets the dual, with its own equilibration off and a heavy weight on the
-objective. All constants are real, because cvxpy drops the small real parts of complex ones.
+SCS gets the primal first, which suits a bound on power. With a fidelity block it often stalls
+there by several per cent, and then gets the dual, with its own equilibration off and a heavy weight
+on the objective. All constants are real, because cvxpy drops the small real parts of complex ones.
 """
 
 import math

@@ -1,10 +1,12 @@
 """The lifted feasible set of Eqs. (23) and (43) to (45), kept as rows and never as matrices.
 
-With c = (α + β)/2 and d = (β − α)/2, the wave that an element reflects is x = c·u + d·z, and its
-two states are z = −u and z = +u. The factors of Eq. (17), divided by d, are p = z + u and q = z −
-u. Both are linear in w = [z; source], and M stands for w wᴴ. Every constraint is conj(p)·q = 0 for
-one element and one pair of *channels*: coherent modes or, in the real lifting, real and imaginary
-parts.
+    conj(x − αu)·(x − βu) = 0 for each element and pair of channels,  M ⪰ 0,  M's corner is 1
+
+`paper.forward_forms` writes the same constraints out as matrices, in the unknowns x. Here the
+unknowns differ. With c = (α + β)/2 and d = (β − α)/2, the wave that an element reflects is
+x = c·u + d·z, and its two states are z = −u and z = +u. The two factors, divided by d, are
+p = z + u and q = z − u. Both are linear in w = [z; source], and M stands for w wᴴ. The *channels*
+are coherent modes or, in the real lifting, real and imaginary parts.
 
 In an active model, c itself can be a resonance that neither load has. Then c moves to α + t(β − α),
 and p and q are scaled by 2(1 − t) and 2t, which keeps them the sum and the difference of two waves.
@@ -119,7 +121,7 @@ class Lifting:
         return z + u, z - u
 
     def residuals(self, moments: Array) -> Array:
-        """Return the left sides of Eq. (43) at a Hermitian M, as one real vector."""
+        """Return the left sides of Eq. (43), diag(q_l M p_kᴴ) = 0, as one real vector."""
         q = self.incident(moments)
         q = np.subtract(moments[: len(q)], q, out=q).reshape(self.rows[0].shape)
         # Multipliers pair with the conjugate of E[conj(p)·q].
@@ -175,7 +177,7 @@ class Lifting:
         return expanded
 
     def read(self, moments: Array) -> Array:
-        """Return the second moments of `readout`; C_out, Eq. (44), is their leading block."""
+        """Return Σ_k g_k M g_kᴴ for the `readout` g; C_out, Eq. (44), is its leading block."""
         read: Array = (self.readout @ moments @ dagger(self.readout)).sum(axis=0)
         return read
 
@@ -192,7 +194,7 @@ class Lifting:
         return hermitian_part(self.combination(multipliers) + measured), float(rounding)
 
     def reflected(self, w: Array) -> Array:
-        """Map the columns of `w` to the paper's coordinates [x; 1], Eqs. (12) and (37)."""
+        """Map the columns of `w` to the paper's coordinates [x; 1], x = Φu, Eqs. (12) and (37)."""
         alpha, beta = self.model.load_pair()
         p, q = (self.wave_scale[..., None] * factor for factor in self.factors(w))
         p, q = p / (2 - 2 * self.centre), q / (2 * self.centre)
@@ -215,7 +217,7 @@ def lift(
     ----------
     model : Model
     repetition : {"single", "all-pairs"}
-        Eq. (39) or Eq. (40).
+        Whether conj(p_k)·q_l = 0 is asked with k or l the first mode, Eq. (39), or for all, (40).
     real : bool
         Lift [Re z; Im z] of each mode, and a 1, under all four real products of each p and q.
     free_input : bool

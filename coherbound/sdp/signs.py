@@ -22,7 +22,7 @@ class _SignLifting(Lifting):
     """A lifting with u = 1, so that p = s + 1 and q = s − 1."""
 
     def reflected(self, w: Array) -> Array:
-        """Map the columns of `w` to the paper's coordinates [x; 1], Eq. (12)."""
+        """Map the columns of `w` to the paper's coordinates [x; 1], with x = Φu of Eq. (12)."""
         middle, swing = _reflected_waves(self.model)
         return np.vstack([middle[:, None] * w[-1] + swing[:, None] * w[:-1], w[-1:]])
 

@@ -2,9 +2,12 @@
 
 For a coherent target, take a basis of the outputs whose first vector is the target, and send each
 vector backwards through the model, as Sec. III does with one port. Then U is the power that the
-first wave delivers, and S the power of all of them. Both are quadratic, so Eq. (47) is not needed.
-With the target as the reference mode of Eq. (39), the real lifting is much tighter than any forward
+first wave delivers, and S the power of all of them. Both are quadratic, so no fidelity block is
+needed. With every other wave tied to the first, the real lifting is much tighter than any forward
 one of the same size.
+
+It has no twin in `paper.py`. Its constraints are the real parts and imaginary parts of the factors
+of `paper.forward_forms` for the transposed model, multiplied in all four ways.
 """
 
 from dataclasses import dataclass

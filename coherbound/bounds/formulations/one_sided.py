@@ -1,4 +1,10 @@
-"""Eq. (47) on the modes sent forwards, Sec. IV-E, and our form of it that knows the rank."""
+"""Eq. (47) on the modes sent forwards, Sec. IV-E, and our form of it that knows the rank.
+
+    √U = max Re tr W  such that  [[C_out, W], [Wᴴ, ρ]] ⪰ 0
+
+The twins are `paper.strength` and `paper.fidelity`. Like them, it factors ρ = RRᴴ, and puts
+Rᴴ C_out R and I into the block. `overlap.py` says how their two blocks become one.
+"""
 
 from dataclasses import dataclass, replace
 
@@ -41,7 +47,7 @@ class OneSided(Relaxation):
         return self.real and problem.modes.shape[1] == 1
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
-        """Count a row of Eq. (47) for each mode of the target."""
+        """Count a row of the fidelity block for each mode of the target."""
         return problem.modes.shape[1], *self.target_modes(problem).shape
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:

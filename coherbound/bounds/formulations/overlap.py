@@ -1,14 +1,16 @@
 """The one program behind Eqs. (48) and (52) and the frontier, for any form of Eq. (47).
 
-It has a variable t with t ≤ U, since U ≥ t exactly when the root fidelity of C_out and t·ρ is at
-least t. With S = tr C_out and η the corner of M:
+That equation is f(C, D) = max Re tr W such that [[C, W], [Wᴴ, D]] ⪰ 0, and U = f(C_out, ρ)². Since
+f(C_out, t·ρ) = √(tU), a variable t is at most U exactly when f(C_out, t·ρ) ≥ t.
+With S = tr C_out and η the corner of M:
 
     Eq. (48), squared:  maximise t       with η = 1 and t ≥ F_min·S
     Eq. (52), squared:  maximise t       with S = 1 and t ≥ U_min·η
     a frontier's slope: maximise t − μS  with η = 1
 
-The optimal values are the paper's, with one fidelity block where it writes two. Its constraint
-η ≥ 1/S̄ is left out because the others imply it: M/η is feasible for Eq. (49).
+The optimal values are those of `paper.strength` and `paper.fidelity`, with one fidelity block where
+they have two. The paper's η ≥ 1/S̄, with S̄ = max tr C_out of Eq. (49), is left out because the
+others imply it: M/η is in the relaxed set, and has the power 1/η.
 """
 
 from collections.abc import Sequence

@@ -1,4 +1,7 @@
-"""The formulations that bound a lifted model's output power: Eqs. (23), (33) and (49)."""
+"""The formulations that bound a lifted model's output power: Eqs. (23), (33) and (49).
+
+Each is max tr C_out over the relaxed set of some model, and they differ in that model.
+"""
 
 from dataclasses import dataclass
 
@@ -43,7 +46,11 @@ class _Power(Relaxation):
 @storable
 @dataclass(frozen=True)
 class Reciprocal(_Power):
-    """For a coherent target, U is the output power of one wave sent backwards: Sec. III."""
+    """For a coherent target, U is the output power of one wave sent backwards: Sec. III.
+
+    It is `paper.concentration`, with the target's mode in place of the port. The weight C_inᵀ of
+    Eq. (14) is factored into the model's outputs, so that P₁ = ‖Lᵀ(H₀ᵀ + Bᵀy)‖².
+    """
 
     route = "reciprocal"
     reads_total_power = False
@@ -54,7 +61,7 @@ class Reciprocal(_Power):
         return bool(problem.target_modes.shape[1] == 1)
 
     def system(self, problem: Problem) -> Model:
-        """Return the model driven backwards, Eq. (13)."""
+        """Return the model driven backwards, g = H₀ᵀ + Bᵀy of Eq. (13)."""
         return problem.reciprocal
 
     def reads_overlap(self, problem: Problem) -> bool:
@@ -69,7 +76,11 @@ class Reciprocal(_Power):
 @storable
 @dataclass(frozen=True)
 class Uncoupled(Reciprocal):
-    """The real lifting of `Reciprocal` in the far smaller form that a diagonal Γ allows."""
+    """The real lifting of `Reciprocal` in the far smaller form that a diagonal Γ allows.
+
+    Each element's wave is then affine in one sign, so the signs are lifted. It has no twin in
+    `paper.py`.
+    """
 
     route = "reciprocal, without coupling"
     real: bool = True
@@ -86,7 +97,7 @@ class Uncoupled(Reciprocal):
 @storable
 @dataclass(frozen=True)
 class TotalPower(_Power):
-    """The total output power, Eq. (49)."""
+    """S̄ = max tr C_out, Eq. (49). It is `paper.total_power`, in a basis of the outputs' span."""
 
     route, quantity = "power", "total power"
     repetition: str = "single"
@@ -99,7 +110,10 @@ class TotalPower(_Power):
 @storable
 @dataclass(frozen=True)
 class Transmission(_Power):
-    """The squared norm of H, with the input wavefront lifted too: Sec. IV-B."""
+    """The squared norm of H, with the input wavefront lifted too: Sec. IV-B.
+
+    It is `paper.transmission`: w = [x; a], and ‖a‖² = 1 takes the place of the corner's 1.
+    """
 
     route = quantity = "transmission"
     has_design = reads_total_power = False
@@ -121,7 +135,7 @@ class Transmission(_Power):
 @storable
 @dataclass(frozen=True)
 class ScaledBrightness(Transmission):
-    """U is at most U_MB times the transmission factor, Eq. (33)."""
+    """U ≤ η̄_tr·U_MB, Eq. (33): the program of `paper.transmission`, with its objective scaled."""
 
     route, quantity = "brightness", "strength"
 

@@ -73,7 +73,7 @@ class Relaxation(Formulation):
         """Return a W with U − slope·S ≤ tr(W·C), C being the lifted output; None if unproven."""
 
     def sizes(self, problem: Problem) -> tuple[int, int, int]:
-        """Return the number of excitations, of outputs read at once, and of rows of Eq. (47)."""
+        """Count the excitations, the outputs read at once, and the fidelity block's rows."""
         system = self.system(problem)
         return system.n_inputs, system.n_outputs, 0
 

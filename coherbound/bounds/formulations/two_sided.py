@@ -1,9 +1,11 @@
 """The two-sided bound on U, which sees the moments between different modes (not in the paper).
 
 With M = Rᴴ H L, of shape (J, K), √U is the largest Re tr(Wᴴ M) over all W with W Wᴴ ⪯ I and
-Wᴴ W ⪯ I. Eq. (47) sees only M Mᴴ, and keeps only the first condition. Lifting vec W beside vec M
-keeps both. That is the relaxation of the noncommutative Grothendieck inequality of Pisier and
-Haagerup; see Naor, Regev and Vidick, Theory of Computing 10 (2014), arXiv 1210.7656.
+Wᴴ W ⪯ I. The block [[C_out, W], [Wᴴ, ρ]] of Eq. (47) sees only M Mᴴ, and keeps only the first
+condition. Lifting vec W beside vec M keeps both. That is the relaxation of the noncommutative
+Grothendieck inequality of Pisier and Haagerup; see Naor, Regev and Vidick, Theory of Computing 10
+(2014), arXiv 1210.7656. Without the second condition, it has the values of `paper.strength` and
+`paper.fidelity`; notebook 5 writes it out.
 """
 
 from dataclasses import dataclass, replace
