@@ -118,7 +118,7 @@ def test_all_pairs_is_stricter():
 
 
 @pytest.mark.parametrize("options", [{}, {"relaxation": "tight"}, {"solver": "scs"}])
-@pytest.mark.parametrize("seed", [0, 2])
+@pytest.mark.parametrize("seed", [0, 2, 3])
 def test_an_unreachable_threshold_is_a_certified_result(seed, options):
     case = random_case("plain", seed)
     top_f, top_u = cb.fidelity_bound(*case).value, cb.strength_bound(*case).value

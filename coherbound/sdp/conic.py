@@ -7,6 +7,7 @@ on the objective. All constants are real, because cvxpy drops the small real par
 
 import math
 import warnings
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +20,7 @@ from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.structured import interior_point
 
 _DUAL_WEIGHT = 100.0
+_LARGEST_ENTRY = 10.0  # of an equality; SCS's own scaling cannot absorb a threshold like 1e9
 _INTERRUPTED = -5  # SCS's status after Ctrl-C
 _BYTES_PER_NONZERO = 1000  # in cvxpy's copies and SCS's factorisation
 
@@ -42,14 +44,16 @@ def solve(
         "This program, written out for SCS,",
         'use solver="structured"',
     )
-    operators, interior = _operators(program), interior_point(program)
+    weighted, weights = _weighted(program)
+    operators, interior = _operators(weighted), interior_point(program)
     found, iterations = [], 0
     for attempt, allowed in ((_primal, 5_000), (_dual, 50_000)):
         options = {"eps": tolerance, "max_iters": max_iterations or allowed}
-        problem, blocks, y = attempt(cp, program, operators, floor, options)
+        problem, blocks, y = attempt(cp, weighted, operators, floor, options)
         iterations += problem.solver_stats.num_iters
         if y is None:
             continue
+        y = weights * y
         primal = inner(program.cost, blocks)
         if problem.status == "optimal":
             return Solution(blocks, y, interior, primal, iterations)
@@ -60,6 +64,19 @@ def solve(
         return Solution.failed(program, iterations)
     _, blocks, y, primal = min(found, key=lambda result: result[0])
     return Solution(blocks, y, interior, primal, iterations)
+
+
+def _weighted(program: Program) -> tuple[Program, Array]:
+    """Scale down the extra equalities that have large entries; return every equality's weight."""
+    largest = np.abs(program.forms).max(axis=(1, 2), initial=_LARGEST_ENTRY)
+    extra = _LARGEST_ENTRY / largest
+    weighted = replace(
+        program,
+        forms=extra[:, None, None] * program.forms,
+        small_forms=extra[:, None, None] * program.small_forms,
+        levels=extra * program.levels,
+    )
+    return weighted, np.r_[np.ones(program.lifting.n_constraints), extra]
 
 
 def _primal(cp: Any, program: Program, operators: list[Any], _: float, options: Any) -> _Attempt:
