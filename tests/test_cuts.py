@@ -100,6 +100,15 @@ def test_outputs_on_a_cut_or_at_zero_are_covered(deep, monkeypatch, seed):
         assert abs(polygons.heights(cut[None], np.array([known["t"]])).item()) < 1e-14
 
 
+def test_a_child_starts_cold_if_its_parents_multipliers_cannot_be_carried(deep, monkeypatch):
+    stuck = mock.Mock(side_effect=RuntimeError("Maximum number of iterations reached."))
+    monkeypatch.setattr("coherbound.proofs.warm_start.nnls", stuck)
+    model = random_model(1, elements=7, gain=0.999, alpha=-1, beta=1)
+    case = replace(model, h0=0 * model.h0), np.eye(3), np.diag([1, 0, 0])
+    assert_agrees(case, 0, cb.Problem.synthesis(*case).evaluate(all_states(model))[1])
+    assert stuck.called
+
+
 def test_the_forced_trees_are_deep_and_mix_both_splits(deep):
     model = random_model(1, elements=10, gain=0.999, alpha=-1, beta=1)
     case = replace(model, h0=0 * model.h0), np.eye(3), np.diag([1, 0, 0])

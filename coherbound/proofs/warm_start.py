@@ -76,7 +76,10 @@ class WarmStart:
         lifted = self.lifted[:, kept] / lifting.multiplier_scale
         y = np.concatenate([lifted.ravel().view(float), self.extra])
         y[-1] /= objective_unit
-        shares = _carried(self.sides, self.shares, sides) / objective_unit
+        try:
+            shares = _carried(self.sides, self.shares, sides) / objective_unit
+        except RuntimeError:  # SciPy's nnls has not converged
+            return None
         y = np.append(y, shares)
         if len(shares):
             y[-len(shares) :] += _room(program, y)
