@@ -1,5 +1,6 @@
 """What the operating system and the libraries do to us: limits, writes and Ctrl-C."""
 
+import errno
 import io
 import itertools
 import os
@@ -7,11 +8,13 @@ import queue
 import signal
 import subprocess
 import sys
+import tempfile
 import threading
 import time
 from dataclasses import replace
 from pathlib import Path
 from types import SimpleNamespace
+from unittest.mock import Mock
 
 import numpy as np
 import psutil
@@ -21,6 +24,7 @@ from threadpoolctl import threadpool_limits
 
 import coherbound as cb
 from coherbound.plumbing import limits, progress
+from coherbound.plumbing.atomic import check_writable
 from platforms import blas_threads, needs_blas_control, needs_signals
 from samples import ROOT, random_model, random_scattering
 
@@ -203,3 +207,32 @@ def test_a_proof_is_saved_although_nobody_reads_the_progress(tmp_path, sink):
     for descriptor in {writer, errors}:
         os.close(descriptor)
     assert (status, cb.load(tmp_path / "x.npz").status) == (0, "proven")
+
+
+class ClosedOnWindows(io.StringIO):
+    def write(self, text):
+        raise OSError(errno.EINVAL, "Invalid argument")
+
+
+def test_a_pipe_that_windows_has_closed_ends_the_command_quietly(cli, monkeypatch, tmp_path):
+    monkeypatch.setattr(sys, "stdout", ClosedOnWindows())
+    status, _, said = cli("bound", "free", "--elements", "1-2", "--save", tmp_path / "b.npz")
+    assert (status, said) == (0, "") and cb.load(tmp_path / "b.npz").verify()
+
+
+def test_signs_that_are_spelt_out_keep_the_columns(cli, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
+    cli("bound", "free", "--elements", "1-2")
+    _, *rows = stream.buffer.getvalue().decode("cp1252").splitlines()
+    assert any(row.startswith("load alpha") for row in rows)
+    assert all(row[11] == " " != row[12] for row in rows)
+
+
+def test_a_denied_folder_is_tried_only_once(monkeypatch, tmp_path):
+    denied = Mock(side_effect=PermissionError(errno.EACCES, "Access is denied"))
+    for name in ("open", "mkdir"):
+        monkeypatch.setattr(os, name, denied)
+    monkeypatch.setattr(tempfile, "mkdtemp", lambda *_: pytest.fail("Windows would retry this"))
+    with pytest.raises(cb.InputError, match="Access is denied"):
+        check_writable(tmp_path / "result.npz")
+    assert denied.call_count == 1

@@ -6,11 +6,11 @@ import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr
+from contextlib import redirect_stderr, redirect_stdout
 from itertools import takewhile
 from typing import Any, NoReturn
 
-from coherbound.cli.console import discard_broken_streams, spell_out_missing_signs
+from coherbound.cli.console import Pipe, discard_broken_streams, spell_out_missing_signs
 from coherbound.errors import CoherboundError, InputError, check_choice, suggestion, warn
 from coherbound.plumbing.progress import Expendable
 from coherbound.plumbing.startup import INTERRUPTED, finish_startup
@@ -66,7 +66,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     """
     spell_out_missing_signs()
     try:
-        with redirect_stderr(Expendable(sys.stderr)):
+        with redirect_stdout(Pipe(sys.stdout)), redirect_stderr(Expendable(sys.stderr)):
             return _run(list(sys.argv[1:] if arguments is None else arguments))
     finally:
         discard_broken_streams()

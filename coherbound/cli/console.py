@@ -1,10 +1,13 @@
 """Printing to a pipe that has closed, or in an encoding that lacks the field's signs."""
 
 import codecs
+import errno
 import io
 import os
 import sys
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any, TextIO
 
 _SPELT = {
     "α": "alpha",
@@ -32,6 +35,36 @@ def spell_out_missing_signs() -> None:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=_HANDLER)
+
+
+class Pipe:
+    """Standard output, on which a reader that has gone raises `BrokenPipeError` on any system."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        """Write `text`."""
+        with _as_broken_pipe():
+            return self._stream.write(text)
+
+    def flush(self) -> None:
+        """Flush the stream."""
+        with _as_broken_pipe():
+            self._stream.flush()
+
+
+@contextmanager
+def _as_broken_pipe() -> Iterator[None]:
+    try:
+        yield
+    except OSError as error:
+        if error.errno == errno.EINVAL:  # which is what Windows says of a closed pipe
+            raise BrokenPipeError from error
+        raise
 
 
 def discard_broken_streams() -> None:

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import tempfile
 import time
 import uuid
 from contextlib import suppress
@@ -54,8 +53,10 @@ def check_writable(path: Path) -> None:
     try:
         folder = next(parent for parent in path.absolute().parents if parent.exists())
         # Only a real attempt knows of read-only mounts, quotas and names that are too long.
-        with tempfile.TemporaryDirectory(prefix=".", dir=folder) as trial:
-            _scratch_for(Path(trial, path.name)).touch()
+        # `tempfile` would not do, since on Windows it retries a denied folder almost without end.
+        trial = _scratch_for(folder / path.name)
+        trial.touch()
+        trial.unlink()
     except OSError as error:
         raise InputError(
             f"Cannot write {path} ({error.strerror}); choose a writable place."
