@@ -19,6 +19,7 @@ from coherbound.cli.course import notebook_bytes, notebook_paths, read_notebook
 from coherbound.cli.editions import without_lesson
 from coherbound.cli.kernels import Kernels
 from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
+from coherbound.plumbing.limits import allow_more_open_files
 from coherbound.studies import fig3
 from coherbound.studies.run.parameters import Run
 
@@ -48,6 +49,7 @@ def reproduce(
     # A kernel's death is reported once, in our own words.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     start = time.monotonic()
+    allow_more_open_files()  # each kernel takes dozens
     kernels = Kernels()
 
     def in_turn(paths: list[Path], given: dict[str, Any]) -> None:

@@ -81,6 +81,18 @@ def _gigabytes(size: float) -> str:
     return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{max(size, 0) / 1e9:.2g} GB"
 
 
+def allow_more_open_files() -> None:
+    """Raise the soft limit on open files, as Jupyter's server does; on macOS it is only 256."""
+    if sys.platform == "win32":
+        return
+    import resource
+
+    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
+    wanted = 4096 if hard == resource.RLIM_INFINITY else min(4096, hard)
+    if soft != resource.RLIM_INFINITY and soft < wanted:
+        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
+
+
 @cache
 def keep_freed_memory() -> None:
     """Stop the C library from handing the solver's temporaries back to the system.
