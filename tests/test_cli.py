@@ -1,5 +1,6 @@
 import json
 import threading
+import warnings
 from dataclasses import replace
 
 import nbformat
@@ -187,6 +188,19 @@ def test_mistakes_get_one_line(cli, arguments, message):
     assert message in said
 
 
+def test_a_librarys_deprecation_is_not_shown_as_our_warning(cli, monkeypatch):
+    class Both(UserWarning, DeprecationWarning):
+        pass
+
+    def warn_twice(*_):
+        warnings.warn("for developers", Both, stacklevel=1)
+        warnings.warn("for users", UserWarning, stacklevel=1)
+
+    monkeypatch.setattr(reproduce, "reproduce", warn_twice)
+    assert cli("reproduce")[2] == "coherbound: warning: for users\n"
+
+
+@pytest.mark.slow
 def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
     s = random_scattering(np.random.default_rng(0), 4)
     np.savez(tmp_path / "n.npz", S=s, alpha=-1.001, beta=0.5)

@@ -83,6 +83,8 @@ def _run(words: list[str]) -> int:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("always", UserWarning)
+            # pyparsing's deprecations are UserWarnings too, and are meant for matplotlib's authors.
+            warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = warn_once
             if words and not words[0].startswith("-"):
                 check_choice("command", words[0], _COMMANDS)
