@@ -1,5 +1,6 @@
 """Marks for the tests that some operating systems cannot run."""
 
+import ctypes
 import sys
 
 import pytest
@@ -13,4 +14,8 @@ def blas_threads():
 
 
 needs_signals = pytest.mark.skipif(sys.platform == "win32", reason="Windows has no POSIX signals")
+needs_dask_clock = pytest.mark.skipif(
+    sys.platform == "win32" and hasattr(ctypes.windll.ntdll, "wine_get_version"),
+    reason="Dask waits for five equal readings of Windows's coarse clock, and Wine's is too fine",
+)
 needs_blas_control = pytest.mark.skipif(not blas_threads(), reason="Accelerate cannot be limited")

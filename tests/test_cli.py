@@ -1,4 +1,5 @@
 import json
+import sys
 import threading
 import warnings
 from dataclasses import replace
@@ -211,9 +212,13 @@ def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
     assert (status, said.count("is active")) == (0, 1)
 
 
+@pytest.mark.slow
 def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    cb.save(random_model(0, 2, 3, 6), model := 'it\'s {"mine"}.npz')
+    model = (
+        "it's {mine}.npz" if sys.platform == "win32" else 'it\'s {"mine"}.npz'
+    )  # Windows forbids "
+    cb.save(random_model(0, 2, 3, 6), model)
     status, _, said = cli(
         "reproduce", "--out", "{out}", "-p", "models", model, "-p", "sizes", "[3,6]"
     )

@@ -10,6 +10,7 @@ import subprocess
 import sys
 import tomllib
 
+import matplotlib
 import pytest
 import yaml
 from packaging.requirements import Requirement
@@ -59,6 +60,7 @@ def test_the_floors_leave_out_the_versions_known_to_fail():
     assert "7.16.0" not in ranges["nbconvert"]  # it fails with current mistune
 
 
+@pytest.mark.skipif(not shutil.which("git"), reason="git is not installed")
 def test_a_checkout_with_autocrlf_keeps_the_scripts_line_ends(tmp_path):
     for name in (".gitattributes", ".ci/run", "Makefile"):
         (tmp_path / name).parent.mkdir(exist_ok=True)
@@ -174,5 +176,6 @@ def test_the_manuals_examples_print_what_they_say(page, example_folder, capsys):
 
 
 def test_the_recipe_for_a_panel_writes_it(example_folder):
+    matplotlib.use("agg")  # or pyplot would open a window
     exec(python_blocks("docs/parameters.md")[0], {})
     assert (example_folder / "panel.pdf").read_bytes().startswith(b"%PDF")

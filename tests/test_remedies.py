@@ -258,11 +258,11 @@ def test_a_dataset_is_found_under_each_of_its_names(tmp_path, name):
 
 
 CRASH = """
-import os, h5py, numpy
+import os, signal, h5py, numpy
 file = h5py.File("lab.h5", "w", libver="latest")
 file.update(numpy.load("lab.npz"))
 file.flush()
-os._exit(1)
+os.kill(os.getpid(), signal.SIGTERM)  # after os._exit, Windows would let HDF5 close the file
 """
 
 

@@ -21,7 +21,7 @@ from coherbound.plots.style import render
 from coherbound.search.exhaustive import best_by_enumeration
 from coherbound.studies import Run
 from coherbound.studies.run.notebook import check_cells
-from platforms import needs_blas_control, needs_signals
+from platforms import needs_blas_control, needs_dask_clock, needs_signals
 from samples import ROOT, random_model
 
 
@@ -150,6 +150,7 @@ def test_a_killed_run_resumes(tmp_path, undisturbed):
     assert kept == {path: path.stat().st_mtime_ns for path in kept}
 
 
+@needs_dask_clock
 def test_a_cluster_with_one_thread_does_the_work(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     monkeypatch.setitem(solving.SOLVERS, "structured", None)  # a solve in this process would raise
