@@ -10,6 +10,7 @@ from coherbound.bounds.formulations import OneSided, TwoSided
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
 from coherbound.bounds.synthesis import relaxations
+from coherbound.problem import Problem
 from samples import FAMILIES, best_concentration, brute_force, random_coherency, random_model
 
 pytestmark = pytest.mark.filterwarnings("ignore:The solver stopped early", "ignore:The frontier is")
@@ -99,15 +100,21 @@ def test_a_changed_p_or_q_fails(relaxation, tmp_path):
         assert not replace(bound, certificate=replace(bound.certificate, sides=sides)).verify()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("relaxation", RELAXATIONS[1:])
-@pytest.mark.parametrize(
-    "function", [cb.strength_bound, pytest.param(cb.fidelity_bound, marks=pytest.mark.slow)]
-)
-def test_both_back_ends_agree(function, relaxation):
+@pytest.mark.parametrize("quantity", ["strength", "fidelity"])
+def test_both_back_ends_agree(quantity, relaxation):
     case = make_case(cb.simulate_cavity(4, seed=1).select([0, 1], [0, 1]), 2, 2)
-    ours, scs = (function(*case, solver=s, relaxation=relaxation) for s in ("structured", "scs"))
-    assert scs.value == pytest.approx(ours.value, rel=1e-3)
-    assert (scs.certificate.method, scs.verify()) == (ours.certificate.method, True)
+    problem, goal = Problem.synthesis(*case), Goal(quantity)
+    # One relaxation at a time: where two of them tie, rounding decides which one a bound keeps.
+    method = relaxations(problem, "single", relaxation)[-1]
+    assert isinstance(method, TwoSided)
+    ours, scs = (
+        relax(problem, method, goal, Settings(solver)).certificate
+        for solver in ("structured", "scs")
+    )
+    assert goal.value(scs) == pytest.approx(goal.value(ours), rel=1e-3)
+    assert scs.holds(problem)
 
 
 def test_tightest_does_not_depend_on_the_gauge_and_rounds_to_a_design():
