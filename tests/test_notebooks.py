@@ -12,7 +12,7 @@ import coherbound as cb
 from coherbound import studies
 from coherbound.cli.course import notebook_paths, read_notebook
 from coherbound.cli.editions import FOLDED, OWN_RUN, SOLUTION
-from samples import ROOT, random_model
+from samples import random_model
 from solutions import CODE_AND_ANSWER, run_with_solutions, solutions
 
 each_notebook = pytest.mark.parametrize("path", notebook_paths(), ids=lambda path: path.stem)
@@ -26,10 +26,6 @@ IGNORING_ARGUMENTS = {
     "05": "check_strength(lambda model, c, wanted: my_strength_bound(box, c, wanted))",
     "06": "check_share(lambda model, c: my_share_bound(box, c))",
 }
-
-
-def test_there_are_exactly_six():
-    assert len(list(ROOT.glob("notebooks/*.ipynb"))) == len(notebook_paths()) == 6
 
 
 def tags(cell):

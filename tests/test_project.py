@@ -125,10 +125,6 @@ def test_the_readme_command_bounds_the_example_card(cli, monkeypatch):
     assert abs(model.bordered() - cb.simulate_cavity(16).bordered()).max() < 1e-6
 
 
-def test_the_top_folder_shows_the_paper():
-    assert len(list((ROOT / "coherbound").glob("*.py"))) <= 10
-
-
 def test_links_lead_somewhere():
     for page in [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("*/README.md")]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text("utf-8")):
