@@ -32,6 +32,12 @@ lint: $(READY)-lint
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
+pins: $(READY)-lint  ## every pinned version has a wheel for the oldest Python that we allow
+	for system in linux windows aarch64-apple-darwin; do \
+	  $(BIN)/uv pip compile --quiet pyproject.toml --all-extras --constraint constraints.txt \
+	    --only-binary :all: --python-version 3.11.0 --python-platform $$system >/dev/null || exit 1; \
+	done
+
 lab: $(READY)
 	$(BIN)/jupyter lab --ServerApp.root_dir=. --LabApp.default_url=/lab/tree/notebooks/01_system_model.ipynb $(if $(filter 0,$(shell id -u)),--allow-root) $(ARGS)
 

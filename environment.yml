@@ -7,7 +7,7 @@ dependencies:
   - beautifulsoup4>=4.12
   - filelock>=3.15
   - h5py>=3.11
-  - ipykernel>=6.29
+  - ipykernel>=6.17.1
   - jinja2>=3.1
   - joblib>=1.4
   - jupyterlab>=4.2
