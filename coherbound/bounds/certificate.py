@@ -1,4 +1,27 @@
-"""The one kind of proof behind every bound: a half-plane that all configurations lie in."""
+"""The one kind of proof behind every bound: a half-plane that all configurations lie in.
+
+The check has two steps. The first bounds U by something that is linear in the output, as each
+formulation's docstring says. The second forms the slack matrix
+
+    Z = level·eeᴴ − (the form of that linear bound, less slope·S) + Re Σ y·conj(p)·q,
+
+which must have a Cholesky factor after a margin for rounding is subtracted from its diagonal.
+Certificates are made with twice that margin, so that they pass on other machines too.
+
+The multipliers y have one column for each element, and one row for each pair (k, l) of channels.
+They multiply conj(p_k)·q_l, where p = (x − αu)/d and q = (x − βu)/d. Here x and u are the element's
+reflected and incident waves, and d = (β − α)/2; notebook 2 leaves d out, so its multipliers are
+these divided by |d|². The rows are part of the stored format:
+
+- `Reciprocal` has one complex row, for the backward wave.
+- `Reciprocal` with `real`, and `OneSided` with `real` for a coherent input, have four real rows,
+  for the parts (Re, Re), (Re, Im), (Im, Re) and (Im, Im) of their wave.
+- The other forward formulations have the pairs that share their loads, sorted by k and then by l.
+  The channels are the modes of `coherent_modes` or, with `real`, the two parts of each in turn.
+
+The phase of a coherent input makes it real and positive at the first port that has over 0.437 times
+the power of the strongest.
+"""
 
 from __future__ import annotations
 

@@ -1,4 +1,10 @@
-"""Several solves along one relaxation's frontier, each started between its neighbours (ours)."""
+"""Several solves along one relaxation's frontier, each started between its neighbours (ours).
+
+The thresholds of a sweep, the slopes of a frontier and the steps of a bisection start between the
+earlier solves, from their first iterates with a duality gap under 0.2%. If a warm start does not
+reach the tolerance, the program is also solved from a cold start, and the lower bound is kept. The
+warm start is included in the cache key, so a cached result is identical to a recomputed one.
+"""
 
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal

@@ -1,4 +1,10 @@
-"""A scikit-rf `Network` in place of a file."""
+"""A scikit-rf `Network` in place of a file.
+
+scikit-rf 2.3 falls back to power waves in `Network.read_touchstone`, and when a network is sliced
+or cut to a subnetwork. So a `Network` with complex references that claims power waves gets a
+warning until `waves` is given. That release also scales the Y of a Touchstone 1 file by R where it
+should divide.
+"""
 
 import sys
 from typing import Any

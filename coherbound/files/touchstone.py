@@ -1,4 +1,15 @@
-"""Touchstone 1 and 2, parsed by scikit-rf from text; `skrf.Network(path)` would try to unpickle."""
+"""Touchstone 1 and 2, parsed by scikit-rf from text; `skrf.Network(path)` would try to unpickle.
+
+Port impedances in comments replace the option line's R as the references, but Z and Y in a version
+1 file are still normalised to that R. The exception is an R without a value, after which scikit-rf
+writes them normalised to each port.
+
+Until `z0` is given, these get a warning: Z or Y with `R 1`; the comment "not renormalized" without
+port impedances; and a comment on port impedances that cannot be used, or that contradicts
+`[Reference]`. Port impedances for only some of the frequencies are refused without `z0`. Comments
+that mention mixed modes get a warning. Text takes about nine times its size in memory, and is
+refused before it is parsed if that would not fit.
+"""
 
 import io
 import re

@@ -4,6 +4,9 @@ With s₁, s₂ = ±1, Eq. (2) for such a one-port is r = r₀ + (c₁s₁ + c�
 where the loop gain γ is Γ₁₂Γ₂₁. Any γ can give any four loads, but the relaxation depends on it.
 Without feedback, γ = 0, the bounds are usually tightest, but the relaxed cell amplifies. In a
 network with little loss, that can make a bound useless. A suitable γ keeps the cell passive.
+
+Eight loads would need three binary elements. A chain of three has only seven free coefficients, so
+it would take feedback or a fourth bit, and a search over far more codings.
 """
 
 from typing import Any

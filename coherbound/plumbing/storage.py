@@ -3,6 +3,7 @@
 The entry "coherbound" is JSON with the format's version and the tree of values. A dataclass is
 {"class": name, "fields": {...}} and an array is {"array": entry} or, if small, its bytes in hex.
 A dictionary is {"dict": {...}} if its keys are text, and otherwise {"pairs": [[key, value], ...]}.
+A complex number is {"complex": [re, im]}, and bytes in hex are in C order.
 Class and field names are therefore part of the format: renaming one needs a new version and a
 function that `migrates` it.
 """

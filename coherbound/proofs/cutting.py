@@ -2,6 +2,12 @@
 
 Without a direct path, a surface has a nearly optimal configuration for each phase of its output,
 and a relaxation mixes them. A cut parts them, which fixing an element hardly does.
+
+The output is t = tr(Dᴴ Rᴴ H L). The matrix D is the direction in which the root's relaxation has
+the most output, scaled so that |t|² ≤ U. The search starts with eight sectors, each closed by a
+tangent to the disc |t|² ≤ its parent's bound. A node whose solution has a large variance of t is
+cut through the mean of t, across the main axis of that variance; any other is split on an element.
+Cuts do not pay in rich scattering, so a probe decides at the root whether to use them.
 """
 
 from __future__ import annotations

@@ -3,6 +3,10 @@
 With M = Rᴴ H L and a fixed matrix D, the output is t = tr(Dᴴ M). A *side* (a, b, c) stands for the
 half-plane ℓ = a·Re t + b·Im t + c ≥ 0. That alone would confine only the mean of a mixture of
 configurations, so a relaxation gets the products ℓᵢ·ℓⱼ ≥ 0, which confine each of its members.
+
+A proof stores D and each node's cut. The two children of a cut are its two sides, so the regions
+cover every configuration whatever D is. The check asks that each side of a certificate's polygon is
+one of the cuts above it, or lies outside the disc that a verified bound allows.
 """
 
 from __future__ import annotations
