@@ -24,7 +24,6 @@ from samples import (
     ROOT,
     best_concentration,
     gaussian,
-    large_case,
     measured,
     random_coherency,
     recipe_functions,
@@ -451,17 +450,19 @@ _CUT_COLUMNS = "at the root", "at the end", "nodes", "within 1%", "in all", "ver
 def large_surfaces():
     print("\nLarge surfaces, each in a process of its own: the bound's excess over the design")
     row("simulated model", "question", *_CUT_COLUMNS)
-    for entry in json.loads((ROOT / "tests/data/large.json").read_text()):
-        name = "{scene}, {elements} elements, seed {seed}".format(**entry)
-        question = f"{entry['input']} → {entry['target'] or 'port 1'}"
-        row(name, question, *apart(_with_cuts, large_case(entry), 1e-4, 120))
     port = np.diag([1, 0, 0, 0])
+    for scene in ("free", "blocked", "light", "attenuated", "rich"):
+        # These seeds played no part in tuning the search.
+        for elements, seed in ((144, 101), (225, 102), (225, 103)):
+            case = cb.simulate_environment(scene, seed, elements), PC, port
+            name = f"{scene}, {elements} elements, seed {seed}"
+            row(name, "PC → port 1", *apart(_with_cuts, case, 1e-4, 60))
     for name, case in {
         "no coupling, 256 elements, one input": (uncoupled(256, 1, ports=1), np.eye(1), np.eye(1)),
         "no coupling, 256 elements, four inputs": (uncoupled(256, 1), PC, port),
     }.items():
         question = "FC → port 1" if len(case[1]) == 1 else "PC → port 1"
-        row(name, question, *apart(_with_cuts, case, 1e-4, 120))
+        row(name, question, *apart(_with_cuts, case, 1e-4, 60))
 
 
 def blocked_strength():
