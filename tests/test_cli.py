@@ -215,9 +215,8 @@ def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
 @pytest.mark.slow
 def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    model = (
-        "it's {mine}.npz" if sys.platform == "win32" else 'it\'s {"mine"}.npz'
-    )  # Windows forbids "
+    # Windows forbids a double quote in a file's name.
+    model = "it's {mine}.npz" if sys.platform == "win32" else 'it\'s {"mine"}.npz'
     cb.save(random_model(0, 2, 3, 6), model)
     status, _, said = cli(
         "reproduce", "--out", "{out}", "-p", "models", model, "-p", "sizes", "[3,6]"
