@@ -23,6 +23,7 @@ import numpy as np
 import scs
 from numpy.typing import ArrayLike
 from scipy.linalg import solve_triangular
+from scipy.linalg.lapack import dpstrf
 from scipy.sparse import csc_array
 
 from coherbound.errors import InputError, SolverError, check_choice, check_number, warn
@@ -399,7 +400,8 @@ def _best_certificate(
     magnitudes = np.abs(everything).sum(axis=0)
     is_used = (magnitudes + magnitudes.T).sum(axis=0) > 0
     is_used[-1] = True
-    everything = everything[:, is_used][:, :, is_used]
+    # In any other memory order, each sum over the forms would first copy them.
+    everything = np.ascontiguousarray(everything[:, is_used][:, :, is_used])
     # SCS needs numbers near 1. All factors are powers of two, so that they add no rounding.
     scale = _power_of_two(_sizes_of_w(everything, equalities))
     everything *= np.outer(scale, scale)
@@ -432,11 +434,13 @@ def _suggestions(
 ) -> Iterator[tuple[Array, float]]:
     """Let SCS minimise t such that Z ⪰ 0; yield ever better multipliers, with its optimum."""
     n = len(r0)
-    # Each equality is two real ones, and SCS converges faster in an orthonormal basis of these.
-    # What is only rounding, such as the imaginary part of a Hermitian form, is left out.
+    # Each equality is two real ones. A pivoted Cholesky factorisation leaves out those that follow
+    # from the others, or that are only rounding, such as the imaginary part of a Hermitian form.
+    # In an orthonormal basis of them, SCS chooses worse steps and stops up to 1.5% higher.
     parts = _as_rows(np.concatenate([forms[:equalities], 1j * forms[:equalities]]))
-    squares, vectors = np.linalg.eigh(parts @ parts.T)
-    basis = vectors[:, squares > 1e-12] / np.sqrt(squares[squares > 1e-12])
+    _, pivots, rank, _ = dpstrf(parts @ parts.T, tol=1e-12)
+    kept = pivots[:rank] - 1
+    basis = np.eye(len(parts))[:, kept] / np.linalg.norm(parts[kept], axis=1)
     E = np.diag(np.eye(n)[-1])
     terms = np.vstack([basis.T @ parts, _as_rows(np.array([*forms[equalities:], E]))])
     objective, first_mu, unit = _as_rows(r0[None])[0], basis.shape[1], np.eye(len(terms))

@@ -202,6 +202,16 @@ def test_other_unknowns_give_the_same_bound(wave):
     assert in_q == pytest.approx(paper.upper_bound(r0, forms).value, rel=2e-3, abs=0)
 
 
+@pytest.mark.parametrize("difference", [1, 1e-2, 1e-4])
+def test_repeated_and_nearly_parallel_equalities_give_the_same_bound(difference):
+    model = cb.simulate_cavity(6, seed=3)
+    r0, forms = paper.quadratic_forms(model, np.eye(4))
+    mixed = [forms[0] + difference * form for form in forms] + [0 * r0, 1j * forms[0]]
+    bound = paper.upper_bound(r0, mixed)
+    assert bound.value == pytest.approx(cb.concentration_bound(model, np.eye(4)).value, rel=2e-3)
+    assert_is_certificate(bound, r0, mixed, [])
+
+
 def test_rounding_in_a_hermitian_equality_is_no_constraint():
     circle = np.diag([1, -1]) + 1e-17j * np.array([[0, 1], [1, 0]])
     assert paper.upper_bound([[0, 1], [0, 0]], [circle]).value == pytest.approx(1, rel=1e-4)

@@ -59,6 +59,15 @@ def test_the_bound_for_shared_lines_knows_the_wiring(seed):
     assert achieved <= bound < cb.concentration_bound(model, c_in).value
 
 
+@pytest.mark.slow
+def test_the_bound_for_shared_lines_converges_at_the_papers_size():
+    model, c_in = cb.load_model("blocked"), cb.concentration_scenario("PC")
+    line = [i // 10 for i in range(100)]
+    optimum = powers(model, c_in, all_states(cb.simulate_cavity(10))[:, line])[:, 0].max()
+    # A separate implementation finds 1.49 times the optimum, to two decimals.
+    assert optimum <= RECIPES["shared_lines"](model, c_in, line)[2] < 1.495 * optimum
+
+
 @SEEDS
 def test_the_bound_under_a_limit_on_the_leakage(seed):
     model, c_in, _ = random_case("plain", seed)
