@@ -8,7 +8,9 @@ import pandas as pd
 
 import coherbound as cb
 from coherbound import plots, studies
-from coherbound.studies.results.text import to_csv, to_markdown
+from coherbound.plumbing.display import rounded_up
+from coherbound.studies.results.summaries import ratios_as_csv
+from coherbound.studies.results.text import to_markdown
 
 FIGURES = Path("figures")
 NODES = 1000  # for each proof; unlike a time, this does not depend on the machine's speed
@@ -57,39 +59,47 @@ def publish(ladder):
     run = studies.Run.from_parameters("paper", output_dir=FIGURES)
     is_blocked = ratios["model"].str.startswith("blocked")
     ratios = ratios.assign(family=is_blocked.map({False: OPEN, True: BLOCKED}))
-    tables = [
-        to_markdown(summary(rows), f"Per cent above the best design, median / worst: {family}.")
-        for family, rows in ratios.groupby("family", sort=False)
-    ]
-    tables.append(to_markdown(failures(ratios), "Every proof that ran out of nodes."))
-    stalled = ladder[ladder["status"] == "inaccurate"].groupby(["model", "input", "target", "kind"])
+    tables = ratio_tables(ratios)
+    columns = ["model", "input", "target", "scenarios", "kind"]
+    stalled = ladder[ladder["status"] == "inaccurate"].groupby(columns)
     caption = "Every solve that stopped early. Its bound is certified, but may be loose."
     tables.append(to_markdown(stalled["series"].agg(", ".join).reset_index(), caption))
-    run.folder.write("untuned.csv", to_csv(ratios, digits=6))
+    run.folder.write("untuned.csv", ratios_as_csv(ratios))
     run.folder.write("untuned.md", "\n".join(tables))
     title = "Beyond the paper: systems that nobody selected"
     plots.save(plots.ladder_figure(ratios, title), "untuned", run)
 
 
+def ratio_tables(ratios):
+    caption = "Per cent above the best design, median / worst, rounded up"
+    tables = [
+        to_markdown(summary(rows), f"{caption}: {family}.")
+        for family, rows in ratios.groupby("family", sort=False)
+    ]
+    return [*tables, to_markdown(failures(ratios), "Every proof that ran out of nodes.")]
+
+
 def failures(ratios):
     rows = ratios[ratios["status"].notna() & (ratios["status"] != "proven")]
-    left = [f"{100 * (ratio - 1):.2f}" for ratio in rows["proven"]]
-    return rows[["model", "question"]].assign(**{"per cent left": left})
+    left = [rounded_up(100 * (ratio - 1), ".2f") for ratio in rows["proven"]]
+    return rows[["model", "question", "scenarios"]].assign(**{"per cent left": left})
 
 
 def summary(ratios):
     def spread(values):
         percent = (100 * (values.dropna() - 1)).clip(lower=0)
-        return f"{percent.median():.2f} / {percent.max():.2f}" if len(percent) else ""
+        if percent.empty:
+            return ""
+        return " / ".join(rounded_up(value, ".2f") for value in (percent.median(), percent.max()))
 
     rows = []
-    for question, group in ratios.groupby("question", sort=False):
+    for (question, scenarios), group in ratios.groupby(["question", "scenarios"], sort=False):
         row = {name: spread(group[name]) for name in ("paper", "combined", "tight", "tightest")}
         row["branch and bound"], tried = spread(group["proven"]), group["status"].dropna()
         proven = f"{(tried == 'proven').sum()} of {len(tried)}"
         row[f"proven in {NODES:,} nodes"] = proven if len(tried) else ""
         row["longest run"] = f"{group['seconds'].max():.0f} s" if len(tried) else ""
-        rows.append({"question": question} | row)
+        rows.append({"question": question, "scenarios": scenarios} | row)
     return pd.DataFrame(rows)
 
 

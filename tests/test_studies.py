@@ -1,5 +1,6 @@
 """Parameters, scheduling, resuming, and what the studies write."""
 
+import io
 import os
 import signal
 import subprocess
@@ -20,6 +21,7 @@ from coherbound.bounds import solving
 from coherbound.plots.style import render
 from coherbound.search.exhaustive import best_by_enumeration
 from coherbound.studies import Run
+from coherbound.studies.results.summaries import SOURCES, summary_files
 from coherbound.studies.run.notebook import check_cells
 from platforms import needs_blas_control, needs_dask_clock, needs_signals
 from samples import ROOT, random_model
@@ -99,6 +101,59 @@ def test_table_1_and_figure_3_share_their_solves(tmp_path, monkeypatch):
     pd.testing.assert_frame_equal(studies.compute("fig3", run), fig3)
     table = studies.fidelity_table(studies.compute("table1_bounds", run))
     assert table["F_SDR"].tolist() == studies.by_series(fig3, "fidelity")["strength sweep"].tolist()
+
+
+def stored_summary(name, **options):
+    tables = {study: studies.stored_table(study) for study in SOURCES[name]}
+    return summary_files(name, tables, **options)
+
+
+def test_table_1_is_rounded_up_and_names_its_matrices(tmp_path):
+    run = Run.from_parameters(models="free", sizes=2, transformations="PC->IC", output_dir=tmp_path)
+    bounds = studies.compute("table1_bounds", run)
+    assert set(bounds["scenarios"]) == {"PC of Eq. (58)"}
+    bounds["fidelity"] = [0.75, 0.51098, 0.5]
+    files = summary_files("table1_tight", {"table1_bounds": bounds})
+    assert "| 0.75 | 0.52 | 0.50 |" in files["table1_tight.md"]
+    assert "& 0.75 & 0.52 & 0.50 " in files["table1_tight.tex"]
+    assert all("PC of Eq. (58)" in text for text in files.values())
+
+
+@pytest.mark.parametrize(
+    ("name", "summarise", "columns"),
+    [
+        ("fig2_gaps", studies.concentration_gaps, "gap$"),
+        ("fig3_ratios", studies.synthesis_ratios, "/best$"),
+        ("ladder_ratios", studies.ladder_ratios, "paper|tight|proven|combined"),
+    ],
+)
+def test_no_written_ratio_is_below_the_true_one(name, summarise, columns):
+    exact = summarise(*map(studies.stored_table, SOURCES[name])).filter(regex=columns).to_numpy()
+    table = pd.read_csv(io.StringIO(stored_summary(name)[f"{name}.csv"]))
+    written = table.filter(regex=columns).to_numpy()
+    np.testing.assert_allclose(written, exact, rtol=1e-5)
+    assert exact.size and not (written < exact - 1e-13 * abs(exact)).any()
+
+
+def test_the_comparison_rounds_bounds_up_since_format_4():
+    exact = studies.fidelity_table(studies.stored_table("table1_bounds"))["F_SDR"]
+
+    def shown(version):
+        text = stored_summary("comparison", version=version)["comparison.csv"]
+        table = pd.read_csv(io.StringIO(text))
+        cells = table["ours (simulated)"][table["statement"].str.startswith("Table I, F_SDR")]
+        return np.array(" / ".join(cells).split(" / "), float)
+
+    assert (exact <= shown(4)).all() and (shown(4) < exact + 1e-4).all()
+    assert shown(3).tolist() == [float(f"{value:.4g}") for value in exact]
+
+
+def test_a_table_with_both_kinds_of_question_names_each_matrix():
+    ratios = studies.ladder_ratios(studies.stored_table("ladder"))
+    named = dict(zip(ratios["question"], ratios["scenarios"], strict=True))
+    assert named["PC → port 1, U"] == "PC of Eq. (56)"
+    assert named["PC → IC, U"] == "PC of Eq. (58)"
+    assert named["IC → FC, F"] == "FC of Eq. (58)"
 
 
 GRID = {"models": "rich,free", "sizes": "[4, 10, 16, 22]"}

@@ -183,6 +183,7 @@ def rewrite(out, study, table):
         ("fig2", "SDR", "series", "GA", "cannot be of the kind 'strength bound'"),
         ("fig2", "SDR", "status", "infeasible", "status cannot be"),
         ("fig2", "SDR", "status", "proven", "status cannot be"),
+        ("fig2", "SDR", "scenarios", "PC of Eq. (58)", "its matrices are not PC of Eq. (58)"),
         ("fig2", "SDR", "fidelity", 0.9, "has a threshold"),
         ("ladder", "tightest", "series", "paper", "another bound than the series names"),
         ("proofs", "proven", "nodes", 1e6, "its tree has"),
@@ -213,6 +214,16 @@ def test_a_folder_of_format_2_still_verifies(tmp_path):
     zipfile.ZipFile(ROOT / "tests/data/folder_format_2.zip").extractall(tmp_path)
     report = studies.verify(tmp_path / "out")
     assert (report.ok, report.checked) == (True, 236)
+
+
+def test_a_folder_of_format_3_still_verifies(tmp_path):
+    """The archive was written by release 0.5.0, and is never regenerated."""
+    zipfile.ZipFile(ROOT / "tests/data/folder_format_3.zip").extractall(tmp_path)
+    report = studies.verify(tmp_path / "out")
+    assert (report.ok, report.checked) == (True, 143)
+    report = studies.verify(tmp_path / "stopped")
+    assert (report.ok, report.checked) == (True, 16)
+    assert "out of date: fig2_gaps.csv, fig2_tight.csv." in str(report)
 
 
 def test_an_empty_folder_does_not_pass(tmp_path, cli):

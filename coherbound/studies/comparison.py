@@ -1,6 +1,7 @@
 """Each quantitative statement of the paper's Sec. VI beside our value."""
 
-from collections.abc import Iterator
+import re
+from collections.abc import Callable, Iterator
 
 import numpy as np
 import pandas as pd
@@ -17,10 +18,15 @@ from coherbound.scenarios import (
 )
 from coherbound.studies.fits import note
 from coherbound.studies.results.lookup import best_achieved, by_series
-from coherbound.studies.results.rows import ACHIEVED, CASE
+from coherbound.studies.results.rows import ACHIEVED, CASE, scenarios_in_words
 
 _Values = Iterator[tuple[str, object]]
 _POINTS = 132
+# The keys of data/published.csv whose values are upper bounds, or say how far one is above a design.
+_BOUNDS = re.compile(
+    "share_of_scb|es_.*|worst_ratio|gap_(rich|middle|free)"
+    "|f_rank|f_sdr_.*|u_mb|transmission|smb_(rich|light)|u_range"
+)
 
 
 def is_comparable(fig2: pd.DataFrame, table1: pd.DataFrame, fig3: pd.DataFrame) -> bool:
@@ -38,9 +44,16 @@ def is_comparable(fig2: pd.DataFrame, table1: pd.DataFrame, fig3: pd.DataFrame) 
 
 
 def comparison(
-    fig2: pd.DataFrame, table1: pd.DataFrame, fig3: pd.DataFrame, fits: pd.DataFrame | None
+    fig2: pd.DataFrame,
+    table1: pd.DataFrame,
+    fig3: pd.DataFrame,
+    fits: pd.DataFrame | None,
+    write_bound: Callable[[float, str], str],
 ) -> pd.DataFrame:
-    """Return the published numbers of data/published.csv with ours and a verdict by their rule."""
+    """Return the published numbers of data/published.csv with ours and a verdict by their rule.
+
+    `write_bound` formats those of our numbers that are bounds.
+    """
     ours = dict([*_data_free(), *_concentration(fig2), *_synthesis(table1, fig3), *_designs(fig3)])
     simulated = fig2["model"].str.contains("(simulated", regex=False).any()
     published = pd.read_csv(bundled("data") / "published.csv", dtype=str, keep_default_na=False)
@@ -50,15 +63,19 @@ def comparison(
     rows = []
     for key, section, statement, paper, rule, remark in published.to_numpy().tolist():
         values = np.atleast_1d(np.array(ours.get(key, []), float))
+        write = write_bound if _BOUNDS.fullmatch(key) else format
+        shown = " / ".join(write(value, ".4g") for value in values)
+        names = re.findall(r"\w+", statement)
         rows.append(
             {
                 "section": section,
                 "statement": statement,
                 "paper (measured)": paper,
-                "ours (simulated)" if simulated else "ours": " / ".join(f"{v:.4g}" for v in values),
+                "ours (simulated)" if simulated else "ours": shown,
                 "verdict": _verdict(paper, values, rule),
                 "rule": rule,
                 "note": remark,
+                "scenarios": scenarios_in_words(names, is_concentration=section == "VI-B"),
             }
         )
     return pd.DataFrame(rows)

@@ -21,7 +21,14 @@ from coherbound.search.rounding import (
     rank_penalized_sdr,
 )
 from coherbound.studies.results.lookup import best_achieved, by_series
-from coherbound.studies.results.rows import RANDOM, SCALED, Case, Findings, random_mean
+from coherbound.studies.results.rows import (
+    RANDOM,
+    SCALED,
+    Case,
+    Findings,
+    random_mean,
+    with_scenarios,
+)
 from coherbound.studies.run.parameters import Run
 
 ENUMERATE_UP_TO = 20
@@ -107,4 +114,4 @@ def concentration_gaps(fig2: pd.DataFrame, tight: pd.DataFrame) -> pd.DataFrame:
     bounds = {"paper": by_series(fig2)["SDR"], "tight": ours["tight"], "proven": ours["proven"]}
     gaps = {f"{name} gap": 1 - best / bound for name, bound in bounds.items()}
     gain = {"gain over Sec. V": best / best_achieved(fig2) - 1}
-    return pd.DataFrame({"best": best} | gaps | gain).reset_index()
+    return with_scenarios(pd.DataFrame({"best": best} | gaps | gain).reset_index())

@@ -26,7 +26,7 @@ from coherbound.problem import Problem
 from coherbound.search.rounding import project_sdr
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies.results.lookup import best_achieved, by_series, product_bound
-from coherbound.studies.results.rows import Case, Findings
+from coherbound.studies.results.rows import Case, Findings, with_scenarios
 from coherbound.studies.run.labels import matrix_labels
 from coherbound.studies.run.parameters import Run
 
@@ -148,4 +148,4 @@ def synthesis_ratios(fig3: pd.DataFrame, tight: pd.DataFrame) -> pd.DataFrame:
         paper = by_series(fig3, column)["frontier"]
         columns[f"{symbol} paper/best"] = paper / columns[f"{symbol} best"]
     columns["U product/best"] = product_bound(fig3) / columns["U best"]
-    return pd.DataFrame(columns).reset_index()
+    return with_scenarios(pd.DataFrame(columns).reset_index())

@@ -18,7 +18,16 @@ from coherbound.search.find import find_design
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies import fig2, fig3
 from coherbound.studies.results.lookup import best_achieved, product_bound
-from coherbound.studies.results.rows import CASE, FIDELITY, PROOF, STRENGTH, Case, Findings
+from coherbound.studies.results.rows import (
+    CASE,
+    FIDELITY,
+    PROOF,
+    STRENGTH,
+    Case,
+    Findings,
+    is_port,
+    with_scenarios,
+)
 from coherbound.studies.run.parameters import Run
 
 RUNGS = ("paper", "tight", "tightest", "proven")
@@ -40,7 +49,7 @@ def climb(case: Case, run: Run) -> Findings:
     # our gain.
     strength = partial(strength_bound, *whole, repetition="all-pairs", **options)
     goals: dict[float, partial[Bound]]  # by the weight of F
-    if case.target.startswith("port "):
+    if is_port(case.target):
         goals = {0: partial(concentration_bound, p.model, p.c_in, run.output_port - 1, **options)}
         found.add_bound("paper", strength())
     else:
@@ -104,4 +113,5 @@ def ladder_ratios(ladder: pd.DataFrame) -> pd.DataFrame:
         question = ratios["input"] + " → " + ratios["target"] + f", {symbol}"
         parts.append(ratios.assign(question=question).merge(proofs, "left", CASE))
     columns = ["model", "elements", "question", "best", *RUNGS, "status", "nodes", "seconds"]
-    return pd.concat(parts, ignore_index=True)[[*columns, "combined"]].rename_axis(columns=None)
+    table = with_scenarios(pd.concat(parts, ignore_index=True))
+    return table[[*columns, "combined", "scenarios"]].rename_axis(columns=None)

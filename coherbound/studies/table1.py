@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
+
 import pandas as pd
 
 from coherbound.bounds.synthesis import fidelity_bound, rank_cap
+from coherbound.plumbing.display import rounded_up
 from coherbound.studies.results.lookup import by_series
-from coherbound.studies.results.rows import Case, Findings
+from coherbound.studies.results.rows import Case, Findings, scenarios_in_words, with_scenarios
 from coherbound.studies.results.text import to_csv, to_latex, to_markdown
 from coherbound.studies.run.parameters import Run
 
@@ -37,14 +40,14 @@ def fidelity_table(bounds: pd.DataFrame, tight: bool = False) -> pd.DataFrame:
     columns = ["transformation", "model", "elements", "F_rank", "F_SDR"]
     if tight:
         columns.append("F_tight")
-    return wide[columns].reset_index(drop=True)
+    return with_scenarios(wide)[[*columns, "scenarios"]].reset_index(drop=True)
 
 
-def as_printed(table: pd.DataFrame) -> pd.DataFrame:
+def as_printed(table: pd.DataFrame, write: Callable[[float, str], str]) -> pd.DataFrame:
     """Lay `fidelity_table` out as the paper does, with the models side by side."""
 
     def joined(values: pd.Series[float]) -> str:
-        cells = [f"{value:.2f}" for value in values]
+        cells = [write(value, ".2f") for value in values]
         return cells[0] if values.name == "F_rank" and len(set(cells)) == 1 else " / ".join(cells)
 
     numbers = [column for column in table.columns if column.startswith("F_")]
@@ -55,12 +58,22 @@ def as_printed(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(rows)
 
 
-def files(name: str, table: pd.DataFrame) -> dict[str, str]:
-    """Return `fidelity_table` as CSV, Markdown and LaTeX, by the files' names."""
-    printed = as_printed(table)
+def files(name: str, bounds: pd.DataFrame, version: int) -> dict[str, str]:
+    """Return "table1" or "table1_tight" as CSV, Markdown and LaTeX, in record format `version`."""
+    table = fidelity_table(bounds, tight=name == "table1_tight")
+    if version < 4:
+        table = table.drop(columns="scenarios")
+        printed = as_printed(table, format)
+        caption = "Fidelity-only bounds, rounded."
+    else:
+        printed = as_printed(table, rounded_up)
+        caption = "Fidelity-only bounds, rounded up."
+        names = [*bounds["input"], *bounds["target"]]
+        if scenarios := scenarios_in_words(names, is_concentration=False):
+            caption = f"Fidelity-only bounds, rounded up, with {scenarios}."
     models = table[["model", "elements"]].drop_duplicates().to_numpy()
     order = "; ".join(f"{model}, {elements} elements" for model, elements in models)
-    caption = f"Fidelity-only bounds, rounded. The entries are ordered as: {order}."
+    caption += f" The entries are ordered as: {order}."
     if "F_tight" in table:
         caption += " The tight bound is ours, not the paper's."
     return {

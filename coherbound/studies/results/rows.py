@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
@@ -20,7 +22,7 @@ from coherbound.search.design import Design
 
 CASE = ["model", "elements", "input", "target"]
 NUMBERS = ["fidelity", "strength", "setting", "nodes", "seconds"]
-COLUMNS = [*CASE, "series", "kind", *NUMBERS, "status", "states", "evidence"]
+COLUMNS = [*CASE, "series", "kind", *NUMBERS, "status", "states", "evidence", "scenarios"]
 
 # What a row's number bounds. The first two have their threshold in the other column.
 STRENGTH, FIDELITY = "strength bound", "fidelity bound"
@@ -28,6 +30,36 @@ SCALED, POWER, GAIN = "scaled concentration bound", "total power bound", "transm
 PROOF, ACHIEVED, RANDOM = "branch-and-bound bound", "achieved", "mean of random states"
 ACCURACY = "accuracy of a fit (dB)"
 _KINDS = {"fidelity": FIDELITY, "total power": POWER, "transmission": GAIN}
+
+
+def is_port(target: str) -> bool:
+    """Whether a case with this target is one of concentration."""
+    return re.fullmatch(r"port \d+", target) is not None
+
+
+def scenarios_in_words(names: Iterable[str], is_concentration: bool) -> str:
+    """Say which matrices "FC" and "PC" are, if `names` has them. The paper has two of each.
+
+    Examples
+    --------
+    >>> scenarios_in_words(["PC"], True), scenarios_in_words(["PC", "FC"], False)
+    ('PC of Eq. (56)', 'FC and PC of Eq. (58)')
+    """
+    ambiguous = sorted({"FC", "PC"}.intersection(names))
+    if not ambiguous:
+        return ""
+    equation = 56 if is_concentration else 58
+    return f"{' and '.join(ambiguous)} of Eq. ({equation})"
+
+
+def scenarios_of(source: str, target: str) -> str:
+    """Return the column "scenarios" of a case with this input and target."""
+    return scenarios_in_words([source, target], is_port(target))
+
+
+def with_scenarios(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the column "scenarios" to a table that has the columns "input" and "target"."""
+    return table.assign(scenarios=list(map(scenarios_of, table["input"], table["target"])))
 
 
 @cached

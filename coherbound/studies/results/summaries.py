@@ -3,11 +3,12 @@
 import numpy as np
 import pandas as pd
 
+from coherbound.plumbing.display import rounded_up
 from coherbound.studies import table1
 from coherbound.studies.comparison import comparison, is_comparable
 from coherbound.studies.fig2 import concentration_gaps
 from coherbound.studies.fig3 import synthesis_ratios
-from coherbound.studies.ladder import ladder_ratios
+from coherbound.studies.ladder import RUNGS, ladder_ratios
 from coherbound.studies.results.rows import CASE
 from coherbound.studies.results.text import to_csv, to_markdown
 
@@ -24,7 +25,7 @@ SOURCES = {
 OPTIONAL = {"comparison": ("fits",)}
 """Those that add to it, if they are there."""
 
-RECORD_VERSION = 3
+RECORD_VERSION = 4
 _NEW_IN_FORMAT_3 = ["combined", "U paper/best", "F paper/best", "U product/best"]
 
 
@@ -39,28 +40,46 @@ def summary_files(
         return {}
     parts = [studies[study] for study in SOURCES[name]]
     if name == "comparison":
-        return _comparison(parts, studies.get("fits")) if is_comparable(*parts) else {}
+        return _comparison(parts, studies.get("fits"), version) if is_comparable(*parts) else {}
     if name == "ladder_ratios":
         return _ratios(name, ladder_ratios(*parts), version)
     if name.startswith("table1"):
-        return table1.files(name, table1.fidelity_table(parts[0], tight=name == "table1_tight"))
+        return table1.files(name, parts[0], version)
     if not np.array_equal(parts[0][CASE].drop_duplicates(), parts[1][CASE].drop_duplicates()):
         return {}
     summarise = concentration_gaps if name == "fig2_gaps" else synthesis_ratios
     return _ratios(name, summarise(*parts), version)
 
 
+def ratios_as_csv(table: pd.DataFrame) -> str:
+    """Return a table of gaps or ratios to six digits, with those of the bounds rounded up."""
+    table = table.copy()
+    for column in table.columns:
+        if column.endswith((" gap", "/best")) or column in (*RUNGS, "combined"):
+            table[column] = [float(rounded_up(value, ".6g")) for value in table[column]]
+    return to_csv(table, digits=6)
+
+
 def _ratios(name: str, table: pd.DataFrame, version: int) -> dict[str, str]:
+    if version >= 4:
+        return {f"{name}.csv": ratios_as_csv(table)}
+    table = table.drop(columns="scenarios")
     if version < 3:
         table = table.drop(columns=_NEW_IN_FORMAT_3, errors="ignore")
     return {f"{name}.csv": to_csv(table, digits=6)}
 
 
-def _comparison(parts: list[pd.DataFrame], fits: pd.DataFrame | None) -> dict[str, str]:
-    table = comparison(parts[0], parts[1], parts[2], fits)
+def _comparison(
+    parts: list[pd.DataFrame], fits: pd.DataFrame | None, version: int
+) -> dict[str, str]:
+    table = comparison(parts[0], parts[1], parts[2], fits, format if version < 4 else rounded_up)
     caption = (
         "The paper's published numbers, from measured prototypes, beside ours for "
         f"{', '.join(parts[0]['model'].unique())}. Unless the models are the paper's own, neither "
         "agreement nor disagreement is evidence about the paper. The rules are ours."
     )
+    if version < 4:
+        table = table.drop(columns="scenarios")
+    else:
+        caption += " Our bounds, and their gaps, are rounded up."
     return {"comparison.csv": to_csv(table), "comparison.md": to_markdown(table, caption)}

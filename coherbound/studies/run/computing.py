@@ -15,7 +15,7 @@ from coherbound.plumbing.limits import one_thread
 from coherbound.studies import fig2, fig3, fits, ladder, table1
 from coherbound.studies.results.folder import Folder
 from coherbound.studies.results.records import record_of
-from coherbound.studies.results.rows import Findings
+from coherbound.studies.results.rows import Findings, with_scenarios
 from coherbound.studies.results.summaries import OPTIONAL, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy, tidy, to_csv
 from coherbound.studies.run import scheduling
@@ -80,7 +80,7 @@ def compute(study: str, run: Run) -> pd.DataFrame:
 
 def _write_study(study: str, done: dict[int, Findings], run: Run) -> pd.DataFrame:
     findings = [done[index] for index in sorted(done)]
-    table = tidy(pd.DataFrame([row for found in findings for row in found.rows]))
+    table = with_scenarios(tidy(pd.DataFrame([row for found in findings for row in found.rows])))
     text = to_csv(table)
     setup = Setup.of_run(run, [found.case for found in findings])
     evidence = {key: backing for found in findings for key, backing in found.evidence.items()}

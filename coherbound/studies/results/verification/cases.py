@@ -83,6 +83,9 @@ class CaseChecker:
         if row["kind"] not in promise_of(self._study, row["series"]).kinds:
             raise Fault(f"a row of this series cannot be of the kind {row['kind']!r}")
         _check_blanks(row)
+        # The column is empty before record format 4.
+        if row["scenarios"] not in ("", kinds.scenarios_of(row["input"], row["target"])):
+            raise Fault(f"its matrices are not {row['scenarios']}")
         if row["kind"] == kinds.ACHIEVED:
             self._check_design(row)
         elif row["kind"] == kinds.RANDOM:

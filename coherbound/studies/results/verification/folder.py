@@ -13,7 +13,7 @@ from coherbound.plumbing import storage
 from coherbound.studies.results.folder import OUT_OF_DATE, Folder
 from coherbound.studies.results.records import matrices_key, model_hash
 from coherbound.studies.results.rows import CASE
-from coherbound.studies.results.summaries import RECORD_VERSION, SOURCES, summary_files
+from coherbound.studies.results.summaries import OPTIONAL, RECORD_VERSION, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy
 from coherbound.studies.results.verification.cases import (
     CaseChecker,
@@ -164,7 +164,8 @@ def _check_summaries(
     for name, sources in SOURCES.items():
         try:
             # A summary is written anew with each of its studies, so the latest one set its layout.
-            version = max(records.get(study, {}).get("format", 1) for study in sources)
+            studies = *sources, *OPTIONAL.get(name, ())
+            version = max(records.get(study, {}).get("format", 1) for study in studies)
             files = summary_files(name, current, version)
         except _MALFORMED as error:
             report.mismatches.append(f"{name}: cannot be made from the tables ({error!r:.80})")
