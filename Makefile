@@ -7,7 +7,7 @@ INSTALL = $(BIN)/python -m pip install --quiet --disable-pip-version-check -c co
 READY = $(VENV)/.ready
 EXTRAS = $(READY)-lint $(READY)-docs $(READY)-browser
 
-.PHONY: figures proofs ladder fits untuned verify test lowest lint pins lab html handouts notebooks fingerprints bench browser
+.PHONY: figures proofs ladder fits untuned verify test lowest lint pins lab html handouts notebooks record-cells bench browser
 
 figures: $(READY)  ## Figs. 2-3, Table I and their companions; PRESET=quick for a first look
 	$(BIN)/coherbound reproduce --preset $(PRESET) --out "$(OUT)" $(ARGS)
@@ -51,8 +51,8 @@ handouts: $(READY)
 notebooks: $(READY)  ## refresh the outputs that nbval compares
 	$(BIN)/python tests/refresh_notebooks.py $(ARGS)
 
-fingerprints: $(READY)  ## after a change to the exercises: declare that they give no answer away
-	$(BIN)/python -c 'from coherbound.cli import course; course.record_fingerprints()'
+record-cells: $(READY)  ## declare that the notebooks' present cells and outputs give no answer away
+	$(BIN)/python -c 'from coherbound.cli import course; course.record_cells()'
 
 bench: $(READY)  ## dolphindes builds against SuiteSparse (Debian: libsuitesparse-dev)
 	$(INSTALL) dolphindes==0.2.2 qics==1.1.3

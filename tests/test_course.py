@@ -2,13 +2,12 @@
 
 import ast
 import base64
-import copy
 import io
+import json
 import re
 import shutil
 import subprocess
 import tomllib
-import warnings
 from contextlib import redirect_stderr
 from urllib.parse import unquote
 
@@ -18,7 +17,7 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output, new_raw_cell
 from PIL import Image
 
-from coherbound.cli import course, main
+from coherbound.cli import course, main, shipped
 from coherbound.cli.course import notebook_paths, read_notebook
 from coherbound.cli.editions import without_solutions
 from coherbound.cli.formulas import displayed_formula, inline_formula
@@ -38,6 +37,8 @@ def source(tmp_path, monkeypatch):
     for path in notebook_paths():
         shutil.copy(path, folder)
     monkeypatch.setattr(course, "bundled", lambda _: folder)
+    monkeypatch.setattr(shipped, "RECORD", folder.parent / "shipped.json")
+    course.record_cells()
     return folder
 
 
@@ -55,6 +56,11 @@ def add_cells(path, *cells):
     notebook = read_notebook(path)
     notebook.cells[1:1] = cells
     nbformat.write(notebook, path)
+
+
+def tagged(cell):
+    cell.metadata["tags"] = [*cell.metadata.get("tags", []), "handout"]
+    return cell
 
 
 def texts(folder, pattern="*.ipynb"):
@@ -84,13 +90,30 @@ def solve_everything(path):
     nbformat.write(notebook, path)
 
 
-def test_no_handout_holds_a_solutions_code(cli, tmp_path):
+def test_the_record_of_the_shipped_cells_is_current(tmp_path, monkeypatch):
+    stored = shipped.shipped_cells()
+    monkeypatch.setattr(shipped, "RECORD", tmp_path / "shipped.json")
+    course.record_cells()
+    assert stored == shipped.shipped_cells(), "after changing a notebook, run make record-cells"
+    assert [sum(bool(cell.function) for cell in cells) for cells in stored.values()] == [1] * 6
+
+
+def test_no_handout_holds_a_solutions_code(cli, tmp_path, source):
     assert cli("notebooks", tmp_path, "--no-solutions")[::2] == (0, "")
     for path in notebook_paths():
         original, handout = read_notebook(path), read_notebook(tmp_path / path.name)
         nbformat.validate(handout)
         code = [cell.source for cell in handout.cells if cell.cell_type == "code"]
         assert code == [cell.source for cell in original.cells if cell.cell_type == "code"]
+        shown = [
+            [
+                cell.outputs
+                for cell in notebook.cells
+                if cell.get("outputs") and "my_" not in cell.source
+            ]
+            for notebook in (original, handout)
+        ]
+        assert shown[0] == shown[1]
         everything = "\n".join(cell.source for cell in handout.cells)
         assert "Exercise 3" in everything and "<details>" not in everything
         assert not any(solution in everything for solution, _ in solutions(original))
@@ -132,8 +155,10 @@ def test_a_second_run_updates_our_copies_and_keeps_edited_ones(cli, tmp_path, so
     (mine := out / "02_concentration_bound.ipynb").write_text("mine")
     for path in source.iterdir():
         path.write_text(path.read_text("utf-8").replace("**The question**", "**NEW**"), "utf-8")
-    status, printed, _ = cli("notebooks", out, *kind)
-    assert status == 0 and f"Kept {mine}" in printed and "02_concentration_bound.new" in printed
+    course.record_cells()  # as a new release would
+    status, printed, said = cli("notebooks", out, *kind)
+    assert (status, mine.name in said) == ((2, True) if kind else (0, False))
+    assert f"Kept {mine}" in printed and "02_concentration_bound.new" in printed
     assert [text == "mine" or "**NEW**" in text for text in texts(out)] == [True] * 7
     assert mine.read_text() == "mine"
 
@@ -146,13 +171,13 @@ def test_the_originals_are_never_a_destination_and_stray_copies_are_no_source(
     assert "Wrote 6 files" in cli("notebooks", tmp_path / "out")[1]
 
 
-def test_handouts_replace_untouched_copies_and_name_what_still_has_solutions(cli, tmp_path):
+def test_handouts_replace_untouched_copies_and_name_what_still_has_solutions(cli, tmp_path, source):
     cli("notebooks", tmp_path)
     edited = tmp_path / "03_discrete_optimizers.ipynb"
     edited.write_bytes(mine := edited.read_bytes() + b"\n")
     status, printed, said = cli("notebooks", tmp_path, "--no-solutions")
     assert (status, "Wrote" in printed, edited.read_bytes()) == (2, False, mine)
-    assert f"solutions remain in {edited.name};" in said
+    assert f"answers may remain in {edited.name};" in said
     (tmp_path / ".ipynb_checkpoints").mkdir()
     edited.rename(checkpoint := tmp_path / ".ipynb_checkpoints" / edited.name)
     assert cli("notebooks", tmp_path, "--no-solutions")[0] == 2
@@ -162,7 +187,7 @@ def test_handouts_replace_untouched_copies_and_name_what_still_has_solutions(cli
 
 
 @pytest.mark.slow
-def test_pages_link_to_pages_and_need_nothing_from_outside(cli, tmp_path, site):
+def test_pages_link_to_pages_and_need_nothing_from_outside(cli, tmp_path, site, source):
     shutil.copytree(site, tmp_path, dirs_exist_ok=True)
     *pages, index = texts(tmp_path, "*.html")
     assert re.findall('<a href="(.*?).html"', index) == [path.stem for path in notebook_paths()]
@@ -190,113 +215,265 @@ def test_without_its_lesson_a_notebook_is_short_and_has_the_same_parameters(cli,
 ANSWER = "the_answer = 42"
 
 
-def laid_out(path, summary_has_own_cell):
-    """A notebook without pictures, with "What we learnt" in its own cell or in exercise 3's."""
-    notebook = read_notebook(path)
-    for cell in notebook.cells:
-        cell.get("outputs", []).clear()
-    place = place_of("## What we learnt", notebook)
-    before, heading, after = notebook.cells.pop(place).source.partition("## What we learnt")
-    if not before:
-        place -= 1
-        before = notebook.cells.pop(place).source + "\n\n"
-    parts = [before, heading + after] if summary_has_own_cell else [before + heading + after]
-    notebook.cells[place:place] = map(new_markdown_cell, parts)
-    return notebook
+FIRST = "01_system_model.ipynb"
+PRINTED = new_output("stream", text=ANSWER)
+PICTURE = {"image/png": base64.b64encode(ANSWER.encode()).decode()}
 
 
 def place_of(text, notebook):
     return next(place for place, cell in enumerate(notebook.cells) if text in cell.source)
 
 
-def handout_of(cells, name):
-    """The handout of these cells as one text, and what was said about it."""
-    notebook = nbformat.NotebookNode(cells=[copy.copy(cell) for cell in cells])
-    with warnings.catch_warnings(record=True) as said:
-        warnings.simplefilter("always")
-        handout = without_solutions(notebook, name)
-    return str(handout.cells), " ".join(str(warning.message) for warning in said)
+def cell_with(text, notebook):
+    return notebook.cells[place_of(text, notebook)]
+
+
+def save(notebook, path, minor=5):
+    """Write `notebook` without nbformat's repairs; format 4.4 has no ids."""
+    content = json.loads(json.dumps(notebook)) | {"nbformat_minor": minor}
+    if minor < 5:
+        for cell in content["cells"]:
+            del cell["id"]
+    path.write_text(json.dumps(content))
+
+
+@pytest.fixture
+def lesson(source):
+    """Notebook 1 of a lecturer's checkout."""
+    return read_notebook(source / FIRST)
+
+
+@pytest.fixture
+def publish(cli, source, tmp_path_factory):
+    """Save notebook 1 and make handouts; return the status, its handout, and what was said."""
+
+    def run(notebook, *flags, minor=5):
+        save(notebook, source / FIRST, minor)
+        out = tmp_path_factory.mktemp("handouts")
+        status, _, said = cli("notebooks", out, "--no-solutions", *flags)
+        if status != 0:
+            assert list(out.iterdir()) == []
+            return status, None, said
+        for path in out.rglob("*.*"):
+            for secret in (ANSWER, PICTURE["image/png"], "It prints:"):
+                assert secret.encode() not in path.read_bytes(), path
+        (handout,) = texts(out, "01_*")
+        if "--html" not in flags:
+            nbformat.validate(json.loads(handout))
+        return status, handout, said
+
+    return run
 
 
 def added_answers():
-    printed = new_output("stream", text=ANSWER)
     return [
-        new_code_cell(ANSWER, outputs=[printed]),
-        new_code_cell("assert solved()", outputs=[printed]),
-        new_markdown_cell(ANSWER),
+        new_code_cell(ANSWER, outputs=[PRINTED]),
+        new_code_cell("assert solved()", outputs=[PRINTED]),
+        new_code_cell(f"# Check for exercise 3.\n{ANSWER}"),
         new_raw_cell(ANSWER),
         new_markdown_cell(f"## My answers\n\n{ANSWER}"),
-        new_markdown_cell(f"### Exercise 3\n\n{ANSWER}"),
-        new_markdown_cell(f"<details><summary>Spoiler</summary>{ANSWER}</details>"),
+        new_markdown_cell(f"### Exercise 3, solution\n\n{ANSWER}"),
+        new_markdown_cell(f"<details><summary>My solution</summary>{ANSWER}</details>"),
+        new_markdown_cell("![](attachment:a.png)", attachments={"a.png": PICTURE}),
     ]
 
 
-@pytest.mark.mostly_slow
-@pytest.mark.parametrize("summary_has_own_cell", [False, True])
-@pytest.mark.parametrize("path", notebook_paths(), ids=lambda path: path.stem)
-def test_no_added_answer_reaches_a_handout_unannounced(path, summary_has_own_cell):
-    notebook = laid_out(path, summary_has_own_cell)
-    cells = notebook.cells
-    assert not handout_of(cells, path.name)[1], "if the exercises changed, run make fingerprints"
-    first, last = place_of("## Exercises", notebook), place_of("## What we learnt", notebook) + 1
+@pytest.mark.parametrize("minor", [5, 4])
+def test_a_new_cell_is_left_out_and_named_wherever_it_stands(lesson, publish, minor):
+    _, clean, _ = publish(lesson)
+    assert publish(lesson, minor=minor) == (0, clean, "")
+    ours, lesson.cells = lesson.cells, added_answers()
+    for cell in ours:
+        lesson.cells += [cell, *added_answers()]
+    status, handout, said = publish(lesson, minor=minor)
+    assert (status, handout) == (0, clean)
+    named = [int(number) for number in re.findall(r"cell (\d+) \(", said)]
+    assert named == [number for number, cell in enumerate(lesson.cells, 1) if cell not in ours]
 
-    for place in range(first + 1, last + 2):
-        for answer in added_answers():
-            handout, said = handout_of([*cells[:place], answer, *cells[place:]], path.name)
-            assert said and (ANSWER not in handout or ANSWER in said), (place, answer)
-        below_a_heading = [new_markdown_cell("## Mine"), *added_answers()[:4]]
-        handout, _ = handout_of([*cells[:place], *below_a_heading, *cells[place:]], path.name)
-        assert ANSWER not in handout and cells[last + 1].id in handout
 
-    for place in range(first, last + 1):
-        lines = cells[place].source.splitlines()
-        for line in range(len(lines) + 1):
-            edited = copy.copy(cells[place])
-            edited.source = "\n".join([*lines[:line], ANSWER, *lines[line:]])
-            try:
-                handout, said = handout_of([*cells[:place], edited, *cells[place + 1 :]], path.name)
-            except InputError as error:
-                assert "is not valid Python" in str(error)
-                continue
-            assert ANSWER not in handout or ANSWER in said, (place, line)
-            assert "It prints" not in handout and "### Exercise 3" in handout
+@pytest.mark.parametrize("minor", [5, 4])
+def test_any_changed_cell_is_refused_unless_it_is_the_exercise(lesson, minor):
+    for number, cell in enumerate(lesson.cells, 1):
+        edited = nbformat.from_dict(lesson)
+        edited.cells[number - 1].source += f"\n{ANSWER}"
+        if minor == 4:
+            for place, other in enumerate(edited.cells):
+                other.id = f"unnamed-{place}"
+        if cell.source.startswith("def my_"):
+            assert ANSWER not in str(without_solutions(edited, FIRST))
+            continue
+        with pytest.raises(InputError, match=rf"written: cell {number} \([^\n]*\)\. Undo"):
+            without_solutions(edited, FIRST)
+
+
+@pytest.mark.parametrize("flags", [(), ("--html",), ("--no-lessons",)])
+def test_a_line_in_a_question_stops_the_command_before_it_writes(lesson, publish, flags):
+    question = cell_with("### Exercise 1", lesson)
+    question.source = question.source.replace("### Exercise 1", f"### Exercise 1\n\n{ANSWER}")
+    status, _, said = publish(lesson, *flags)
+    assert status == 2 and FIRST in said and 'the tag "handout"' in said
+
+
+@pytest.mark.parametrize("minor", [5, 4])
+def test_a_tagged_cell_is_published_without_solutions_and_outputs(lesson, publish, minor):
+    place = place_of("### Exercise 3", lesson)
+    tagged(lesson.cells[place]).source += "\n\nHand this in by Friday."
+    lesson.cells[place + 1 : place + 1] = [
+        new_markdown_cell(ANSWER),
+        tagged(new_code_cell("mine = ...", outputs=[PRINTED], execution_count=3)),
+    ]
+    status, handout, said = publish(lesson, minor=minor)
+    assert status == 0 and "by Friday" in handout and "mine = ..." in handout
+    assert re.findall(r"cell (\d+) \(", said) == [str(place + 2)]
+
+
+@pytest.mark.parametrize("minor", [5, 4])
+@pytest.mark.parametrize("is_tagged", [False, True])
+def test_a_solved_exercise_is_emptied(lesson, publish, is_tagged, minor):
+    _, clean, _ = publish(lesson)
+    exercise = cell_with("def my_power", lesson)
+    exercise.source = f'{ANSWER}\n\ndef my_power(a, b, c):\n    """{ANSWER}"""\n    {ANSWER}'
+    exercise.outputs = [PRINTED]
+    if is_tagged:
+        tagged(exercise)
+    status, handout, said = publish(lesson, minor=minor)
+    assert (status, handout, "despite its tag" in said) == (0, clean, is_tagged)
+
+
+def test_a_solved_exercise_is_neither_published_elsewhere_nor_recorded(lesson, publish):
+    code, _ = answer_of(lesson)
+    cell_with("def my_power", lesson).source = code
+    lesson.cells.append(tagged(new_markdown_cell(f"```python\n{code}```")))
+    status, _, said = publish(lesson)
+    assert status == 2 and "defines my_power" in said
+    before = shipped.RECORD.read_bytes()
+    with pytest.raises(InputError, match="my_power is not empty"):
+        course.record_cells()
+    assert shipped.RECORD.read_bytes() == before
+
+
+@pytest.mark.parametrize("flags", [(), pytest.param(("--html",), marks=pytest.mark.slow)])
+def test_no_answer_hides_in_outputs_attachments_or_metadata(lesson, publish, flags):
+    lesson.metadata["notes"] = ANSWER
+    for place, cell in enumerate(lesson.cells):
+        cell.id = f"the_answer-{place}"
+        cell.metadata["note"] = ANSWER
+        cell.metadata["tags"] = [*cell.metadata.get("tags", []), ANSWER]
+        if cell.cell_type == "markdown":
+            cell.attachments = {"deleted.png": PICTURE}
+    number, rerun = next((k, c) for k, c in enumerate(lesson.cells, 1) if c.get("outputs"))
+    rerun.outputs.append(PRINTED)
+    lesson.cells.append(new_code_cell("", outputs=[PRINTED]))
+    status, handout, said = publish(lesson, *flags)
+    assert status == 0 and "the_answer" not in handout and "image/png" in handout
+    assert f"no outputs in the cells {number}," in said
+
+
+def test_a_moved_cell_stays_and_a_pasted_copy_is_new(lesson, publish):
+    _, clean, _ = publish(lesson)
+    place = place_of("### Exercise 3", lesson)
+    question = lesson.cells[place]
+    shipped_cells = list(lesson.cells)
+    lesson.cells[place:place] = [
+        new_markdown_cell(question.source),
+        new_markdown_cell(f"{question.source}\n{ANSWER}", id=question.id),
+    ]
+    lesson.cells.append(read_notebook(notebook_paths()[1]).cells[0])
+    status, handout, said = publish(lesson)
+    assert (status, handout, len(re.findall(r"cell \d+ \(", said))) == (0, clean, 3)
+
+    lesson.cells = shipped_cells
+    lesson.cells.append(new_markdown_cell(lesson.cells.pop(place).source))
+    status, handout, _ = publish(lesson)
+    assert status == 0 and "### Exercise 3" in nbformat.reads(handout, 4).cells[-1].source
 
 
 @pytest.mark.parametrize(
     "start",
     [
-        "<details open>\n<summary>Solution</summary>",
-        "<details><summary><b>Solution</b></summary>",
-        "<details>\n<summary>**Solution**</summary>",
-        "<details>\n<summary>__solution 2__</summary>",
+        "<details>",
+        "<details open>\n<summary>My solution</summary>",
+        "<details><summary>Lösung</summary>",
+        "<details><summary>Hint and answer</summary>",
         '<DETAILS class="x">\n<SUMMARY style="color: red">\n SOLUTION:\n</SUMMARY>',
-        "<details><summary>Show the <i>answer</i></summary>",
-        "<details><summary>Solution</summary><details><summary>Why</summary>So.</details>",
+        "<details><summary>Spoiler</summary><details><summary>Hint</summary>So.</details>",
     ],
 )
-def test_a_solution_is_found_however_it_is_written(cli, tmp_path, start):
-    path = notebook_paths()[0]
-    hint = "<details><summary>Hint</summary>Solutions are real.</details>"
-    mine = new_markdown_cell(f"{hint}\n\n{start}\n\n{ANSWER} ![](attachment:a.png)\n\n</details>")
-    mine.attachments = {"a.png": {"image/png": "the_picture"}}
-    nbformat.write(nbformat.v4.new_notebook(cells=[mine]), tmp_path / "mine.ipynb")
-    handout, said = handout_of([mine, *laid_out(path, True).cells], path.name)
-    assert hint in handout and ANSWER not in handout and "the_picture" not in handout and not said
-    assert "solutions remain in mine.ipynb" in cli("notebooks", tmp_path, "--no-solutions")[2]
+def test_every_fold_but_a_hint_counts_as_a_solution(lesson, publish, start):
+    hint = "<details><summary>Hint</summary>![](attachment:a.png.png)</details>"
+    text = f"{hint}\n\n{start}\n\n{ANSWER} ![](attachment:a.png)\n\n</details>"
+    pictures = {"a.png": PICTURE, "a.png.png": {"image/png": "the_hint"}}
+    lesson.cells.append(tagged(new_markdown_cell(text, attachments=pictures)))
+    status, handout, said = publish(lesson)
+    assert (status, said) == (0, "") and hint in handout and "the_hint" in handout
 
 
-def test_a_solution_without_an_end_and_a_lost_heading_are_named():
-    notebook = laid_out(path := notebook_paths()[0], True)
-    unclosed = new_markdown_cell("<details><summary>Solution</summary>")
-    with pytest.raises(InputError, match="end cannot be found"):
-        handout_of([unclosed, *notebook.cells], path.name)
-    cell = notebook.cells[place_of("## Exercises", notebook)]
-    cell.source = cell.source.replace("## Exercises", "## Homework")
-    assert "lost its heading" in handout_of(notebook.cells, path.name)[1]
+@pytest.mark.parametrize("text", [f"<details>{ANSWER}", f"{ANSWER}</details>"])
+def test_half_a_fold_is_refused(lesson, publish, text):
+    lesson.cells.append(tagged(new_markdown_cell(text)))
+    assert "start or end cannot be found" in publish(lesson)[2]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        b"",
+        b"\xff\xfe{",
+        b'{"cells": [\n<<<<<<< HEAD',
+        b"[]",
+        b"{}",
+        b'{"nbformat": 9, "cells": []}',
+        b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}}',
+        b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": []}',
+        b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": [3]}',
+        b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": [{"metadata": {}}]}',
+        None,
+    ],
+)
+def test_a_damaged_notebook_is_named(cli, tmp_path, source, content):
+    (source / FIRST).unlink()
+    if content is not None:
+        (source / FIRST).write_bytes(content)
+    for flags in [(), ("--no-solutions",)]:
+        status, _, said = cli("notebooks", tmp_path / "out", *flags)
+        assert status == 2 and FIRST in said and "restore it" in said
+    assert not (tmp_path / "out").exists()
+
+
+def test_answers_that_are_already_in_the_folder_are_named(cli, tmp_path, source):
+    Image.new("RGB", (4, 4)).save(source / "answer.png")
+    add_cells(source / FIRST, tagged(new_markdown_cell("<details>![](answer.png)</details>")))
+    cli("notebooks", out := tmp_path / "out")
+    assert "remain in answer.png;" in cli("notebooks", out, "--no-solutions")[2]
+    (out / "answer.png").unlink()
+
+    # Opening a handout in JupyterLab makes a checkpoint, which is harmless.
+    (out / ".ipynb_checkpoints").mkdir()
+    shutil.copy(out / FIRST, out / ".ipynb_checkpoints/01_system_model-checkpoint.ipynb")
+    assert cli("notebooks", out, "--no-solutions")[0] == 0
+
+    add_cells(out / FIRST, new_code_cell(ANSWER))
+    fold = new_markdown_cell("<details><summary>My\nsolution</summary>42</details>")
+    nbformat.write(nbformat.v4.new_notebook(cells=[fold]), out / "mine.ipynb")
+    status, _, said = cli("notebooks", out, "--no-solutions")
+    assert status == 2 and f"remain in {FIRST}, mine.ipynb;" in said
+
+
+def test_links_to_sections_are_spelt_as_jupyterlab_needs_them(cli, tmp_path, source):
+    """tests/browser/test_pages.py follows such links in JupyterLab."""
+    page = "```\n# what verify covers\n```\n\n## What `verify` covers\n\n## Eq. (23), one's own\n\n"
+    (source.parent / "docs/mine.md").write_text(page + "[a](#what-verify-covers) [b](#none)")
+    links = "[c](../docs/mine.md#eq-23-ones-own) [d](06_pareto.ipynb#what-we-learnt)"
+    add_cells(source / FIRST, new_markdown_cell(links))
+    assert cli("notebooks", out := tmp_path / "out")[::2] == (0, "")
+    assert (out / "docs/mine.md").read_text() == page + "[a](#What-verify-covers) [b](#none)"
+    expected = "[c](docs/mine.md#Eq.-%2823%29,-one%27s-own) [d](06_pareto.ipynb#What-we-learnt)"
+    assert read_notebook(out / FIRST).cells[1].source == expected
 
 
 @pytest.mark.parametrize("kind", ["--no-solutions", "--no-lessons"])
-def test_a_copy_has_what_it_refers_to(cli, tmp_path, kind):
+def test_a_copy_has_what_it_refers_to(cli, tmp_path, source, kind):
+    tmp_path /= "out"
     assert cli("notebooks", tmp_path, kind)[0] == 0
     pages = list(tmp_path.rglob("*.md"))
     package = (ROOT / "coherbound").rglob("*.py")
@@ -344,11 +521,30 @@ def test_a_handout_takes_no_file_along_that_may_hold_answers(cli, tmp_path, sour
         "[a](answers.ipynb) [b](answers.pdf) ![](question.png) ![](lost.png) `![](code.png)`\n\n"
         "<details><summary>Solution</summary>![](answer.png)</details>"
     )
-    add_cells(source / "01_system_model.ipynb", new_markdown_cell(text))
-    said = cli("notebooks", out := tmp_path / "out", "--no-solutions")[2]
-    assert (out / "question.png").is_file() and not list(out.glob("answer*"))
-    named = re.findall(r"refers to notebooks/(\S+),", said)
-    assert named == ["answers.ipynb", "answers.pdf", "lost.png"]
+    add_cells(source / FIRST, tagged(new_markdown_cell(text)))
+    out = tmp_path / "out"
+    for name in ("answers.ipynb", "answers.pdf"):
+        status, _, said = cli("notebooks", out, "--no-solutions")
+        assert status == 2 and f"copy it to {out / name} yourself" in said
+        assert not (out / name).exists() and not (out / FIRST).exists()
+        out.mkdir(exist_ok=True)
+        (out / name).write_text("for students")
+    status, _, said = cli("notebooks", out, "--no-solutions")
+    assert (status, re.findall(r"refers to notebooks/(\S+),", said)) == (0, ["lost.png"])
+    assert (out / "question.png").is_file() and not (out / "answer.png").exists()
+    assert texts(out, "answers.*") == ["for students"] * 2
+
+
+def test_a_link_leads_to_the_file_that_a_lecturer_has_copied(cli, tmp_path, source):
+    (source.parent / "slides.pdf").write_text("slides")
+    add_cells(source / FIRST, new_markdown_cell("[a](../slides.pdf)"))
+    (out := tmp_path / "out").mkdir()
+    shutil.copy(source.parent / "slides.pdf", out)
+    assert cli("notebooks", out)[::2] == (0, "")
+    assert read_notebook(out / FIRST).cells[1].source == "[a](slides.pdf)"
+    add_cells(source / FIRST, new_markdown_cell("![](../../photo.png)"))
+    status, _, said = cli("notebooks", out)
+    assert status == 2 and "outside the project" in said
 
 
 def dead_links(folder):
@@ -413,8 +609,7 @@ def test_a_formula_has_only_the_numbers_that_it_was_given():
     assert numbers(r"\begin{align} a \tag{7} \\ b \\ c \tag{8a} \end{align}") == ["7", "8a"]
     assert numbers(r"\begin{align*} a \\ b \end{align*}") == []
     for name in ("equation", "align", "gather", "multline"):
-        with pytest.warns(CoherboundWarning, match="gets no number"):
-            assert numbers(rf"\begin{{{name}}} a \end{{{name}}}") == []
+        assert numbers(rf"\begin{{{name}}} a \end{{{name}}}") == []
 
 
 def test_small_matrices_and_brackets_with_an_exponent_keep_their_size():

@@ -1,18 +1,15 @@
 """`coherbound notebooks`: the notebooks as copies, as handouts or as web pages."""
 
+import re
 from pathlib import Path
 from typing import Any
 
 import nbformat
+from nbformat import ValidationError
 
-from coherbound.cli.editions import (
-    FOLDED,
-    SOLUTION_SUMMARY,
-    record_exercises,
-    without_lesson,
-    without_solutions,
-)
-from coherbound.cli.references import gather
+from coherbound.cli.editions import FOLDED, without_lesson, without_solutions
+from coherbound.cli.references import gather, unused_pictures
+from coherbound.cli.shipped import content_digest, write_record
 from coherbound.errors import InputError
 from coherbound.plumbing.resources import bundled
 from coherbound.studies.results.folder import Folder
@@ -27,6 +24,10 @@ _NAMES = (
     "06_pareto",
 )
 
+_SOLUTION_LABEL = re.compile(
+    r"<summary\b(?:(?!</summary).){0,200}(?:solution|answer)", re.DOTALL | re.IGNORECASE
+)
+
 _nbformat: Any = nbformat
 
 
@@ -36,8 +37,25 @@ def notebook_paths() -> list[Path]:
 
 
 def read_notebook(path: Path) -> Any:
-    """Return a notebook's cells and metadata."""
-    return _nbformat.read(path, as_version=4)
+    """Return a notebook's cells and metadata in format 4.5, where each cell has its own id."""
+    try:
+        notebook = _nbformat.convert(_nbformat.reader.reads(path.read_text("utf-8-sig")), 4)
+        notebook.nbformat_minor = 5
+        ids = set()
+        for number, cell in enumerate(notebook.cells, 1):
+            if "id" not in cell or cell.id in ids:
+                cell.id = f"unnamed-{number}"
+            ids.add(cell.id)
+        _nbformat.validate(notebook, relax_add_props=True)
+    # nbformat takes a file apart before it validates it, so the damage shows in many ways.
+    except (OSError, ValueError, LookupError, TypeError, AttributeError, ValidationError) as error:
+        cause = str(error).partition("\n")[0][:120]
+        raise InputError(
+            f"{path} is missing or damaged ({cause}); restore it from git or from a backup."
+        ) from error
+    if not notebook.cells:
+        raise InputError(f"{path} has no cells; restore it from git or from a backup.")
+    return notebook
 
 
 def notebook_bytes(notebook: Any) -> bytes:
@@ -57,7 +75,10 @@ def notebook_bytes(notebook: Any) -> bytes:
 
 
 def export(destination: str, solutions: bool, html: bool, lessons: bool = True) -> None:
-    """Write the notebooks to `destination`; a file that someone has edited stays as it is."""
+    """Write the notebooks to `destination`; a file that someone has edited stays as it is.
+
+    All files are prepared first, so that a refused notebook leaves `destination` untouched.
+    """
     folder = Folder(Path(destination).expanduser())
     if folder.path.resolve() == bundled("notebooks").resolve():
         raise InputError(f"{folder.path} holds the original notebooks; choose another folder.")
@@ -78,37 +99,47 @@ def export(destination: str, solutions: bool, html: bool, lessons: bool = True) 
         written = folder.place(name, content)
         if written != folder.path / name:
             print(f"Kept {folder.path / name}, which was edited; the new one is {written.name}.")
-    left = [] if solutions else _with_solutions(folder.path)
+    left = []
+    if not solutions:
+        # An earlier copy may have brought the picture of a solution along.
+        left = unused_pictures(referred_to, project, folder.path)
+        left += _with_answers(folder.path, notebooks)
     if left:
         raise InputError(
-            f"{folder.path} is no handout yet, since solutions remain in {', '.join(left)}; "
-            "move these away, or choose an empty folder."
+            f"{folder.path} is no handout yet, since answers may remain in "
+            f"{', '.join(left)}; move these away, or choose an empty folder."
         )
     own = len(notebooks) + 1 if html else len(notebooks)
     print(f"Wrote {own} files to {folder.path}, and {len(files) - own} that they refer to.")
 
 
-def record_fingerprints() -> None:
-    """Count the exercises as they are now as our own; `make fingerprints` calls this."""
-    for path in notebook_paths():
-        record_exercises(read_notebook(path), path.name)
+def record_cells() -> None:
+    """Count the cells as they are now as the shipped ones; `make record-cells` calls this."""
+    write_record({path.name: read_notebook(path) for path in notebook_paths()})
 
 
 def _edition(path: Path, solutions: bool, lessons: bool) -> Any:
     notebook = read_notebook(path)
-    if not lessons:
-        return without_lesson(notebook)
-    return notebook if solutions else without_solutions(notebook, path.name)
+    if not solutions:
+        notebook = without_solutions(notebook, path.name)
+    return notebook if lessons else without_lesson(notebook)
 
 
-def _with_solutions(folder: Path) -> list[str]:
-    """List the notebooks and pages that hold a solution, Jupyter's checkpoints included."""
+def _with_answers(folder: Path, handouts: dict[str, Any]) -> list[str]:
+    """List the notebooks and pages that may hold answers, Jupyter's checkpoints included."""
+    published = {content_digest(cell) for handout in handouts.values() for cell in handout.cells}
     patterns = ("*.ipynb", "*.html", ".ipynb_checkpoints/*.ipynb")
     paths = sorted(path for pattern in patterns for path in folder.glob(pattern) if path.is_file())
-    return [path.relative_to(folder).as_posix() for path in paths if _holds_solution(path)]
+    found = [path for path in paths if _may_hold_answers(path, published)]
+    return [path.relative_to(folder).as_posix() for path in found]
 
 
-def _holds_solution(path: Path) -> bool:
-    # A notebook's file spells its line breaks out, and a label may run over several lines.
-    text = path.read_text(encoding="utf-8", errors="replace").replace(r"\n", " ")
-    return SOLUTION_SUMMARY.search(text) is not None
+def _may_hold_answers(path: Path, published: set[str]) -> bool:
+    """Whether a lesson has a cell that is not `published`, or another file a folded solution."""
+    if path.suffix != ".ipynb" or not path.name.startswith(_NAMES):
+        return _SOLUTION_LABEL.search(path.read_text("utf-8", "replace")) is not None
+    try:
+        cells = read_notebook(path).cells
+    except InputError:
+        return True
+    return any(content_digest(cell) not in published for cell in cells if cell.source.strip())

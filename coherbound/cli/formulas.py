@@ -26,11 +26,6 @@ def inline_formula(tex: str) -> str:
 
 def displayed_formula(tex: str) -> str:
     """Return the HTML of a formula on a line of its own, with the numbers that it is given."""
-    if _NUMBERED.search(tex) and not _TAG.search(tex):
-        warn(
-            f"The formula {brief(tex)} gets no number on its page, since the numbers are the "
-            r"paper's; give it one with \tag{...}, or put a star after the environment's name."
-        )
     number = ""
     if not _TAG_ON_EACH_ROW.search(tex):
         # The number has its own column, so that a wide formula scrolls and does not push it out.

@@ -2,7 +2,6 @@
 
 import logging
 import posixpath
-import re
 from html import escape
 from typing import Any
 from urllib.parse import quote, unquote
@@ -16,7 +15,7 @@ from traitlets.config import Config
 
 from coherbound.cli.editions import FOLDED
 from coherbound.cli.formulas import displayed_formula, inline_formula
-from coherbound.cli.references import MANUAL_PAGE, is_local
+from coherbound.cli.references import MANUAL_PAGE, anchor_letters, is_local
 from coherbound.errors import InputError, warn
 
 # nbconvert's own template, without the blocks that fetch scripts.
@@ -154,13 +153,9 @@ def _anchor(page: BeautifulSoup, section: str) -> str | None:
     if unquote(section) in anchors:
         return section
     for anchor in anchors:
-        if _letters(anchor) == _letters(section):
+        if anchor_letters(anchor) == anchor_letters(section):
             return quote(anchor, safe="%:,()")
     return None
-
-
-def _letters(anchor: str) -> str:
-    return re.sub(r"\W", "", unquote(anchor)).lower()
 
 
 class _Exporter(HTMLExporter):

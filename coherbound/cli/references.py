@@ -12,13 +12,14 @@ from typing import Any
 from urllib.parse import quote, unquote
 
 from coherbound.cli.editions import SOLUTION
-from coherbound.errors import warn
+from coherbound.errors import InputError, warn
 
 MANUAL_PAGE = re.compile(r"(?:docs|figures|data)/[\w-]+\.md")
 """A page of the manual, as a text names it."""
 
 _FOLDERS = ("docs/", "figures/", "data/")
 _NAMED_BY_MESSAGES = ("docs/fitting.md", "docs/formats.md", "docs/recipes.md")
+_HEADING = re.compile(r"```.*?```|^#+ +([^\n]+)", re.DOTALL | re.MULTILINE)
 _LINK = re.compile(
     r"""
     ```.*?``` | `[^`\n]*` | \$\$.*?\$\$ | \$[^$\n]*\$  # Code and formulas hold no links.
@@ -36,10 +37,11 @@ def gather(
 ) -> dict[str, bytes]:
     """Return the files that `notebooks` lead to, by their names in the copy.
 
-    The links in the notebooks and in those files are adapted to the copy's layout.
+    The links in the notebooks and in those files are adapted to the copy's layout, and those to
+    a section are spelt as JupyterLab needs them.
     """
     lessons = {f"notebooks/{name}.ipynb": notebook for name, notebook in notebooks.items()}
-    copy = _Copy(project, destination, solutions, set(lessons))
+    copy = _Copy(project, destination, solutions, lessons)
     for origin, notebook in lessons.items():
         for cell in notebook.cells:
             if cell.cell_type == "markdown":
@@ -52,6 +54,19 @@ def gather(
 def is_local(address: str) -> bool:
     """Whether a link's `address` is a file's path, and has neither a scheme nor a host."""
     return not re.match(r"[a-zA-Z][\w+.-]+:|//", address)
+
+
+def anchor_letters(anchor: str) -> str:
+    """Return what JupyterLab's, GitHub's and nbconvert's anchors of a heading have in common."""
+    return re.sub(r"\W", "", unquote(anchor)).lower()
+
+
+def unused_pictures(files: dict[str, bytes], project: Path, destination: Path) -> list[str]:
+    """List the pictures from notebooks/ that are in `destination`, but not among its `files`."""
+    originals = sorted(project.glob("notebooks/**/*.*"))
+    names = [_in_copy(path.relative_to(project).as_posix()) for path in originals]
+    pictures = [name for name in names if _is_picture(name) and name not in files]
+    return [name for name in pictures if (destination / name).is_file()]
 
 
 def _in_copy(path: str) -> str:
@@ -70,7 +85,8 @@ class _Copy:
     project: Path
     destination: Path
     solutions: bool
-    present: set[str]
+    lessons: dict[str, Any]
+    present: set[str] = field(default_factory=set)
     files: dict[str, bytes] = field(default_factory=dict)
 
     def follow(self, text: str, origin: str) -> str:
@@ -81,11 +97,25 @@ class _Copy:
 
     def add(self, path: str, origin: str) -> bool:
         """Add the file `path` and what it refers to; return whether the copy has it."""
-        if path in self.present:
+        if path in self.present or path in self.lessons:
             return True
-        if problem := self._obstacle(path):
-            if not (self.destination / _in_copy(path)).exists():
-                warn(f"{origin} refers to {path}, which {problem}.")
+        if path.startswith(("../", "/")):
+            raise InputError(
+                f"{origin} refers to {path}, which lies outside the project; put it beside the "
+                "notebooks, or link to its full web address."
+            )
+        place = self.destination / _in_copy(path)
+        # Any other file, and above all another notebook, may hold answers.
+        may_copy = not path.endswith(".ipynb") and (_is_picture(path) or path.startswith(_FOLDERS))
+        if not (may_copy and (self.project / path).is_file()):
+            if place.exists():
+                return True
+            if (self.project / path).exists():
+                raise InputError(
+                    f"{origin} refers to {path}, which is neither a picture nor a file of the "
+                    f"manual; copy it to {place} yourself, or remove the link."
+                )
+            warn(f"{origin} refers to {path}, which is not in {self.project}; correct the link.")
             return False
         self.present.add(path)
         content = (self.project / path).read_bytes()
@@ -99,30 +129,41 @@ class _Copy:
                 self.add(f"data/example/{other.name}", path)
         return True
 
-    def _obstacle(self, path: str) -> str | None:
-        """Return why `path` is not copied, and the remedy."""
-        if path.startswith(("../", "/")):
-            return "lies outside the project; put it beside the notebooks"
-        if not (self.project / path).is_file():
-            return f"is not a file in {self.project}; correct the link"
-        # Any other file, and above all another notebook, may hold answers.
-        if path.endswith(".ipynb") or not (_is_picture(path) or path.startswith(_FOLDERS)):
-            place = self.destination / _in_copy(path)
-            return f"is neither a picture nor part of the manual; copy it to {place} yourself"
-        return None
-
     def _follow_link(self, link: re.Match[str], origin: str) -> str:
-        if link.lastgroup is None:
+        if link.lastgroup is None or not is_local(link[link.lastgroup]):
             return link[0]
-        address = link[link.lastgroup]
-        written = re.split("[#?]", address)[0]
-        if not written or not is_local(address):
-            return link[0]
-        path = posixpath.normpath(posixpath.join(posixpath.dirname(origin), unquote(written)))
-        if not self.add(path, origin):
-            return link[0]
-        adapted = posixpath.relpath(_in_copy(path), posixpath.dirname(_in_copy(origin)) or ".")
-        if adapted == posixpath.normpath(unquote(written)):
-            return link[0]
-        start = link.start(link.lastgroup) - link.start()
-        return link[0][:start] + quote(adapted) + link[0][start + len(written) :]
+        start, end = (place - link.start() for place in link.span(link.lastgroup))
+        return link[0][:start] + self._follow_address(link[0][start:end], origin) + link[0][end:]
+
+    def _follow_address(self, address: str, origin: str) -> str:
+        """Add the file at a local `address`, and return its address in the copy."""
+        before, hash_sign, section = address.partition("#")
+        written, question_mark, query = before.partition("?")
+        path = origin
+        if written:
+            path = posixpath.normpath(posixpath.join(posixpath.dirname(origin), unquote(written)))
+            if not self.add(path, origin):
+                return address
+            adapted = posixpath.relpath(_in_copy(path), posixpath.dirname(_in_copy(origin)) or ".")
+            if adapted != posixpath.normpath(unquote(written)):
+                written = quote(adapted)
+        if section:
+            section = self._jupyter_anchor(path, section)
+        return written + question_mark + query + hash_sign + section
+
+    def _jupyter_anchor(self, path: str, section: str) -> str:
+        """Return JupyterLab's anchor for a `section` of `path`, or `section` if there is none.
+
+        The manual uses GitHub's anchors, which drop the capitals and the punctuation of a heading.
+        """
+        text = ""
+        if path in self.lessons:
+            cells = self.lessons[path].cells
+            text = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
+        elif path.endswith(".md") and path in self.present:
+            text = (self.project / path).read_text("utf-8", "replace")
+        for heading in _HEADING.findall(text):
+            anchor = re.sub("[`*]", "", heading).strip().replace(" ", "-")
+            if anchor and anchor_letters(anchor) == anchor_letters(section):
+                return quote(anchor, safe=":,")
+        return section
