@@ -35,6 +35,7 @@ def check(
     answer : array or None
         None is an exercise that has not been started.
     expected : array
+        A number may also be answered as a 1 × 1 array, and a list as a row or a column.
     mistakes : mapping, optional
         From a hint to the answer that a common slip would give.
     tolerance : float
@@ -89,11 +90,12 @@ def check_function(
     Not yet. It is right for the notebook's system, but not for another. ...
     """
     questions, fault = list(questions), ""
+    given = given or {}
     slips: list[str] | None = None  # those that explain every result so far
     for arguments in questions:
         expected, mistakes = deepcopy(answers(*arguments))
         try:
-            with _holding(function, given or {}):
+            with _holding(function, given):
                 answer = function(*deepcopy(arguments))
         except Exception as error:
             if (explanation := explain_error(error)) is None:
@@ -107,7 +109,8 @@ def check_function(
         slips = [slip for slip in fitting if slips is None or slip in slips]
         right = sorted(expected) if isinstance(expected, set) else [expected]
         if not fault and not any(matches(answer, one, tolerance) for one in right):
-            parts = [_ignored(function), _asked(arguments), difference(answer, right[0], tolerance)]
+            hint = difference(answer, right[0], tolerance, _has_solver(function))
+            parts = [_ignored(function), _asked(arguments), hint]
             if arguments[0] is not questions[0][0]:
                 parts.insert(0, _ONLY_THE_FIRST)
             fault = " ".join(filter(None, parts))
@@ -115,7 +118,7 @@ def check_function(
             break
     if not fault:
         print("Correct.")
-    elif slips and len(slips) == 1 and not _ignored(function):
+    elif slips and len(slips) == 1 and not _ignored(function, allowed=given):
         print(f"Not yet. {slips[0]}")
     else:
         print(f"Not yet. {fault}")
@@ -126,10 +129,21 @@ def _fitting(answer: Any, mistakes: Mapping[str, ArrayLike], tolerance: float) -
     return [hint for hint, wrong in mistakes.items() if matches(answer, wrong, tolerance)]
 
 
+def _variables(function: Callable[..., Any]) -> dict[str, Any]:
+    """Return the variables of the notebook in which `function` was written."""
+    return getattr(inspect.unwrap(function), "__globals__", {})
+
+
+def _has_solver(function: Callable[..., Any]) -> bool:
+    """Whether the function's notebook imports cvxpy."""
+    modules = filter(inspect.ismodule, _variables(function).values())
+    return any(module.__name__ == "cvxpy" for module in modules)
+
+
 @contextmanager
 def _holding(function: Callable[..., Any], values: Mapping[str, Any]) -> Iterator[None]:
     """Let the function's global variables have copies of `values`, and then their own again."""
-    variables = getattr(inspect.unwrap(function), "__globals__", {})
+    variables = _variables(function)
     before = {name: variables[name] for name in values if name in variables}
     variables.update(deepcopy(values))
     try:
@@ -148,15 +162,18 @@ def _asked(arguments: tuple[Any, ...]) -> str:
     return f"The arguments were {model.caption}, and {listed(f'{n:.4g}' for n in numbers)}."
 
 
-def _ignored(function: Callable[..., Any]) -> str:
-    """Say which arguments the function never reads, and which models of the notebook it does."""
+def _ignored(function: Callable[..., Any], allowed: Iterable[str] = ()) -> str:
+    """Say which arguments the function never reads, and which models of the notebook it does.
+
+    The models whose names are `allowed` are left out.
+    """
     if not inspect.isfunction(function):
         return ""
     code, read = function.__code__, set(_names_read(function.__code__))
     unused = [f"`{name}`" for name in code.co_varnames[: code.co_argcount] if name not in read]
     models = [
         f"`{name}`"
-        for name in sorted(read - set(code.co_varnames))
+        for name in sorted(read - {*code.co_varnames, *allowed})
         if isinstance(function.__globals__.get(name), Model)
     ]
     remarks = []

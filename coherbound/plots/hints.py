@@ -44,14 +44,18 @@ def explain_error(error: Exception) -> str | None:
 
 def matches(answer: Any, other: ArrayLike, tolerance: float) -> bool:
     """Whether `answer` equals `other`, to a `tolerance` that is relative to its largest entry."""
-    given, other = _numbers(answer), np.asarray(other, complex)
+    other = np.asarray(other, complex)
+    given = _numbers(answer, other)
     if given is None or given.shape != other.shape:
         return False
     return bool(np.abs(given - other).max() <= tolerance * np.abs(other).max())
 
 
-def difference(answer: Any, expected: ArrayLike, tolerance: float) -> str:
-    """Say how a wrong `answer` differs from the `expected` one."""
+def difference(answer: Any, expected: ArrayLike, tolerance: float, is_program: bool = False) -> str:
+    """Say how a wrong `answer` differs from the `expected` one.
+
+    Constraints are blamed only if `is_program` says that the answer may come from a solver.
+    """
     if answer is None:
         return _NO_RESULT
     if _is_from_cvxpy(answer):
@@ -59,9 +63,9 @@ def difference(answer: Any, expected: ArrayLike, tolerance: float) -> str:
             "Your result is a cvxpy object, and not yet a number. Solve the program, and return "
             "the value that the solver finds."
         )
-    if (given := _numbers(answer)) is None:
-        return f"Return a number or an array; your result has the type `{type(answer).__name__}`."
     right = np.asarray(expected, complex)
+    if (given := _numbers(answer, right)) is None:
+        return f"Return a number or an array; your result has the type `{type(answer).__name__}`."
     if matches(given, right.T, tolerance):
         return "Your result is the transpose of the right one."
     if matches(given, right.conj(), tolerance):
@@ -69,13 +73,31 @@ def difference(answer: Any, expected: ArrayLike, tolerance: float) -> str:
     if given.shape != right.shape:
         return f"Your result has shape {given.shape}, and the right one {right.shape}."
     if np.isinf(given).any():
+        if not is_program:
+            return "Your result is infinite; look for a division by 0, or the logarithm of 0."
         return (
             "Your result is infinite. cvxpy answers so if the program is "
             f"{_INFEASIBLE}; or if it is {_UNBOUNDED}."
         )
     if np.isnan(given).any():
         return "Your result holds NaN; look for 0/0, or the root of a negative number."
-    return _numerical_difference(given, right, tolerance)
+    if _is_in_decibels(given, right):
+        return "Your result is in decibels. Return the number itself, without the logarithm."
+    text = _numerical_difference(given, right, tolerance)
+    if is_program and right.ndim == 0 and abs(given) > _HUGE * abs(right) > 0:
+        text += (
+            " A solver can return such a large number for a program that is unbounded, so look for "
+            "a missing constraint."
+        )
+    return text
+
+
+def _is_in_decibels(given: Array, right: Array) -> bool:
+    """Whether `given` is `right` in decibels, as a power or as an amplitude, to three digits."""
+    # An answer of 0 to a right 1 is a plain mistake, although it is also 0 dB.
+    if not (given.any() and (right.real > 0).all()):
+        return False
+    return any(matches(given, factor * np.log10(right), 5e-3) for factor in (10, 20))
 
 
 def _numerical_difference(given: Array, right: Array, tolerance: float) -> str:
@@ -88,13 +110,7 @@ def _numerical_difference(given: Array, right: Array, tolerance: float) -> str:
     worst = np.unravel_index(np.abs(given - right).argmax(), right.shape)
     where = f"At index {list(map(int, worst))} you" if worst else "You"
     yours, ours = _told_apart(given[worst], right[worst])
-    text = f"{where} get {yours}, where {ours} is right."
-    if not worst and abs(given) > _HUGE * abs(right) > 0:
-        text += (
-            " A solver can return such a large number for a program that is unbounded, so look for "
-            "a missing constraint."
-        )
-    return text
+    return f"{where} get {yours}, where {ours} is right."
 
 
 def _is_rounded(given: Array, right: Array) -> bool:
@@ -119,13 +135,18 @@ def _short(number: Any, digits: int) -> str:
     return f"{number.real if abs(number.imag) <= 1e-9 * abs(number) else number:.{digits}g}"
 
 
-def _numbers(answer: Any) -> Array | None:
+def _numbers(answer: Any, right: Array) -> Array | None:
+    """Return `answer` as an array, or None if it holds no numbers."""
     if answer is None or _is_from_cvxpy(answer):
         return None
     try:
-        return np.asarray(answer, complex)
+        given = np.asarray(answer, complex)
     except (TypeError, ValueError, NotImplementedError):
         return None
+    # A product of matrices gives a number as a 1 × 1 array, and a list as a row or a column.
+    if right.ndim < 2 and given.squeeze().shape == right.squeeze().shape:
+        return given.reshape(right.shape)
+    return given
 
 
 def _is_from_cvxpy(value: object) -> bool:
