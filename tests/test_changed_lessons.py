@@ -3,6 +3,7 @@
 import ast
 import builtins
 import os
+import re
 import symtable
 
 import numpy as np
@@ -10,8 +11,10 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots
+from coherbound.cli.course import notebook_paths, read_notebook
 from coherbound.cli.editions import FOLDED
 from lessons import CHOICE, code_cells, run_lesson
+from solutions import solutions
 
 BOX = {
     "elements": (4, 5),
@@ -30,7 +33,7 @@ OTHER_VALUES = {
         "cavity_seed": (3, 7),
         "pattern": ([1], [0, 1, 0]),
         "bounces": (2, 25),
-        "measurements": (60, 400),
+        "measurements": (100, 400),
         "noise_level": (0.1, 0.001),
         "noise_seed": (0, 5),
     },
@@ -40,7 +43,7 @@ OTHER_VALUES = {
         "scenario": SCENARIOS,
         "need": (0.01, 0.3),
         "guessed_t": (0.05, 1),
-        "guesses": ([0, 0.3], [0.1, 0.5, 2]),
+        "guessed_nu": (0.3, 0.5 + 0.1j),
     },
     3: {
         "scenario": SCENARIOS,
@@ -128,8 +131,83 @@ def test_a_changed_lesson_runs_on_and_draws_the_truth(number, chosen):
     assert len(lesson.figures) >= 5 and "cannot be checked" not in lesson.printed
     for figure in lesson.figures:
         assert_is_true(figure)
+    if number == 1:
+        assert_counts_the_measurements(lesson)
+    if number == 2:
+        assert_lifts_as_the_package_does(lesson)
+    if number == 3:
+        assert_follows_the_scenario(lesson)
     if number == 6:
         assert_follows_the_thresholds(lesson)
+
+
+def assert_counts_the_measurements(lesson):
+    available = 2 ** lesson.names["elements"]
+    measured = min(lesson.names["measurements"], available)
+    assert len(lesson.names["channels"]) == measured
+    assert f"{measured} of the {available} configurations" in lesson.printed
+
+
+def assert_lifts_as_the_package_does(lesson):
+    by_hand, tight = lesson.names["real_by_hand"], lesson.names["tight"]
+    assert min(by_hand.values()) == pytest.approx(tight.value, rel=1e-4)
+    assert ("forwards" in by_hand) == (lesson.names["scenario"] == "FC")
+
+
+def assert_follows_the_scenario(lesson):
+    scenario, toy = lesson.names["scenario"], lesson.names["toy"]
+    bound = cb.concentration_bound(toy, cb.concentration_scenario(scenario))
+    share = 100 * cb.project_sdr(bound).value / bound.value
+    assert lesson.names["shares"]["P-SDR"][0] == pytest.approx(share)
+    assert f"three cavities and the {scenario} input of Eq. (56)" in lesson.printed
+
+    # The opening cube keeps the trap that its text describes.
+    corners = [text.get_text() for text in lesson.figures[0].axes[0].texts]
+    assert {"000\n0.0376", "101\n0.0435"} <= set(corners)
+
+
+def test_a_small_population_still_has_children():
+    names = run_lesson(3, {"members": 4}, until="bound = ").names
+    first, *later = ({row.tobytes() for row in members} for members in names["generations"])
+    assert set().union(*later) - first
+
+
+def test_the_forward_lifting_explains_the_package_s_bound_for_a_coherent_input():
+    lesson = run_lesson(2, {"scenario": '"FC"'})
+    lines = "by hand, backwards: 0.0733\nby hand, forwards: 0.0730\nthe package 0.0730"
+    assert lines in lesson.printed and "Our real lifting" not in lesson.printed
+
+
+def printed_numbers(pattern, text):
+    return [float(number) for number in re.findall(pattern + r" (\d\.\d+)", text)]
+
+
+@pytest.mark.parametrize("scenario", SCENARIOS)
+def test_notebook_2_rounds_its_bounds_outward(scenario, capsys):
+    lesson = run_lesson(2, {"scenario": scenario})
+    names = lesson.names
+    for code, _ in solutions(read_notebook(notebook_paths()[1])):
+        exec(code, names)
+    text = lesson.printed + capsys.readouterr().out
+    for pattern, value in {
+        "by hand": names["by_hand"],
+        ", the package": names["bound"].value,
+        "\nthe package": names["tight"].value,
+        "Möbius": names["regauged"]["Möbius"],
+        "backwards:": names["real_by_hand"]["backwards"],
+        "one constraint": names["summed"],
+        "of them": names["by_hand"],
+    }.items():
+        (shown,) = printed_numbers(pattern, text)
+        assert value <= shown < value + 1e-4, pattern
+    assert printed_numbers("\nt =", text)[-1] >= names["dual"]
+    assert printed_numbers("floor", text)[0] <= names["my_floor"](names["toy"], names["c_in"])
+
+
+def test_notebook_3_rounds_its_bound_up():
+    lesson = run_lesson(3, until="values, vectors")
+    bound, shown = lesson.names["bound"].value, printed_numbers("bound(?: of)?", lesson.printed)
+    assert len(shown) == 2 and all(bound <= number < bound + 1e-4 for number in shown)
 
 
 def assert_follows_the_thresholds(lesson):

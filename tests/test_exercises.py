@@ -16,6 +16,7 @@ from lessons import code_cells, run_lesson
 
 CORRECT = "Correct."
 POWER = "h = transmission(model, bits)\n"
+FIRST_POWER = "return h[0] @ c_in @ h[0].conj()"
 FLOOR = "R0, R = quadratic_forms(model, c_in)\n"
 FLIPS = """n = len(deltas)
 t = terminated
@@ -44,6 +45,12 @@ ANSWERS = {
         (POWER + "return (h @ c_in @ h.conj().T).trace()", "sum over all outputs"),
         (POWER + "return (h @ c_in @ h.conj().T)[1, 1]", "output 2"),
         (POWER + "return round((h @ c_in @ h.conj().T)[0, 0].real, 5)", "but rounded"),
+        (POWER + "return h[:1] @ c_in @ h[:1].conj().T", CORRECT),
+        (POWER + "return h[1:2] @ c_in @ h[1:2].conj().T", "output 2"),
+        (POWER + "return 10 * np.log10((h[0] @ c_in @ h[0].conj()).real)", "in decibels"),
+        (POWER + "return round(20 * np.log10(abs(h[0] @ c_in @ h[0].conj())), 1)", "in decibels"),
+        ("bits = bits[: toy.n_elements].reshape(elements)\n" + POWER + FIRST_POWER, CORRECT),
+        ("h = transmission(toy, bits)\n" + FIRST_POWER, "reads the notebook's `toy`"),
     ],
     2: [
         (FLOOR + "return -relaxation(-R0, R)[0]", CORRECT),
@@ -52,6 +59,9 @@ ANSWERS = {
         (FLOOR + "return relaxation(R0, R)[0]", "That is the ceiling"),
         (FLOOR + "return relaxation(-R0, R)[0]", "change its sign back"),
         (FLOOR + "return relaxation(-R0, R)", "the type `tuple`"),
+        (FLOOR + "return -relaxation(-R0, R[:elements])[0]", CORRECT),
+        (FLOOR + "return 10 * np.log10(-relaxation(-R0, R)[0])", "in decibels"),
+        (FLOOR + "return 1e9", "a missing constraint"),
     ],
     3: [
         (FLIPS + POWERS, CORRECT),
@@ -61,6 +71,10 @@ ANSWERS = {
             "\nreturn [(h @ c_in @ h.conj()).real for h in rows]",
             CORRECT,
         ),
+        (FLIPS.replace("len(deltas)", "toy.n_elements") + POWERS, CORRECT),
+        (FLIPS.replace("len(deltas)", "len(bits)") + POWERS, CORRECT),
+        (FLIPS + POWERS + "[:, None]", CORRECT),
+        (FLIPS + "gain = deltas[: toy.n_elements]" + POWERS, "round trips are missing"),
         (FLIPS + "gain = deltas" + POWERS, "round trips are missing"),
         (FLIPS.replace("1 - ", "1 + ") + POWERS, "a minus sign"),
         (FLIPS + "gain *= 0" + POWERS, "before the flip"),
@@ -136,6 +150,15 @@ def test_an_answer_is_judged_on_its_own(number, body, verdict):
     assert verdict in printed.getvalue()
     assert printed.getvalue().startswith("Not yet." if verdict != CORRECT else CORRECT)
     assert all(names[name] is before[name] for name in before if not name.startswith("my_"))
+
+
+@pytest.mark.parametrize("number", [1, 3])
+@pytest.mark.parametrize("value", [1e6, -1e6, np.inf])
+def test_a_lesson_without_a_solver_blames_no_constraint(number, value, capsys):
+    function = eval("lambda value: value", overwritten_lesson(number))
+    plots.check_function(function, lambda value: (0.03, {}), [(value,)])
+    verdict = capsys.readouterr().out
+    assert verdict.startswith("Not yet.") and "constraint" not in verdict
 
 
 def test_a_slip_is_named_only_if_it_explains_every_result(capsys):
