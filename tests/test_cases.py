@@ -16,10 +16,11 @@ def test_case(cli, monkeypatch, case):
     status, printed, said = cli("bound", *case["arguments"], "--json")
     assert "truncated" not in said
     if case["says"]:
+        assert (status, printed) == (2, "")
         assert case["says"].lower() in said.lower()
-    if case["gives"]:
+    else:
         answer = json.loads(printed)
         assert (status, answer["verified"]) == (0, True)
         assert answer["achieved"] == pytest.approx(case["gives"], rel=1e-5)
-        # These options rightly warn of a contradicted reference, and of loads that never change.
-        assert not said or {"--z0", "--band"} & set(case["arguments"])
+        # Only a z0 that overrides the one that a file states gets a warning.
+        assert bool(said) == (case["arguments"][0] == "wrong_header.s5p")

@@ -112,7 +112,12 @@ def test_a_band_as_people_type_it(text):
         (("--band", "2.48-2.40 GHz"), "reversed; .* 11 frequencies from 2.39 GHz to 2.49 GHz"),
         (("--band", "2.401-2.409 GHz"), "empty, .* 11 frequencies from 2.39 GHz to 2.49 GHz"),
         (("--band", "2.40-2.48"), "2.4 Hz to 2.48 Hz is empty"),
-        (("--band", "2.44 GHz"), "Cannot read the band"),
+        (("--band", "2.445 GHz"), "neighbours, 2.44 GHz or 2.45 GHz"),
+        (("--band", "2.48-3 GHz"), "past the end .* 2.39 GHz to 2.49 GHz; choose a band within"),
+        (("--band", "2.40-2.50 GHz"), "past the end"),
+        (("--band", "2.38-2.48 GHz"), "past the end"),
+        (("--band", "2.485-2.495 GHz"), "past the end"),
+        (("--band", "2.40-"), "Cannot read the band"),
         (("--band", ""), "Cannot read the band"),
         ((*BAND, "--sweep"), "leave it out"),
         ((*BAND, "--frequency", "2.44 GHz"), "leave --frequency out"),
@@ -126,8 +131,21 @@ def test_bad_requests_are_refused(cli, words, message):
     assert (status, out) == (2, "") and re.search(message, err)
 
 
-def test_a_band_that_the_file_does_not_cover_gets_a_warning(cli):
-    assert "says nothing of the rest" in cli(*CARD, "--band", "2.48-3 GHz")[2]
+def test_a_band_may_end_short_of_the_next_point_that_the_sweep_would_have():
+    assert len(cb.load_sweep(PATH, band="2.385-2.495 GHz")) == 11
+
+
+def test_each_item_is_its_own_band_or_frequency(cli):
+    for given in (["2.40 GHz", "2.48 GHz"], [2.48e9, 2.4e9], np.array([2.4e9, 2.48e9])):
+        assert [model.frequency for model in cb.load_sweep(PATH, band=given)] == HERTZ[::8]
+    for bands, points in (
+        (["2.40 GHz", "2.48 GHz"], [0, 8]),
+        (["2.44 GHz"], [4]),
+        (["2.40-2.41 GHz", "2.48 GHz"], [0, 1, 8]),
+    ):
+        row = answer(cli, *(f"--band={band}" for band in bands))
+        assert [point["frequency_hz"] for point in row["frequencies"]] == [HERTZ[k] for k in points]
+        assert row["achieved"] == pytest.approx(POWERS[points].min(axis=0).max())
 
 
 def test_no_frequency_of_a_band_is_skipped(cli, monkeypatch):

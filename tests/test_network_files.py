@@ -178,11 +178,60 @@ def test_bad_options_get_one_sentence(clean, change, message):
         cb.load_model(clean, **ROLES | LOADS | change)
 
 
-def test_the_point_used_and_active_data_are_reported_once(clean):
-    with pytest.warns(cb.CoherboundWarning, match="using the nearest, 2.45 GHz"):
-        assert (
-            cb.load_model(clean, **ROLES | {"frequency": "2460 MHz"}, **LOADS).frequency == 2.45e9
-        )
+def test_a_frequency_is_never_replaced_by_another(clean):
+    for hertz in (2.45e9 * (1 + 2e-4), 2.46e9, 2.499e9):
+        with pytest.raises(cb.InputError, match=r"neighbours, 2.45 GHz or 2.5 GHz"):
+            cb.load_model(clean, **ROLES | {"frequency": hertz}, **LOADS)
+    assert_same(cb.load_model(clean, **ROLES | {"frequency": "2.45 GHz"}, **LOADS))
+    for hertz in FREQUENCIES:
+        for factor in (1 - 9e-5, 1 + 9e-5):
+            model = cb.load_model(clean, **ROLES | {"frequency": hertz * factor}, **LOADS)
+            assert model.frequency == hertz
+
+
+@pytest.mark.parametrize("name", ["f", "f0"])
+def test_a_lone_number_that_may_be_another_frequency_is_refused(tmp_path, name):
+    np.savez(path := tmp_path / "n.npz", S=S[1], **{name: 2.45}, **LOADS)
+    with pytest.raises(cb.InputError, match=f"{name} = 2.45, .* not 5.8 GHz.*freq_GHz"):
+        cb.load_model(path, **ROLES | {"frequency": "5.8 GHz"})
+    for frequency in ("2.45 GHz", None):
+        assert_same(cb.load_model(path, **ROLES | {"frequency": frequency}))
+    np.savez(path, S=S[1], freq_GHz=2.45, **{name: 7}, **LOADS)
+    assert_same(cb.load_model(path, **ROLES))
+    with pytest.raises(cb.InputError, match="outside the band"):
+        cb.load_model(path, **ROLES | {"frequency": "5.8 GHz"})
+
+
+@pytest.mark.parametrize("port", [0, 3])
+def test_a_port_that_was_not_excited_is_refused_if_it_is_used(tmp_path, port):
+    s = S[1].copy()
+    s[:, port] = 0
+    np.savez(path := tmp_path / "n.npz", S=s, **LOADS)
+    with pytest.raises(cb.InputError, match=f"port {port + 1} .*all zero.*leave it out"):
+        cb.load_model(path, [0, 4], [1], [2, 3])
+    expected = cb.Model.from_scattering(S[1], [4], [1], [2], **LOADS)
+    assert_same(cb.load_model(path, [4], [1], [2]), expected)
+
+
+def test_an_element_of_blocks_that_was_not_excited_is_refused_if_it_is_used(tmp_path):
+    model, mask = random_model(0, elements=3), np.array([1, 0, 1])
+    blocks = {"H0": model.h0, "A": model.a * mask, "Gamma": model.gamma * mask, "B": model.b}
+    np.savez(path := tmp_path / "n.npz", **blocks, alpha=0, beta=0.8j)
+    with pytest.raises(cb.InputError, match=r"element 2 .*all zero"):
+        cb.load_model(path)
+    expected = cb.Model(model.h0, model.a, model.gamma, model.b, 0, 0.8j).select(elements=[0, 2])
+    assert_same(cb.load_model(path, elements=[0, 2]), expected)
+
+
+def test_a_comment_on_mixed_modes_is_refused_until_it_is_deleted(clean):
+    clean.write_text("! VNA\n! Balanced Topology: BBAL\n" + CLEAN, encoding="utf-8")
+    with pytest.raises(cb.InputError, match=r"mixed-mode data \(line 2\).*delete those comments"):
+        cb.load_model(clean, **ROLES, **LOADS)
+    clean.write_text("! VNA\n" + CLEAN, encoding="utf-8")
+    assert_same(cb.load_model(clean, **ROLES, **LOADS))
+
+
+def test_active_data_are_reported_once(clean):
     with pytest.warns(cb.CoherboundWarning, match="is active") as caught:
         assert len(cb.load_sweep(clean, **ROLES, alpha=-1.001, beta=1)) == 3
     assert len(caught) == 1
@@ -227,10 +276,13 @@ def test_cards_as_people_type_them(clean, tmp_path, name):
     assert cb.load_model(card, z_beta=np.inf).beta == 1
 
 
-def test_a_card_from_windows_finds_its_file_beside_it(clean):
-    (card := clean.with_name("c.toml")).write_bytes(CARD.replace("new/", "C:\\Users\\").encode())
-    with pytest.warns(cb.CoherboundWarning, match="not on this machine"):
-        assert_same(cb.load_model(card))
+def test_a_card_never_takes_another_file_of_the_same_name(clean):
+    card = clean.with_name("c.toml")
+    card.write_bytes(CARD.replace("new/", "D:\\rev2\\").encode())
+    with pytest.raises(cb.InputError, match=r"rev2.table\.s5p"):
+        cb.load_model(card)
+    card.write_bytes(CARD.replace("new/", "").encode())
+    assert_same(cb.load_model(card))
 
 
 @pytest.mark.parametrize(

@@ -1,7 +1,8 @@
-"""References, comments, workspaces and loads: the network that the user meant, or a word."""
+"""References, comments, workspaces and loads: the network that the user meant, or a refusal."""
 
 import json
 import re
+from functools import partial
 
 import h5py
 import numpy as np
@@ -62,6 +63,52 @@ def test_z0_renames_the_references_of_s_and_converts_z(load):
     assert_same(load("# GHz Y RI R 20\n" + rows(network(75).y * 20), z0=[75] * 5))
 
 
+def assert_needs_z0_only_for_ohms(read, cause):
+    """The references of an S cannot change what reflection coefficients, opens and shorts do."""
+
+    def expected(alpha, beta):
+        return cb.Model.from_scattering(S[1], [0], [1], [2, 3], alpha, beta)
+
+    with pytest.raises(cb.InputError, match=f"{cause}.*give z0"):
+        read(z_alpha=25, z_beta=225)
+    assert_same(read(z_alpha=25, z_beta=225, z0=75), expected(-0.5, 0.5))
+    assert_same(read(alpha="short", z_beta=np.inf), expected(-1, 1))
+    assert_same(model := read(**LOADS))
+    assert model.origin is None  # so that no doubtful reference is shown or stored
+
+
+def test_data_that_are_not_renormalised_need_their_references(load):
+    assert_needs_z0_only_for_ohms(
+        partial(load, "!Data is not renormalized\n" + CLEAN), "not renorm"
+    )
+
+
+def test_impedances_under_r_1_need_z0_whatever_the_loads(load):
+    text = "# GHz Z RI R 1\n" + rows(network().z)
+    with pytest.raises(cb.InputError, match=r"has R 1.*z0 = 50"):
+        load(text)
+    assert_same(load(text, z0=50))
+
+
+@pytest.mark.parametrize(
+    ("others", "cause"),
+    [({"x0": 0.3, "y0": 0, "z0": 1.5}, "may be a coordinate"), ({"Z0": 376.73}, "free space")],
+)
+def test_a_z0_that_may_be_something_else(tmp_path, others, cause):
+    savemat(path := tmp_path / "w.mat", {"S": S[1]} | others)
+    assert_needs_z0_only_for_ohms(partial(cb.load_model, path, **ROLES), cause)
+    savemat(path, {"Z": network().z[1]} | others)
+    with pytest.raises(cb.InputError, match=f"{cause}.*as z0"):
+        cb.load_model(path, **ROLES, **LOADS)
+    assert_same(cb.load_model(path, **ROLES, **LOADS, z0=50))
+
+
+def test_doubtful_complex_references_matter_to_every_load(tmp_path):
+    np.savez(path := tmp_path / "w.npz", S=S[1], x0=0, z0=COMPLEX)
+    with pytest.raises(cb.InputError, match="as z0"):
+        cb.load_model(path, **ROLES, **LOADS)
+
+
 def after_each_point(comment):
     head, *points = CLEAN.replace("\n2.", "\n\x002.").split("\x00")
     return head + "".join(point + comment + "\n" for point in points)
@@ -92,9 +139,7 @@ def test_port_impedances_in_comments_are_used(load, text):
     ],
 )
 def test_port_impedances_that_cannot_be_used_are_not_dropped_silently(load, comment):
-    with pytest.warns(cb.CoherboundWarning, match="cannot be used.*z0"):
-        load(f"! {comment}\n{CLEAN}")
-    assert_same(load(f"! {comment}\n{CLEAN}", z0=50))
+    assert_needs_z0_only_for_ohms(partial(load, f"! {comment}\n{CLEAN}"), "cannot be used")
 
 
 def test_comments_that_agree_are_silent_and_ones_that_contradict_are_not(load):
@@ -102,8 +147,7 @@ def test_comments_that_agree_are_silent_and_ones_that_contradict_are_not(load):
     others = "! Port Impedance" + " 75 0" * 5 + "\n"
     listed = VERSION_2.format("S", "[Reference] 50 50 50 50 50\n") + rows(S)
     for text in (listed + others, f"! Renormalized to 50 ohm\n{others}{CLEAN}"):
-        with pytest.warns(cb.CoherboundWarning, match="contradict its header.*z0"):
-            load(text)
+        assert_needs_z0_only_for_ohms(partial(load, text), "contradict its header")
 
 
 def test_a_workspaces_clutter_is_not_taken_for_the_network(tmp_path):
@@ -115,17 +159,19 @@ def test_a_workspaces_clutter_is_not_taken_for_the_network(tmp_path):
     assert_same(read({"sim": {"Z": z}, "cable": {"Z0": 75}, "S": np.diag(np.arange(5.0))}))
     assert_same(read({"sim": {"Z": z, "S": S[0]}}, ":sim:Z"))
     assert_same(read({"z_params": {"Parameters": z, "Z0": 50}}))
-    with pytest.warns(cb.CoherboundWarning, match="may be a coordinate"):
-        read({"S": S[1], "x0": 0.3, "z0": 0.12})
-    with pytest.warns(cb.CoherboundWarning, match="the real Y .* not the complex Z_total"):
-        read({"Y": np.ones((5, 5)), "Z_total": z})
+    assert_same(read({"Z": z, "x0": 0.3, "z0": 50}))
+    for variables, choice in (
+        ({"Y": np.ones((5, 5)), "Z_total": z}, ":Z_total"),
+        ({"S": abs(S[1]), "Smeas": S[1]}, ":Smeas:S"),
+    ):
+        with pytest.raises(cb.InputError, match=f"beside the complex .*w.mat{choice}"):
+            read(variables)
+        assert_same(read(variables, choice))
 
 
 def test_port_impedances_for_some_frequencies_need_z0(load):
     text = CLEAN + "".join(f"! Port Impedance{f' {z} 0' * 5}\n" for z in (60, 70))
-    with pytest.raises(cb.InputError, match="give the references as z0"):
-        load(text)
-    assert_same(load(text, z0=50))
+    assert_needs_z0_only_for_ohms(partial(load, text), "do not match its frequencies")
 
 
 @pytest.mark.parametrize("seed", range(20))
@@ -301,24 +347,43 @@ def test_circuits_and_files_follow_the_frequency(tmp_path):
             cb.load_model(tmp_path / "n.npz", **options | {"frequency": hertz})
 
 
-def test_a_sweep_does_not_freeze_a_reactance_without_a_word(tmp_path):
-    (tmp_path / "n.s5p").write_text(CLEAN, encoding="utf-8")
-    with pytest.warns(cb.CoherboundWarning, match="z_beta keeps the same reactance"):
-        cb.load_sweep(tmp_path / "n.s5p", **ROLES, z_alpha=2, z_beta="2-430j")
-
-
-def test_lists_and_commas_that_could_mean_two_things(load):
+@pytest.mark.parametrize(
+    ("values", "row"),
+    [
+        ([25, 50, 150], [[25, 50, 150]]),
+        (np.array([25, 50, 150]), [np.array([25, 50, 150])]),
+        ("25,50,150", "[[25,50,150]]"),
+        ("25;50;150", "[[25; 50; 150]]"),
+    ],
+)
+def test_as_many_loads_as_elements_and_frequencies(load, tmp_path, values, row):
     three = {"elements": [2, 3, 4]}
-    with pytest.warns(cb.CoherboundWarning, match="as many values as .* has frequencies"):
-        load(CLEAN, z_alpha="5,10,15", **three)
+    with pytest.raises(cb.InputError, match=r"as many frequencies.*second pair of brackets"):
+        load(CLEAN, z_alpha=values, **three)
+    assert load(CLEAN, z_alpha=row, **three).alpha == pytest.approx([-1 / 3, 0, 0.5])
+    card = 'file="n.s5p"\nfrequency=2.4e9\ninputs=1\noutputs=2\nelements="3-5"\nbeta=1\nz_alpha='
+    (tmp_path / "c.toml").write_text(card + json.dumps(row, default=np.ndarray.tolist))
+    assert cb.load_model(tmp_path / "c.toml").alpha == pytest.approx([-1 / 3, 0, 0.5])
+
+
+def test_lists_that_can_only_run_over_the_elements(load):
+    assert load(CLEAN, z_alpha=[25, 25, 25], elements=[2, 3, 4]).alpha == pytest.approx(-1 / 3)
+    model = load(CLEAN, z_alpha=[25, 50, "1 nH"], elements=[2, 3, 4])
+    assert model.origin.impedance(model.alpha) == pytest.approx([25, 50, 2.45j * 2 * np.pi])
+
+
+def test_commas_that_could_mean_two_things(load):
     with pytest.raises(cb.InputError, match="one a frequency, give a"):
         load(CLEAN, z_alpha=[5, 10, 15])
-    with pytest.raises(cb.InputError, match="could mark decimals or separate 2 values"):
-        load(CLEAN, z_alpha="5,10")
-    with pytest.warns(cb.CoherboundWarning, match="the one number 5.10"):
-        load(CLEAN, z_alpha="5,10", **three)
-    with pytest.warns(cb.CoherboundWarning, match="the one number 5.10 nH"):
-        load(CLEAN, z_alpha="5,10 nH")
+    for read in (
+        partial(load, CLEAN, z_alpha="5,10"),
+        partial(load, CLEAN, z_alpha="5,10 nH"),
+        partial(load, CLEAN, z0="50,75"),
+        partial(cb.load_model, "rich", elements=[0, 1], z_alpha="5,10", z0=50),
+    ):
+        with pytest.raises(cb.InputError, match="could mark decimals or separate 2 values"):
+            read()
+    assert load(CLEAN, z_alpha="12,5", elements=[2, 3, 4]).alpha == pytest.approx(-0.6)
     with pytest.raises(cb.InputError, match="could mark decimals"):
         load(CLEAN, alpha="0,1")
     for text in ("25;50", "25, 50", "25.0,50", "[25+0j,50]"):
@@ -355,15 +420,18 @@ def test_a_sliced_network_is_not_trusted_on_its_waves():
     roles = {"inputs": [0], "outputs": [1], "elements": [2, 3], "z_alpha": 5, "z_beta": 300}
     expected = cb.load_model(whole, frequency=BAND[1], **roles).transmission("01")
     (cut := whole[1:2]).s_def = "power"  # as scikit-rf 2.3 leaves it
-    with pytest.warns(cb.CoherboundWarning, match="resets s_def.*give it as waves"):
-        assert cb.load_model(cut, **roles).transmission("01") != pytest.approx(expected)
+    with pytest.raises(cb.InputError, match=r"resets s_def.*give it as waves"):
+        cb.load_model(cut, **roles)
+    # The waves of the inputs and outputs are never converted, so they cannot change H.
+    others = roles | {"inputs": [2], "outputs": [3], "elements": [0, 1]}
+    assert_same(cb.load_model(cut, **others), cb.load_model(whole, frequency=BAND[1], **others))
     found = cb.load_model(cut, waves=whole.s_def, **roles).transmission("01")
     assert found == pytest.approx(expected)
 
     card, load = ROOT / "data/example/ris.toml", whole.s44
     load.s_def = "traveling"
     expected, load.s_def = cb.load_model(card, z_alpha=load.z[1].item()).alpha, "power"
-    with pytest.warns(cb.CoherboundWarning, match=r"renormalize\(50\)"):
+    with pytest.raises(cb.InputError, match=r"renormalize\(50\)"):
         cb.load_model(card, alpha=load)
     load.s_def = "traveling"
     load.renormalize(50)
@@ -430,9 +498,15 @@ def test_the_remedy_for_equal_loads_in_python_works():
     np.testing.assert_allclose(model.transmission("0 1"), expected)
 
 
-def test_an_implausible_frequency_gets_a_warning_and_a_remedy_that_works(tmp_path):
+def test_an_implausible_frequency_is_refused_with_a_remedy_that_works(tmp_path):
     s = np.array([random_scattering(np.random.default_rng(k), 3) for k in range(2)])
     options = {"inputs": [0], "outputs": [1], "elements": [2], "alpha": -1, "z_beta": "0.3 pF"}
+
+    def ohms(model):
+        return model.origin.impedance(model.beta).item()
+
+    def capacitor(hertz):
+        return pytest.approx(1 / (2j * np.pi * hertz * 0.3e-12), rel=1e-4)
 
     def sources(unit):
         name = "freq_GHz" if unit == "GHz" else "f"
@@ -443,13 +517,25 @@ def test_an_implausible_frequency_gets_a_warning_and_a_remedy_that_works(tmp_pat
 
     remedies = "freq_GHz", "# GHz", "f_unit='GHz'"
     for wrong, right, remedy in zip(sources("Hz"), sources("GHz"), remedies, strict=True):
-        with pytest.warns(cb.CoherboundWarning, match=f"implausibly low.*{remedy}"):
+        with pytest.raises(cb.InputError, match=f"implausibly low.*{remedy}"):
             cb.load_sweep(wrong, **options)
         for choice in ({"frequency": "2.4 GHz"}, {"band": "2.4-2.5 GHz"}):
             load = cb.load_sweep if "band" in choice else cb.load_model
-            with pytest.warns(cb.CoherboundWarning), pytest.raises(cb.InputError, match=remedy):
+            with pytest.raises(cb.InputError, match=remedy):
                 load(wrong, **options, **choice)
-        assert cb.load_model(right, frequency="2.4 GHz", **options).frequency == 2.4e9
-    np.savez(tmp_path / "none.npz", S=s[0])
-    with pytest.warns(cb.CoherboundWarning, match='as in "2.4 GHz"'):
-        cb.load_model(tmp_path / "none.npz", frequency=2.4, **options)
+        with pytest.raises(cb.InputError, match="implausibly low"):  # as a card would give it
+            cb.load_sweep(wrong, frequency="2.4 GHz", **options)
+        assert ohms(cb.load_model(right, frequency="2.4 GHz", **options)) == capacitor(2.4e9)
+        assert ohms(cb.load_sweep(wrong, frequency="2.5 Hz", **options)[0]) == capacitor(2.4)
+        assert ohms(cb.load_sweep(wrong, band="2.4-2.5 Hz", **options)[0]) == capacitor(2.4)
+        # With fixed loads, the unit cannot change the model.
+        fixed = options | {"z_beta": 150}
+        assert_same(cb.load_sweep(wrong, **fixed)[0], cb.load_sweep(right, **fixed)[0])
+    np.savez(path := tmp_path / "one.npz", S=s[0], freq=2.4)
+    with pytest.raises(cb.InputError, match=r"only 2.4 Hz.*freq_GHz"):
+        cb.load_model(path, **options)
+    np.savez(path, S=s[0])
+    with pytest.raises(cb.InputError, match=r'as in "2.4 GHz"'):
+        cb.load_model(path, frequency=2.4, **options)
+    assert ohms(cb.load_model(path, frequency="2.4 GHz", **options)) == capacitor(2.4e9)
+    assert ohms(cb.load_model(path, frequency="100 kHz", **options)) == capacitor(1e5)

@@ -89,7 +89,7 @@ def test_a_file_that_is_renamed_as_told(tmp_path, name, message):
 
 
 @pytest.mark.parametrize("suffix", [".s5p", ".mat"])
-def test_a_repeated_frequency_is_read_and_a_difference_is_named(tmp_path, suffix):
+def test_a_repeated_frequency_is_refused_only_if_it_is_used_and_differs(tmp_path, suffix):
     def write(*points):
         if suffix == ".mat":
             savemat(path, {"f_MHz": [f for f, _ in points], "S": [s for _, s in points]})
@@ -99,8 +99,14 @@ def test_a_repeated_frequency_is_read_and_a_difference_is_named(tmp_path, suffix
     path = tmp_path / f"n{suffix}"
     write((2300, S / 2), (2400, S / 2), (2400, S), (2500, S))
     assert_right(path, frequency=2.5e9, **ROLES)
-    with pytest.warns(cb.CoherboundWarning, match="2.4 GHz 2 times.*delete the ones before it"):
-        cb.load_model(path, frequency=2.4e9, **ROLES, **LOADS)
+    assert len(cb.load_sweep(path, band=[2.3e9, 2.5e9], **ROLES, **LOADS)) == 2
+    for load, choice in (
+        (cb.load_model, {"frequency": 2.4e9}),
+        (cb.load_sweep, {"band": "2.3-2.4 GHz"}),
+        (cb.load_sweep, {}),
+    ):
+        with pytest.raises(cb.InputError, match=r"2.4 GHz twice.*points 2 and 3.*delete one"):
+            load(path, **choice, **ROLES, **LOADS)
     for points in ([(2300, S / 2), (2400, S)], [(2300, S / 2), (2400, S), (2400, S)]):
         write(*points)
         assert_right(path, frequency=2.4e9, **ROLES)
@@ -123,7 +129,7 @@ def test_blocks_of_an_impedance_matrix_are_assembled_as_told(tmp_path):
     with pytest.raises(cb.InputError, match="whole matrix") as caught:
         cb.load_model(path, **LOADS)
     assert ":Z_SS" not in str(caught.value)
-    with pytest.warns(cb.CoherboundWarning, match="no block alone is the network"):
+    with pytest.raises(cb.InputError, match="no block alone is the network"):
         cb.load_model(f"{path}:Z_SS:Z", [0], [1], [2], **LOADS)
     given |= {f"Z_{name[:1:-1]}": block.T for name, block in given.items()}
     given |= {name: blocks[name] for name in ("Z_TT", "Z_RR")}
@@ -150,7 +156,7 @@ def test_zeros_stand_for_a_missing_block(tmp_path, name):
         ({"Z_total": Z, "a": 1, "b": 2}, "as in n.mat:Z_total", {"Z_total": Z}, ":Z_total"),
         ({"S": S / 2, "S_matrix": S}, "as in n.mat:S_matrix", {"S": 0, "S_matrix": S}, ":S_matrix"),
         ({"S": [S / 2, S]}, "needs a variable freq", {"S": [S / 2, S], "freq": [1e9, 2.4e9]}, ""),
-        ({"S": S, "z0": [50, 50]}, "give the references as z0", {"S": S, "z0": 50}, ""),
+        ({"S": S, "z0": [50, 50]}, r"shape \(1, 2\); give z0", {"S": S, "z0": 50}, ""),
     ],
     ids=range(6),
 )
@@ -231,10 +237,7 @@ def test_a_virtual_dataset_needs_its_source(tmp_path, source):
         file["states"] = STATES
         file.create_virtual_dataset("H", layout)
     for _ in ("without the file", "without its dataset"):
-        with (
-            pytest.warns(cb.CoherboundWarning, match="day1.h5 is missing.*beside this one"),
-            pytest.raises(cb.InputError, match="without its source"),
-        ):
+        with pytest.raises(cb.InputError, match=r"day1\.h5.* missing"):
             cb.load_measurements(path)
         h5py.File(tmp_path / "day1.h5", "w").close()
     with h5py.File(tmp_path / "day1.h5", "w") as file:
@@ -325,8 +328,7 @@ def test_a_surface_that_was_switched_in_columns_is_fitted_as_told():
         accuracies.append(cb.fit_model(states[:, ::8], h).accuracy)
     assert accuracies[0] > 30 and accuracies[0] > accuracies[1] + 10
     in_a_room, channels = switched_in_columns(0.5, "rich")
-    with pytest.warns(cb.CoherboundWarning) as caught:
+    with pytest.raises(cb.InputError, match="accuracy"):
         cb.fit_model(in_a_room[:, ::8], channels, starts=1)
-    assert any("accuracy" in str(warning.message) for warning in caught)
     with pytest.raises(cb.InputError, match="always switch together"):
         cb.fit_model(np.repeat(states[:, :24:8], 20, axis=1), h)

@@ -1,10 +1,15 @@
-"""A network from named arrays: the blocks of Eq. (2), or a whole S, Z or Y matrix."""
+"""A network from named arrays: the blocks of Eq. (2), or a whole S, Z or Y matrix.
+
+A variable must have a fitting shape, so coordinates called `z`, or a centre frequency beside the
+sweep, do no harm. A complex matrix is preferred to a real one, and references and frequencies never
+come from another struct.
+"""
 
 from pathlib import Path
 
 import numpy as np
 
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError
 from coherbound.files.naming import (
     BLOCKS,
     called,
@@ -16,7 +21,12 @@ from coherbound.files.naming import (
 )
 from coherbound.files.network import LOADS, Network, block_roles
 from coherbound.files.text import check_ports
-from coherbound.files.variables import Variables, frequency_variables, plain_name
+from coherbound.files.variables import (
+    Variables,
+    check_bare_frequency,
+    frequency_variables,
+    plain_name,
+)
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.limits import require_memory
 
@@ -24,13 +34,16 @@ _FREE_SPACE = 376.73  # ohms
 
 
 def network_from_variables(
-    variables: Variables, path: Path, axis: str | None, choice: str | None = None
+    variables: Variables, path: Path, axis: str | None, choice: str | None, wanted: float | None
 ) -> Network:
     """Interpret `variables`; `axis` says whether frequency is "first" or "last", if need be.
 
     `choice` followed the file's name: a variable or a struct, and perhaps ":S", ":Z" or ":Y".
+    `wanted` is the frequency that the user asks for, in hertz.
     """
     taken = matrix_names(variables, path, choice)
+    if not choice:
+        _refuse_passed_over(variables, taken, path)
     given = {key: variables[name] for key, name in taken.items()}
     home = next(iter(taken.values())).rpartition(".")[0]
     sweeps = frequency_variables(variables, path)
@@ -45,6 +58,9 @@ def network_from_variables(
     read = [f"{key if roles else key.upper()} = {name}" for key, name in taken.items()]
     if sweep:
         read.append(f"frequencies = {sweep}")
+    else:
+        bare = nearest([name for name in variables if plain_name(name) in ("f", "f0")], home)
+        check_bare_frequency({name: variables[name] for name in bare}, wanted, path)
 
     # The file's references and loads matter only if the user gives none, so an error in them is
     # raised only then.
@@ -58,8 +74,8 @@ def network_from_variables(
                     read.append(f"z0 = {name}")
         except InputError as error:
             extras[key] = error
-    z0, doubts = _references(extras.pop("z0", None), variables, path)
-    _warn_of_passed_over(variables, [] if choice else list(taken.values()), path)
+    z0, doubt = _references(extras.pop("z0", None), variables, home, path)
+    has_complex_z0 = any(variables[name].imag.any() for name in called("z0", variables))
     return Network(
         matrices,
         "s" if roles else next(iter(taken)),
@@ -67,36 +83,50 @@ def network_from_variables(
         None if z0 is None else z0 * np.ones(ports),
         roles=roles,
         loads=extras,
-        doubts=doubts,
-        needs_z0=z0 is None and bool(doubts),
+        doubt=doubt,
+        needs_z0=has_complex_z0,
         reading=", ".join(read),
     )
 
 
 def _references(
-    z0: Array | InputError | None, variables: Variables, path: Path
-) -> tuple[Array | None, tuple[str, ...]]:
-    """Return the file's reference impedances if they can be used, and why they may be wrong."""
+    z0: Array | InputError | None, variables: Variables, home: str, path: Path
+) -> tuple[Array | None, str]:
+    """Return the file's reference impedances if they can be trusted, or else why they cannot."""
     if isinstance(z0, InputError):
-        return None, (str(z0).partition(";")[0],)
-    if z0 is not None and np.allclose(z0, _FREE_SPACE, rtol=2e-3):
-        return z0, (f"The reference impedance in {path} is 377 Ω, which may be that of free space",)
-    if z0 is not None and {"x0", "y0"} & set(map(plain_name, variables)):
-        return z0, (f"z0 in {path} stands beside x0 or y0, and may be a coordinate",)
-    return z0, ()
-
-
-def _warn_of_passed_over(variables: Variables, guessed: list[str], path: Path) -> None:
-    """Name what may be the real network, beside the matrices that were `guessed` to be it."""
-    passed = [name for name, v in variables.items() if is_square(v) and np.iscomplexobj(v)]
-    if passed and guessed and not any(np.iscomplexobj(variables[name]) for name in guessed):
-        warn(
-            f"Taking the real {', '.join(guessed)} from {path}, and not the complex "
-            f"{passed[0]}; to choose, write {path.name}:NAME."
+        return None, str(z0).partition(";")[0]
+    if z0 is None:
+        objects = nearest(called("z0", variables.objects), home)
+        return (
+            None,
+            f"{objects[0]} in {path} is an object that only MATLAB reads" if objects else "",
         )
-    for name, kind in variables.objects.items():
-        if any(called(key, [name]) for key in ("s", "z", "y", "z0")):
-            warn(f"{name} in {path} is a MATLAB object ({kind}), and was passed over.")
+    if np.allclose(z0, _FREE_SPACE, rtol=2e-3):
+        return None, f"The reference impedance in {path} is 377 Ω, which may be that of free space"
+    # Without this z0 the references would be 50 Ω as well.
+    if {"x0", "y0"} & set(map(plain_name, variables)) and (z0 != 50).any():
+        return None, f"z0 in {path} stands beside x0 or y0, and may be a coordinate"
+    return z0, ""
+
+
+def _refuse_passed_over(variables: Variables, taken: dict[str, str], path: Path) -> None:
+    """Refuse the matrices that were `taken` by their names, if another may be the real network."""
+    names = list(taken.values())
+    others = [name for name, v in variables.items() if is_square(v) and np.iscomplexobj(v)]
+    if others and not any(np.iscomplexobj(variables[name]) for name in names):
+        cause = f"the real {', '.join(names)} beside the complex {others[0]}"
+        if len(names) > 1:
+            raise InputError(f"{path} holds {cause}; keep only the network in the file.")
+        raise InputError(
+            f"{path} holds {cause}; name the network, as in {path.name}:{others[0]}:S (or :Z or "
+            f":Y), or {path.name}:{names[0]}."
+        )
+    objects = [name for kind in "szy" for name in called(kind, variables.objects)]
+    if objects and len(names) == 1:
+        raise InputError(
+            f"{path} holds {names[0]} beside the MATLAB object {objects[0]}; name the network, as "
+            f"in {path.name}:{names[0]}."
+        )
 
 
 def _swept(

@@ -5,7 +5,7 @@ import tomllib
 from pathlib import Path, PureWindowsPath
 from typing import Any
 
-from coherbound.errors import InputError, check_choice, warn
+from coherbound.errors import InputError, check_choice
 from coherbound.files.loads import is_file_name
 from coherbound.files.network import LOADS
 from coherbound.files.quantities import parse_ports
@@ -50,7 +50,7 @@ def read_card(path: Path) -> tuple[Path, dict[str, Any]]:
 
 
 def _load_files(load: Any, card: Path) -> Any:
-    if isinstance(load, str) and ";" in load:
+    if isinstance(load, str) and ";" in load and any(map(is_file_name, load.split(";"))):
         load = [item for item in load.split(";") if item.strip()]
     if isinstance(load, list):
         return [_load_files(item, card) for item in load]
@@ -59,9 +59,11 @@ def _load_files(load: Any, card: Path) -> Any:
 
 def _locate(file: str, card: Path) -> Path:
     """Resolve `file` from the card's folder."""
-    target = card.parent / Path(file.replace("\\", "/")).expanduser()
-    beside = card.parent / target.name
-    if PureWindowsPath(file).drive and not target.exists() and beside.is_file():
-        warn(f"{file} is not on this machine; using {beside}.")
-        return beside
-    return target
+    path = Path(file.replace("\\", "/")).expanduser()
+    if PureWindowsPath(file).drive and not path.is_absolute():
+        # A file of the same name beside the card may be another revision.
+        raise InputError(
+            f"{card} names {file}, which is not on this machine; put that file beside the card, "
+            f'and write only "{path.name}".'
+        )
+    return card.parent / path

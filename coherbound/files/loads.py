@@ -18,10 +18,9 @@ from coherbound.files.network import (
     nearest_point,
     reflection_of_coefficient,
     reflection_of_impedance,
-    warn_if_implausible,
 )
 from coherbound.files.quantities import parse_value, split_list
-from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
+from coherbound.files.scikit_rf import LOST_WAVES, from_scikit_rf, is_scikit_rf
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.resources import locate
 
@@ -35,13 +34,16 @@ class Part(NamedTuple):
         Of the index and the hertz of a frequency.
     in_ohms : bool
         Whether the value is an impedance, and not a reflection coefficient.
-    is_frozen : bool
-        Whether it has a reactance or a phase that stays the same at all frequencies.
+    is_open_or_short : bool
+        Whether its reflection is ±1 in every real reference.
+    follows_frequency : bool
+        Whether `value_at` uses the hertz.
     """
 
     value_at: Callable[[int, float | None], Any]
     in_ohms: bool
-    is_frozen: bool = False
+    is_open_or_short: bool = False
+    follows_frequency: bool = False
 
 
 @dataclass(frozen=True)
@@ -62,14 +64,14 @@ class Load:
     is_final: bool = False
 
     @property
-    def in_ohms(self) -> bool:
-        """Whether it needs the ports' reference impedances."""
-        return any(part.in_ohms for part in self.parts)
+    def needs_z0(self) -> bool:
+        """Whether it depends on the ports' reference impedances, even if those are real."""
+        return any(part.in_ohms and not part.is_open_or_short for part in self.parts)
 
     @property
-    def is_frozen(self) -> bool:
-        """Whether any of its parts is."""
-        return any(part.is_frozen for part in self.parts)
+    def follows_frequency(self) -> bool:
+        """Whether any of its parts is a circuit or a file that is evaluated at the frequency."""
+        return any(part.follows_frequency for part in self.parts)
 
     def reflection(self, point: int, hertz: float | None, z0: Array, waves: str) -> Array:
         """Return r of Eq. (2) at the elements, whose references are `z0`."""
@@ -94,9 +96,12 @@ def is_file_name(value: object) -> bool:
 
 
 def load_from(
-    name: str, options: dict[str, Any], network: Network, elements: int, path: Path
+    name: str, options: dict[str, Any], network: Network, elements: int, used: int, path: Path
 ) -> Load:
-    """Return the load `name`, "alpha" or "beta", from the options or else from the file."""
+    """Return the load `name`, "alpha" or "beta", from the options or else from the file.
+
+    A list has a value for each of the `elements`, even if only `used` of them are then selected.
+    """
     spellings = (name, f"z_{name}")
     keys = [key for key in spellings if key in options]
     if not keys:
@@ -110,30 +115,40 @@ def load_from(
     if key not in options:
         return _from_file(key, network)
     given = options[key]
+    # In double brackets, the values are one row of a table of frequencies by elements.
+    is_row = isinstance(given, str) and bool(re.fullmatch(r"\s*\[\s*\[.*\]\s*\]\s*", given))
+    if is_row:
+        given = given.strip()[1:-1]
+    elif isinstance(given, list) and len(given) == 1:
+        is_row = isinstance(given[0], list | tuple | np.ndarray)
+        if is_row:
+            given = given[0]
     if isinstance(given, str):
         is_one_file = is_file_name(given) and ";" not in given
-        given = [given] if is_one_file else split_list(given, key, elements)
+        given = [given] if is_one_file else split_list(given, key, (elements, used))
     if is_scikit_rf(given):
         given = [given]
     items = list(given) if isinstance(given, list | tuple) else np.ravel(given).tolist()
-    parts = [_part(item, key) for item in items]
+    load = Load(key, [_part(item, key) for item in items])
+    may_be_sweep = len(items) == len(network.matrices) and not (is_row or load.follows_frequency)
+    per_frequency = "For one a frequency, give a .s1p file or a circuit."
     if len(items) not in (1, elements):
         message = f"{key} must be one number or {elements}, one an element; got {len(items)}."
-        if len(items) == len(network.matrices):
-            message += " For one a frequency, give a .s1p file or a circuit."
-        raise InputError(message)
-    return Load(key, parts)
+        raise InputError(f"{message} {per_frequency}" if may_be_sweep else message)
+    if may_be_sweep and len({part.value_at(0, None) for part in load.parts}) > 1:
+        raise InputError(
+            f"{key} has {elements} values, and {path} has as many elements and as many "
+            "frequencies. For one value an element, put the list in a second pair of brackets, as "
+            f"in [[0.1, 0.2, 0.3]]. {per_frequency}"
+        )
+    return load
 
 
 def _from_file(key: str, network: Network) -> Load:
     stored = network.loads[key]
     if isinstance(stored, InputError):
         raise stored
-    part = Part(
-        value_at=lambda point, _: stored[point],
-        in_ohms=key.startswith("z"),
-        is_frozen=bool(stored.imag.any() and (stored == stored[0]).all()),
-    )
+    part = Part(lambda point, _: stored[point], in_ohms=key.startswith("z"))
     return Load(key, [part], network.has_final_loads)
 
 
@@ -143,32 +158,29 @@ def _part(item: Any, key: str) -> Part:
         path = locate(str(item).strip())
         return _measured(touchstone.read_touchstone(path), path, key)
     if is_scikit_rf(item):
-        confirm = "set this one's s_def to it, and then call its renormalize(50)"
-        return _measured(from_scikit_rf(item, confirm), f"the scikit-rf network in {key}", key)
+        return _measured(from_scikit_rf(item), f"the scikit-rf network in {key}", key)
     in_ohms = key.startswith("z")
     if isinstance(item, str):
         word = item.strip().lower()
         if word in NAMED:
-            return Part(lambda *_: NAMED[word], in_ohms=True)
+            return Part(lambda *_: NAMED[word], in_ohms=True, is_open_or_short=True)
         number = parse_value(item, key)
         if number is None:
             impedance, reactive = parse_circuit(item, key)
             if not in_ohms:
                 raise InputError(f"{key} is a reflection coefficient; give {item!r} as z_{key}.")
             if reactive:
-                return Part(_needs_frequency(impedance, key), in_ohms=True)
+                return _at_frequency(impedance, key)
             number = impedance(0)
         item = number
     try:
         value = complex(np.array(item, complex).item())
     except (TypeError, ValueError) as error:
         raise InputError(f"{key} must be a number or a list of numbers.") from error
-    return Part(lambda *_: value, in_ohms, is_frozen=bool(value.imag))
+    return Part(lambda *_: value, in_ohms, is_open_or_short=in_ohms and value in NAMED.values())
 
 
-def _needs_frequency(
-    impedance: Callable[[float], complex], key: str
-) -> Callable[[int, float | None], complex]:
+def _at_frequency(impedance: Callable[[float], complex], key: str) -> Part:
     def at(_: int, hertz: float | None) -> complex:
         if hertz is None:
             raise InputError(
@@ -176,7 +188,7 @@ def _needs_frequency(
             )
         return impedance(hertz)
 
-    return at
+    return Part(at, in_ohms=True, follows_frequency=True)
 
 
 def _measured(network: Network, path: Path | str, key: str) -> Part:
@@ -187,13 +199,17 @@ def _measured(network: Network, path: Path | str, key: str) -> Part:
             "in a test fixture, do not take its S11, which includes the fixture's second port; "
             "convert it as docs/formats.md shows under 'A diode in a two-port file'."
         )
-    if network.doubts and network.kind == "s":
-        raise InputError(f"{network.doubts[0]}; export this load at a stated reference.")
+    if network.doubt and network.kind == "s":
+        raise InputError(f"{network.doubt}; export this load at a stated reference.")
+    if network.has_doubtful_waves and network.z0 is not None and network.z0.imag.any():
+        raise InputError(
+            f"The scikit-rf network in {key} {LOST_WAVES}, set this one's s_def to it, and then "
+            "call its renormalize(50)."
+        )
     frequencies, values = network.frequencies, network.matrices[:, 0, 0]
     ohms = [_ohms(network, point, value) for point, value in enumerate(values.tolist())]
     if frequencies is None:
-        return Part(lambda *_: ohms[0], in_ohms=True, is_frozen=bool(ohms[0].imag))
-    warn_if_implausible(frequencies, path)
+        return Part(lambda *_: ohms[0], in_ohms=True)
     # A scikit-rf network may list its frequencies in any order.
     order = np.argsort(frequencies, kind="stable")
     s = reflection_of_impedance(np.array(ohms), np.array(50 + 0j), "power")
@@ -207,7 +223,7 @@ def _measured(network: Network, path: Path | str, key: str) -> Part:
             between = complex(np.interp(hertz, frequencies[order], s[order]))
         return NAMED["open"] if between == 1 else 50 * (1 + between) / (1 - between)
 
-    return Part(_needs_frequency(impedance, key), in_ohms=True)
+    return _at_frequency(impedance, key)
 
 
 def _ohms(network: Network, point: int, value: complex) -> complex:

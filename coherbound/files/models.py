@@ -16,16 +16,17 @@ from coherbound.files.blocks import network_from_variables
 from coherbound.files.cards import KEYS, read_card
 from coherbound.files.network import (
     LOADS,
+    LOWEST_PLAUSIBLE,
     Network,
     block_roles,
+    check_repeats,
     nearest_point,
     points_in_bands,
-    warn_if_implausible,
-    warn_if_implausible_choice,
 )
 from coherbound.files.quantities import parse_frequency
 from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
 from coherbound.files.termination import chosen_ports, terminate
+from coherbound.fitting.checks import check_accuracy
 from coherbound.fitting.result import Fit
 from coherbound.model import Model
 from coherbound.model.origin import ROLES
@@ -58,13 +59,13 @@ def load_model(
     source : str, path or skrf.Network
         "rich", "attenuated", "light", "free", "blocked", or a path, where "file.mat:NAME" picks a
         variable. A scikit-rf network keeps its references and its wave definition; since slicing
-        resets the latter, give `waves` if the references are complex.
+        resets the latter to power waves, give `waves` if the elements' references are complex.
     inputs, outputs, elements : sequence of int, optional
         The ports, counted from 0. Text such as "1-4" counts from 1, as in a card. Ports without a
         role are terminated in matched loads, and an input may also be an output. If the source
         holds the blocks of Eq. (2), these select as `Model.select` does.
     frequency : float or str, optional
-        In hertz, or as text such as "2.45 GHz". The nearest point is used.
+        In hertz, or as text such as "2.45 GHz". The file must hold it, to within 1e-4.
     alpha, beta : complex or (N_S,) array, optional
         The reflection coefficients of the loads, in the reference impedances of their ports. They
         may also be "open", "short", or a one-port Touchstone file or scikit-rf network. In a
@@ -110,8 +111,8 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
         As for `load_model`.
     **options
         The other arguments of `load_model`, and `band`. That loads only the frequencies in a range
-        such as "2.40-2.48 GHz" or (2.4e9, 2.48e9), with both of its ends, or those in each range
-        of a list.
+        such as "2.40-2.48 GHz" or the tuple (2.4e9, 2.48e9), with both of its ends. In a list, each
+        item is its own range or frequency, so ["2.40 GHz", "2.48 GHz"] loads two models.
 
     Returns
     -------
@@ -150,25 +151,21 @@ def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = Non
         check_choice("option", key, KEYS[1:])
     options = {key: value for key, value in given.items() if value is not None}
     if is_scikit_rf(source):
-        network = from_scikit_rf(source, None if "waves" in options else "give it as waves")
+        network = from_scikit_rf(source)
         defaults = {"name": getattr(source, "name", None) or "network", "simulated": False}
         path = Path("the scikit-rf network")  # for messages
     else:
         path, options = _resolve(source, options)
         path, choice = variables.split_choice(path)
         network, defaults = _read(path, choice, options)
-    if "frequency" in options:
-        options["frequency"] = parse_frequency(options["frequency"])
-    if network.frequencies is None:
-        warn_if_implausible_choice(options.get("frequency"))
-    warn_if_implausible(network.frequencies, path)
-    points = list(range(len(network.matrices)))
-    if band is not None:
-        points = points_in_bands(network.frequencies, band, path)
-    elif not sweep:
-        wanted = options.get("frequency")
-        points = [nearest_point(network.frequencies, wanted, path, network.matrices)]
-    models = terminate(network, points, defaults | options, path)
+    wanted = _wanted(options)
+    # Whoever writes "100 kHz" has not forgotten the unit.
+    is_unit_sure = "hz" in str(band).lower()
+    if wanted is not None:
+        is_unit_sure |= wanted < LOWEST_PLAUSIBLE and "hz" in str(options["frequency"]).lower()
+        options["frequency"] = wanted
+    points = _points(network, wanted, sweep, band, path)
+    models = terminate(network, points, defaults | options, path, is_unit_sure)
     # Blocks are proxy parameters, which need not be passive.
     excess = 0 if network.roles else max(model.excess_gain for model in models)
     if excess > 1e-6:
@@ -177,6 +174,24 @@ def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = Non
             "SDR bounds hold, but Eqs. (5) and (31) need gain=passive_gain(model)."
         )
     return models
+
+
+def _wanted(options: dict[str, Any]) -> float | None:
+    return parse_frequency(options["frequency"]) if "frequency" in options else None
+
+
+def _points(
+    network: Network, wanted: float | None, sweep: bool, band: object, path: Path
+) -> list[int]:
+    """Return the indices of the frequencies that are asked for."""
+    if not sweep:
+        return [nearest_point(network.frequencies, wanted, path, network.matrices)]
+    points = list(range(len(network.matrices)))
+    if band is not None:
+        points = points_in_bands(network.frequencies, band, path)
+    if network.frequencies is not None:
+        check_repeats(network.frequencies, points, path, network.matrices)
+    return points
 
 
 def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
@@ -218,13 +233,15 @@ def _read(
             "or a .mat or .npz file."
         )
     if not is_stored:
-        return network_from_variables(variables.read_variables(path), path, axis, choice), defaults
+        found = variables.read_variables(path)
+        return network_from_variables(found, path, axis, choice, _wanted(options)), defaults
     model = storage.load(path)
     if isinstance(model, Fit):
-        model.warn_if_poor()
+        model.check_quality()
         model = model.model
     if not isinstance(model, Model):
         raise InputError(f"{path} holds a result, not a model; open it with coherbound.load.")
+    check_accuracy(model.accuracy)
     if model.accuracy is not None and {*LOADS, "z0"} & set(options):
         raise InputError(
             f"{path} is a fitted model, whose loads are part of the fit; leave them out."

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import numpy as np
 
-from coherbound.errors import InputError, check_choice, listed, warn
+from coherbound.errors import InputError, check_choice, listed
 from coherbound.files.variables import Variables, plain_name
 from coherbound.plumbing.arrays import Array
 
@@ -47,9 +47,7 @@ def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[s
         check_choice(f"variable in {path}:", chosen, [*names, *structs, *variables.objects])
         names = [name for name in names if name == chosen or name.startswith(f"{chosen}.")]
     if chosen in (parts := _immittance_blocks(variables)):
-        if not forced:
-            raise InputError(f"{path} holds {_only_blocks(parts)}.")
-        warn(f"Taking {chosen} as you asked, but {path} holds {_only_blocks(parts)}.")
+        raise InputError(f"{path} holds {_only_blocks(parts)}.")
     square = [name for name in names if is_square(variables[name])]
     found = _as_told(chosen, forced, square, variables, path)
     if not found:

@@ -1,24 +1,19 @@
 """A scattering matrix over frequency with its reference impedances, and loads on its ports.
 
-A variable must have a fitting shape, so coordinates called `z`, or a centre frequency beside the
-sweep, do no harm. A complex matrix is preferred to a real one, and references and frequencies never
-come from another struct.
-
-If a frequency is listed twice, as where two segments of a sweep meet, the first row is used, with a
-warning if that frequency is asked for and the rows differ.
-
-A `z0` that may be something else, such as 377 Ω or a coordinate beside `x0`, gets a warning, as
-does an element whose column is all zero.
+A frequency is never replaced by another: the file must hold the one that is asked for, and must
+give only one matrix for it.
 """
 
+import math
 import re
 from dataclasses import dataclass, field
+from itertools import pairwise
 from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError
 from coherbound.files.quantities import format_frequency, parse_bands
 from coherbound.model.origin import ROLES
 from coherbound.model.ports import PortMap
@@ -26,7 +21,8 @@ from coherbound.plumbing.arrays import Array
 
 LOADS = ("alpha", "beta", "z_alpha", "z_beta")
 # In hertz. Microwave frequencies in gigahertz or in megahertz are numbers below this.
-_LOWEST_PLAUSIBLE = 1e6
+LOWEST_PLAUSIBLE = 1e6
+_SAME_FREQUENCY = 1e-4  # relative; people round the frequencies that they type
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,17 +38,20 @@ class Network:
         Z and Y are in ohms and siemens.
     frequencies : (F,) array or None
     z0 : (F, N) array or None
-        None if the file gives no reference impedance.
+        None if the file gives no reference impedance, or only a doubtful one.
     waves : {"power", "pseudo", "traveling"}
         The wave definition, which matters only for complex references.
     roles : dict
         The ports' roles, if the file holds blocks and so implies them.
     loads : dict
         The loads that the file holds, each of shape (F, 1) or (F, elements), or its fault.
-    doubts : tuple of str
-        Why `z0` may be wrong.
+    doubt : str
+        Why the file's reference impedances cannot be trusted, if that is so.
     needs_z0 : bool
-        Whether the first doubt leaves no references to use.
+        Whether the doubtful references may be complex, with power waves. Every load then depends
+        on them, and not only one in ohms.
+    has_doubtful_waves : bool
+        Whether `waves` may be a default that has replaced the real definition.
     reading : str
         What was taken from the file.
     has_final_loads : bool
@@ -70,8 +69,9 @@ class Network:
     waves: str = "power"
     roles: dict[str, Array] = field(default_factory=dict)
     loads: dict[str, Array | InputError] = field(default_factory=dict)
-    doubts: tuple[str, ...] = ()
+    doubt: str = ""
     needs_z0: bool = False
+    has_doubtful_waves: bool = False
     reading: str = ""
     has_final_loads: bool = False
     ports: PortMap | None = None
@@ -94,27 +94,30 @@ def _band(frequencies: Array) -> str:
     return f"{len(frequencies)} frequencies from {low} to {high}" if low != high else f"only {low}"
 
 
-def warn_if_implausible(frequencies: ArrayLike | None, where: object) -> None:
-    """Warn if the frequencies of `where` look like GHz or MHz that were read as hertz."""
+def check_unit(frequencies: ArrayLike | None, where: object, otherwise: str = "") -> None:
+    """Refuse frequencies of `where` that look like GHz or MHz read as hertz.
+
+    `otherwise` is a sentence for those whose frequencies really are so low.
+    """
     hertz = np.atleast_1d(0 if frequencies is None else frequencies)
     if _is_implausible(hertz):
-        warn(
-            f"{where} holds {_band(hertz)}, which is implausibly low for a scattering system, and "
-            f"loads that depend on the frequency are evaluated there. {_unit_remedy(where)}"
+        raise InputError(
+            f"{where} holds {_band(hertz)}, which is implausibly low for a scattering system. "
+            f"{_unit_remedy(where)} {otherwise}".strip()
         )
 
 
-def warn_if_implausible_choice(hertz: float | None) -> None:
-    """Warn likewise of a frequency that the user gives, for a file that names none."""
+def check_chosen_unit(hertz: float | None) -> None:
+    """Refuse likewise a frequency that the user gives, for a file that names none."""
     if hertz is not None and _is_implausible(np.array(hertz)):
-        warn(
+        raise InputError(
             f"The frequency {format_frequency(hertz)} is implausibly low for a scattering system. "
             f'A plain number is in hertz; give the unit, as in "{hertz:g} GHz".'
         )
 
 
 def _is_implausible(frequencies: Array) -> bool:
-    return bool(0 < frequencies.max() < _LOWEST_PLAUSIBLE)
+    return bool(0 < frequencies.max() < LOWEST_PLAUSIBLE)
 
 
 def _unit_remedy(where: object) -> str:
@@ -133,7 +136,8 @@ def _unit_remedy(where: object) -> str:
 
 def check_band(frequencies: Array, frequency: float, where: object) -> None:
     """Refuse a `frequency` outside the band of the file `where`."""
-    if not frequencies.min() * (1 - 1e-6) <= frequency <= frequencies.max() * (1 + 1e-6):
+    slack = _SAME_FREQUENCY * frequency
+    if not frequencies.min() - slack <= frequency <= frequencies.max() + slack:
         outside = f"{format_frequency(frequency)} is outside the band of {where}"
         raise _not_there(f"{outside}, which holds", frequencies, where, "a frequency there")
 
@@ -146,31 +150,46 @@ def _not_there(cause: str, frequencies: Array, where: object, choice: str) -> In
 
 
 def points_in_bands(frequencies: Array | None, bands: object, where: object) -> list[int]:
-    """Return the indices of the frequencies in one band or in several, with their ends."""
+    """Return the indices of the frequencies in `bands`, each a range or a single frequency."""
     if frequencies is None:
         raise InputError(f"{where} names no frequencies, so it has no band; leave the band out.")
-    found = [_points_between(frequencies, *ends, where) for ends in parse_bands(bands)]
-    return sorted(set().union(*found))
+    points: set[int] = set()
+    for low, high in parse_bands(bands):
+        if low == high:
+            points.add(_point_at(frequencies, low, where))
+        else:
+            points.update(_points_between(frequencies, low, high, where))
+    return sorted(points)
 
 
 def _points_between(frequencies: Array, low: float, high: float, where: object) -> list[int]:
     asked = f"The band from {format_frequency(low)} to {format_frequency(high)}"
-    holds = f"{where} holds {_band(frequencies)}"
     if low > high:
-        raise InputError(f"{asked} is reversed; give its lower end first. {holds}.")
-    points = np.flatnonzero((frequencies >= low * (1 - 1e-9)) & (frequencies <= high * (1 + 1e-9)))
+        raise InputError(
+            f"{asked} is reversed; give its lower end first. {where} holds {_band(frequencies)}."
+        )
+    # The margin keeps the ends of a band whose frequencies were stored in single precision.
+    points = np.flatnonzero((frequencies >= low * (1 - 1e-7)) & (frequencies <= high * (1 + 1e-7)))
     if not len(points):
         cause = f"{asked} is empty, since {where} holds"
         raise _not_there(cause, frequencies, where, "a band with some of those")
-    if low < frequencies.min() * (1 - 1e-6) or high > frequencies.max() * (1 + 1e-6):
-        warn(f"{asked} is not covered, since {holds}; the answer says nothing of the rest.")
+    # A band's ends may fall between the points of the sweep, and so also short of the next point
+    # that the sweep would have had. From a whole step on, a point is missing.
+    steps = np.diff(np.unique(frequencies[points])).tolist() or [0.0]
+    overhangs = [
+        (frequencies.min() - low, steps[0], _SAME_FREQUENCY * low),
+        (high - frequencies.max(), steps[-1], _SAME_FREQUENCY * high),
+    ]
+    if any(overhang > max(step - slack, slack) for overhang, step, slack in overhangs):
+        cause = f"{asked} goes past the end of {where}, which holds"
+        raise _not_there(cause, frequencies, where, "a band within those")
     return [int(point) for point in points]
 
 
 def nearest_point(
     frequencies: Array | None, frequency: float | None, where: object, values: Array
 ) -> int:
-    """Return the index of the point nearest to `frequency`, and warn if it is not that one.
+    """Return the index of the point at `frequency`, to within one part in 10,000.
 
     `values`, shape (F, ...), shows whether a frequency that is listed twice has two answers.
     """
@@ -178,21 +197,37 @@ def nearest_point(
         return 0
     if frequency is None:
         raise InputError(f"{where} holds {_band(frequencies)}; choose one with frequency.")
+    index = _point_at(frequencies, frequency, where)
+    check_repeats(frequencies, [index], where, values)
+    return index
+
+
+def _point_at(frequencies: Array, frequency: float, where: object) -> int:
     check_band(frequencies, frequency, where)
     index = int(np.abs(frequencies - frequency).argmin())
-    if abs(frequencies[index] - frequency) > 1e-6 * frequency:
-        warn(
-            f"{where} has no point at {format_frequency(frequency)}; using the nearest, "
-            f"{format_frequency(frequencies[index])}."
-        )
-    repeats = values[frequencies == frequencies[index]]
-    if (difference := np.abs(repeats - values[index]).max()) > 0:
-        warn(
-            f"{where} lists {format_frequency(frequencies[index])} {len(repeats)} times, as where "
-            f"two segments of a sweep meet, and the values differ by up to {difference:.2g}. The "
-            "first is used; to use another, delete the ones before it."
+    if abs(frequencies[index] - frequency) > _SAME_FREQUENCY * frequency:
+        below = format_frequency(frequencies[frequencies < frequency].max())
+        above = format_frequency(frequencies[frequencies > frequency].min())
+        raise InputError(
+            f"{where} has no point at {format_frequency(frequency)}; choose one of its "
+            f"neighbours, {below} or {above}."
         )
     return index
+
+
+def check_repeats(frequencies: Array, points: list[int], where: object, values: Array) -> None:
+    """Refuse `values`, shape (F, ...), that give two answers at the frequency of any `points`."""
+    for first, second in pairwise(np.argsort(frequencies, kind="stable")):
+        hertz = frequencies[first]
+        if not math.isclose(hertz, frequencies[second], rel_tol=1e-12):
+            continue
+        is_used = np.isclose(frequencies[points], hertz, rtol=1e-12, atol=0).any()
+        agree = np.allclose(values[first], values[second], rtol=1e-9, atol=0, equal_nan=True)
+        if is_used and not agree:
+            raise InputError(
+                f"{where} lists {format_frequency(hertz)} twice with different values, as its "
+                f"points {first + 1} and {second + 1} (counted from 1); delete one of them."
+            )
 
 
 def scattering(matrix: Array, kind: str, z0: Array, waves: str) -> Array:

@@ -2,11 +2,12 @@
 
 import numbers
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError
 from coherbound.files.text import check_ports
 
 _MOST_OUTPUTS = 10**6
@@ -40,28 +41,30 @@ def parse_frequency(value: object) -> float:
 
 
 def parse_bands(bands: object) -> list[tuple[float, float]]:
-    """Return the ends in hertz of one band, or of each in a list of bands."""
-    items = list(bands) if isinstance(bands, list | tuple | np.ndarray) else []
-    if len(items) == 1 or any(len(_ends(item)) == 2 for item in items):
-        return [_parse_band(item) for item in items]
-    return [_parse_band(bands)]
+    """Return the ends in hertz of a band, or of each item of a list; a frequency's are equal."""
+    is_range = isinstance(bands, tuple) and [len(_ends(end)) for end in bands] == [1, 1]
+    if is_range or not isinstance(bands, list | tuple | np.ndarray):
+        return [_parse_band(bands)]
+    if not len(bands):
+        raise InputError('The list of bands is empty; give one such as "2.40-2.48 GHz".')
+    return [_parse_band(band) for band in bands]
 
 
 def _ends(band: object) -> list[Any]:
     if isinstance(band, str):
         return re.split(r"(?<!e)-|[–—:]|\.\.+|to", band.strip().lower())
-    return list(band) if isinstance(band, list | tuple | np.ndarray) else []
+    return list(band) if isinstance(band, list | tuple | np.ndarray) else [band]
 
 
 def _parse_band(band: object) -> tuple[float, float]:
-    """Return the two ends in hertz, from a pair or from text such as "2.40-2.48 GHz"."""
+    """Return the two ends in hertz, from a pair, a frequency, or text such as "2.40-2.48 GHz"."""
     ends = _ends(band)
     if isinstance(band, str):
         unit = next((unit for unit in FREQUENCY_UNITS if ends[-1].endswith(unit)), "")
         ends[0] += "" if ends[0].strip().endswith("hz") else unit
-    if len(ends) != 2:
+    if len(ends) not in (1, 2) or any(isinstance(end, str) and not end for end in ends):
         raise InputError(f'Cannot read the band {band!r}; write it as "2.40-2.48 GHz".')
-    return parse_frequency(ends[0]), parse_frequency(ends[1])
+    return parse_frequency(ends[0]), parse_frequency(ends[-1])
 
 
 def format_frequency(hertz: float) -> str:
@@ -77,8 +80,11 @@ def parse_value(text: str, name: str) -> complex | None:
     return parse_complex(decimal_point(bare.strip(), name))
 
 
-def split_list(text: str, name: str, count: int) -> list[str]:
-    """Return the items of `text`, which holds one value or `count`, with commas of either kind."""
+def split_list(text: str, name: str, counts: Collection[int]) -> list[str]:
+    """Return the items of `text`, whose commas may separate them or mark decimals.
+
+    `counts` are the lengths that a list could be meant to have.
+    """
     text = re.sub(r"^\s*\[(.*)\]\s*$", r"\1", text)
     if ";" in text or not re.search(r"\d,\d", text):
         return [item for item in re.split(";" if ";" in text else ",", text) if item.strip()]
@@ -90,22 +96,19 @@ def split_list(text: str, name: str, count: int) -> list[str]:
     # As a list, "0,5" would hold a reflection coefficient of 5.
     if name in ("alpha", "beta") and re.match(r"\s*[-+]?0,(?![01]\s*$)", text):
         return [text]
-    if is_list and len(items) == count:
+    # Nobody begins a list of circuits with a bare 0, so "0,4 nH" is one value.
+    if len(items) in counts and (is_list or not re.search(r"(?<!\d)0,", text)):
         raise InputError(
-            f"The comma in {name} = {text!r} could mark decimals or separate {count} values; use a "
-            "point for decimals, or semicolons between values."
-        )
-    if is_list or (len(items) == 2 and not re.search(r"(?<!\d)0,", text)):
-        warn(
-            f"{name} = {text!r} is read as the one number {decimal_point(text, name)}; use a point "
-            "for decimals, or semicolons between values."
+            f"The comma in {name} = {text!r} could mark decimals or separate {len(items)} values; "
+            "use a point for decimals, or semicolons between values."
         )
     return [text]
 
 
 def parse_values(value: Any, name: str, count: int) -> Any:
     """Turn the text in one number, or in a list of `count`, into numbers."""
-    items = split_list(value, name, count) if isinstance(value, str) else value
+    # "50,75" may be meant for the antennas and the elements, however many ports there are.
+    items = split_list(value, name, (2, count)) if isinstance(value, str) else value
     if not isinstance(items, list | tuple):
         return items
     numbers = [parse_value(item, name) if isinstance(item, str) else item for item in items]

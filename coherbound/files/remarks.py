@@ -37,8 +37,10 @@ class Remarks:
     incomplete : bool
         Whether there are whole lists of port impedances, but not one for each frequency.
     waves : str or None
-    unnormalised, renormalised, mixed_mode : bool
+    unnormalised, renormalised : bool
         Whether a comment says so.
+    mixed_mode : list of int
+        The lines, counted from 1, whose comments speak of mixed-mode data.
     """
 
     impedances: Array | None
@@ -47,7 +49,7 @@ class Remarks:
     waves: str | None
     unnormalised: bool
     renormalised: bool
-    mixed_mode: bool
+    mixed_mode: list[int]
 
 
 def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
@@ -75,7 +77,7 @@ def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
         waves=waves[1] if waves else None,
         unnormalised=bool(re.search(r"not\s+re-?normali[sz]ed", text)),
         renormalised=bool(re.search(r"re-?normali[sz](ed|ing)\b.*\bto\b", text)),
-        mixed_mode=bool(_MIXED.search(text)),
+        mixed_mode=[n for n, comment in enumerate(comments, 1) if _MIXED.search(comment)],
     )
 
 

@@ -1,16 +1,20 @@
 """A scikit-rf `Network` in place of a file.
 
 scikit-rf 2.3 falls back to power waves in `Network.read_touchstone`, and when a network is sliced
-or cut to a subnetwork. So a `Network` with complex references that claims power waves gets a
-warning until `waves` is given. That release also scales the Y of a Touchstone 1 file by R where it
-should divide.
+or cut to a subnetwork. So a `Network` is not believed when it claims power waves. That release also
+scales the Y of a Touchstone 1 file by R where it should divide.
 """
 
 import sys
 from typing import Any
 
-from coherbound.errors import InputError, warn
+from coherbound.errors import InputError
 from coherbound.files.network import Network
+
+LOST_WAVES = (
+    "has complex references and claims power waves, but scikit-rf resets s_def to that whenever a "
+    "network is sliced or cut to a subnetwork. Look at the s_def of the original network"
+)
 
 
 def is_scikit_rf(source: object) -> bool:
@@ -19,8 +23,8 @@ def is_scikit_rf(source: object) -> bool:
     return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
 
 
-def from_scikit_rf(source: Any, how_to_confirm: str | None) -> Network:
-    """Convert a `skrf.Network`; `how_to_confirm` is None if the user has named its waves."""
+def from_scikit_rf(source: Any) -> Network:
+    """Convert a `skrf.Network`."""
     points = len(source.s)
     if not source.s.size:
         raise InputError("The scikit-rf network is empty; give it its frequencies and its S.")
@@ -31,13 +35,13 @@ def from_scikit_rf(source: Any, how_to_confirm: str | None) -> Network:
         )
     if any(mode != "S" for mode in source.port_modes):
         raise InputError("The scikit-rf network has mixed-mode ports; convert it with gmm2se.")
-    if how_to_confirm and source.s_def == "power" and source.z0.imag.any():
-        warn(
-            "The scikit-rf network has complex references and claims power waves, but scikit-rf "
-            "resets s_def to that whenever a network is sliced or cut to a subnetwork. Look at "
-            f"the s_def of the original network, and {how_to_confirm}."
-        )
     frequencies = source.f if len(source.f) else None
     return Network(
-        source.s, "s", frequencies, source.z0, source.s_def, reading="a scikit-rf network"
+        source.s,
+        "s",
+        frequencies,
+        source.z0,
+        source.s_def,
+        has_doubtful_waves=source.s_def == "power",
+        reading="a scikit-rf network",
     )

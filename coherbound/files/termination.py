@@ -7,10 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError, check_choice, warn
+from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.loads import Load, load_from
-from coherbound.files.network import Network, scattering
+from coherbound.files.network import Network, check_chosen_unit, check_unit, scattering
 from coherbound.files.quantities import format_frequency, parse_ports, parse_values
+from coherbound.files.scikit_rf import LOST_WAVES
 from coherbound.model import Model, Origin
 from coherbound.model.checks import indices
 from coherbound.model.display import format_values
@@ -22,24 +23,35 @@ _SAME_LOAD = 1e-14  # two spellings of one load may differ by rounding
 
 
 def terminate(
-    network: Network, points: Sequence[int], options: dict[str, Any], path: Path
+    network: Network, points: Sequence[int], options: dict[str, Any], path: Path, is_unit_sure: bool
 ) -> list[Model]:
-    """Return the models at the frequencies with the indices `points`; see `load_model`."""
+    """Return the models at the frequencies with the indices `points`; see `load_model`.
+
+    `is_unit_sure` is whether the user has confirmed frequencies that are implausibly low.
+    """
     chosen = chosen_ports(options)
     roles = _roles(network, chosen, path)
     waves = options.get("waves", network.waves)
     check_choice("wave definition", waves, WAVES)
     z0 = references(network, points, options, path)
-    loads = [
-        load_from(n, options, network, len(roles["elements"]), path) for n in ("alpha", "beta")
-    ]
-    known = not network.roles or network.z0 is not None or "z0" in options
+    count = len(roles["elements"])
+    kept = np.arange(count)
+    if network.roles:
+        kept = indices(chosen.get("elements"), "elements", count)
+    loads = [load_from(n, options, network, count, len(kept), path) for n in ("alpha", "beta")]
+
+    # Each doubt is a refusal only where it can change the model.
+    known = "z0" in options or network.z0 is not None or not (network.roles or network.doubt)
     for load in loads:
-        if load.in_ohms and not known:
-            raise InputError(
-                f"{path} holds blocks without a reference impedance; give z0 with {load.key}."
-            )
-    _warn_of_likely_mistakes(network, points, roles["elements"], loads, path)
+        if load.needs_z0 and not known:
+            cause = network.doubt or f"{path} holds blocks without a reference impedance"
+            raise InputError(f"{cause}; give z0 with {load.key}.")
+    has_complex_elements = z0[points][:, roles["elements"]].imag.any()
+    if network.has_doubtful_waves and has_complex_elements and "waves" not in options:
+        raise InputError(f"The scikit-rf network {LOST_WAVES}, and give it as waves.")
+    if any(load.follows_frequency for load in loads) and not is_unit_sure:
+        _check_units(network, options, path)
+    _check_excited(network, points, roles, kept, path)
 
     frequencies = [_frequency(network, point, options) for point in points]
     pairs = [
@@ -62,10 +74,8 @@ def terminate(
             ports=ports,
             **labels,
         )
-        kept = np.arange(len(is_fixed))
         if network.roles and chosen:
             model = model.select(**chosen)
-            kept = indices(chosen.get("elements"), "elements", len(is_fixed))
         models.append(_without_fixed_loads(model, is_fixed[kept]))
     return models
 
@@ -101,7 +111,7 @@ def _reflections(
         raise InputError(f"{where} holds NaN or infinity; correct it or choose another frequency.")
     if network.kind != "s" and not (z0.real > 0).all():
         raise InputError(f"A reference impedance of {where} has no positive real part; give z0.")
-    needs_resistance = waves == "power" or any(load.in_ohms for load in loads)
+    needs_resistance = waves == "power" or any(load.needs_z0 for load in loads)
     if needs_resistance and not (z0[elements].real > 0).all():
         raise InputError(
             f"An element of {where} has no positive reference resistance; give its loads as "
@@ -197,13 +207,9 @@ def references(
     """Return the references at all frequencies, shape (F, N); the user's have the last word."""
     shape, own = (len(network.matrices), network.n_ports), network.z0
     if "z0" not in options:
-        if network.needs_z0:
-            raise InputError(f"{network.doubts[0]}; give the references as z0.")
+        if network.doubt and (network.kind != "s" or network.needs_z0):
+            raise InputError(f"{network.doubt}; give the references as z0, such as z0 = 50.")
         z0 = np.full(shape, 50 + 0j) if own is None else own
-        for doubt in network.doubts:
-            warn(
-                f"{doubt}. Using {format_values(z0[points[0]])} Ω; give z0 to confirm or change it."
-            )
         return complex_array(z0, f"The reference impedances of {path}")
     given = complex_array(parse_values(options["z0"], "z0", shape[1]), "z0").ravel()
     if len(given) not in (1, shape[1]):
@@ -217,27 +223,30 @@ def references(
     return z0
 
 
-def _warn_of_likely_mistakes(
-    network: Network, points: Sequence[int], elements: Array, loads: list[Load], path: Path
+def _check_units(network: Network, options: dict[str, Any], path: Path) -> None:
+    """Refuse to evaluate a load at a number of gigahertz or megahertz that was read as hertz."""
+    if network.frequencies is None:
+        check_chosen_unit(options.get("frequency"))
+    else:
+        last = format_frequency(network.frequencies.max())
+        confirm = f'If they really are so low, give frequency with its unit, as in "{last}".'
+        check_unit(network.frequencies, path, otherwise=confirm)
+
+
+def _check_excited(
+    network: Network, points: Sequence[int], roles: dict[str, Array], kept: Array, path: Path
 ) -> None:
-    """Name what is allowed, but is more often a mistake."""
-    columns = np.arange(len(elements)) if network.roles else elements
-    silent = elements[~network.matrices[points][:, :, columns].any(axis=(0, 1))]
-    if silent.size and not network.roles:
-        warn(
-            f"In {path} the column of port {', '.join(map(str, silent[:8] + 1))} (counted from 1) "
-            "is all zero, as when a simulator did not excite it, so that element does nothing."
+    """Refuse the column of zeros that a simulator writes for a port that it did not excite."""
+    if network.has_final_loads:
+        return  # a stored model is no export
+    is_zero = ~network.matrices[points].any(axis=(0, 1))
+    if network.roles:
+        noun, columns = "element", kept  # the elements' columns come first
+    else:
+        noun, columns = "port", np.union1d(roles["inputs"], roles["elements"])
+    if (silent := columns[is_zero[columns]]).size:
+        raise InputError(
+            f"In {path} the column of {noun} {listed(silent + 1)} (counted from 1) is all zero, as "
+            "when a simulator did not excite it; export the file again with that port excited, or "
+            "leave it out of the inputs and elements."
         )
-    elif silent.size:
-        warn(f"In {path} the columns of A and Γ are all zero for {silent.size} of the elements.")
-    for load in loads:
-        if 1 < len(load.parts) == len(network.matrices):
-            warn(
-                f"{load.key} has as many values as {path} has frequencies, and is taken as one an "
-                "element; for one a frequency, give a .s1p file or a circuit."
-            )
-        if load.is_frozen and len(points) > 1:
-            warn(
-                f"{load.key} keeps the same reactance at every frequency of the sweep; for a real "
-                'diode, give a .s1p file or a circuit such as "2 ohm + 0.4 nH".'
-            )

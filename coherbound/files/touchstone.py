@@ -4,11 +4,8 @@ Port impedances in comments replace the option line's R as the references, but Z
 1 file are still normalised to that R. The exception is an R without a value, after which scikit-rf
 writes them normalised to each port.
 
-Until `z0` is given, these get a warning: Z or Y with `R 1`; the comment "not renormalized" without
-port impedances; and a comment on port impedances that cannot be used, or that contradicts
-`[Reference]`. Port impedances for only some of the frequencies are refused without `z0`. Comments
-that mention mixed modes get a warning. Text takes about nine times its size in memory, and is
-refused before it is parsed if that would not fit.
+Text takes about nine times its size in memory, and is refused before it is parsed if that would not
+fit.
 """
 
 import io
@@ -20,7 +17,7 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError, suggestion, warn
+from coherbound.errors import InputError, listed, suggestion
 from coherbound.files.network import Network, immittance, scattering
 from coherbound.files.remarks import Remarks, read_remarks, split_comments
 from coherbound.files.text import check_ports, read_text
@@ -55,18 +52,21 @@ def read_touchstone(path: Path) -> Network:
     file = _parsed(text, ports, path)
     remarks = read_remarks(comments, ports, len(file.f))
     if remarks.mixed_mode:
-        warn(
-            f"The comments of {path} speak of mixed-mode data, and its ports are taken as they are "
-            "numbered; unless they are single-ended, export it again."
+        raise InputError(
+            f"{path} speaks of mixed-mode data (line {listed(remarks.mixed_mode)}); export "
+            "single-ended parameters, or delete those comments if its ports are single-ended."
         )
     header = np.asarray(file.z0, complex)
     z0 = header if remarks.impedances is None else remarks.impedances
-    waves = remarks.waves or ("power" if remarks.impedances is None else "traveling")
+    is_from_hfss = remarks.impedances is not None or remarks.incomplete
+    waves = remarks.waves or ("traveling" if is_from_hfss else "power")
     network = Network(file.s, kind, file.f, z0, waves, reading=f"{kind.upper()} parameters")
     if kind != "s" and file.version.startswith("1"):
         network = replace(network, matrices=_denormalised(network, header, stated, remarks))
-    listed = bool(re.search(r"^[ \t]*\[reference\]", text, _FLAGS))
-    return _with_doubts(network, header, remarks, listed, path)
+    has_keyword = bool(re.search(r"^[ \t]*\[reference\]", text, _FLAGS))
+    if doubt := _doubt(network, header, remarks, has_keyword, path):
+        return replace(network, z0=None, doubt=doubt, needs_z0=remarks.waves == "power")
+    return network
 
 
 def _denormalised(network: Network, header: Array, stated: bool, remarks: Remarks) -> Array:
@@ -82,26 +82,22 @@ def _denormalised(network: Network, header: Array, stated: bool, remarks: Remark
     )
 
 
-def _with_doubts(
-    network: Network, header: Array, remarks: Remarks, listed: bool, path: Path
-) -> Network:
-    """Note why the references may be wrong; `listed` is whether the file has a [Reference]."""
+def _doubt(network: Network, header: Array, remarks: Remarks, has_keyword: bool, path: Path) -> str:
+    """Say why the references may be wrong; `has_keyword` is whether the file has a [Reference]."""
     if remarks.incomplete:
-        cause = f"The 'Port Impedance' comments in {path} do not match its frequencies"
-        return replace(network, z0=None, doubts=(cause,), needs_z0=True)
-    doubts = []
+        return f"The 'Port Impedance' comments in {path} do not match its frequencies"
     assert network.z0 is not None
     used = {0.0, *network.z0.real.ravel().tolist()}
     if any(set(numbers) - used for numbers in remarks.unusable):
-        doubts.append(f"A comment in {path} gives port impedances in a form that cannot be used")
-    twice = listed or (remarks.renormalised and not remarks.unnormalised)
+        return f"A comment in {path} gives port impedances in a form that cannot be used"
+    twice = has_keyword or (remarks.renormalised and not remarks.unnormalised)
     if twice and not np.allclose(network.z0, header):
-        doubts.append(f"The port impedances in the comments of {path} contradict its header")
+        return f"The port impedances in the comments of {path} contradict its header"
     if remarks.impedances is None and remarks.unnormalised:
-        doubts.append(f"{path} says that it is not renormalized, but gives no port impedances")
+        return f"{path} says that it is not renormalized, but gives no port impedances"
     if remarks.impedances is None and network.kind != "s" and (header == 1).all():
-        doubts.append(f"{path} has R 1, which usually means only that its data are not normalised")
-    return replace(network, doubts=tuple(doubts))
+        return f"{path} has R 1, which usually means only that its data are not normalised"
+    return ""
 
 
 def _parsed(text: str, ports: int, path: Path) -> Any:

@@ -9,7 +9,7 @@ import numpy as np
 
 from coherbound.errors import InputError
 from coherbound.files.entries import Entries, Opaque, Skipped, Stack
-from coherbound.files.quantities import FREQUENCY_UNITS
+from coherbound.files.quantities import FREQUENCY_UNITS, format_frequency
 from coherbound.files.text import check_file, check_size, truncated
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.resources import locate
@@ -33,13 +33,30 @@ def frequency_variables(variables: dict[str, Array], path: Path) -> dict[str, Ar
     found = {}
     for name, value in variables.items():
         unit = _FREQUENCY.fullmatch(plain_name(name))
-        # A lone small f is a loop's counter, or a frequency in a unit that nothing names.
-        is_bare = plain_name(name) in ("f", "f0") and value.size == 1
-        if unit and value.squeeze().ndim < 2 and not (is_bare and abs(value.item()) < _LOWEST_F):
+        if unit and value.squeeze().ndim < 2 and not _is_bare_frequency(name, value):
             found[name] = value.ravel().real * FREQUENCY_UNITS[unit[1] or "hz"]
             if not np.isfinite(found[name]).all():
                 raise InputError(f"The frequencies in {path} hold NaN or infinity; correct them.")
     return found
+
+
+def _is_bare_frequency(name: str, value: Array) -> bool:
+    """Whether this is a lone small f: a loop's counter, or a frequency in an unnamed unit."""
+    return plain_name(name) in ("f", "f0") and value.size == 1 and abs(value.item()) < _LOWEST_F
+
+
+def check_bare_frequency(variables: dict[str, Array], wanted: float | None, path: Path) -> None:
+    """Refuse a lone small f that is not the `wanted` frequency in any unit."""
+    for name, value in variables.items():
+        if wanted is None or not _is_bare_frequency(name, value) or not value.item():
+            continue
+        readings = abs(value.item()) * np.array(list(FREQUENCY_UNITS.values()))
+        if not np.isclose(readings, wanted, rtol=1e-4, atol=0).any():
+            raise InputError(
+                f"{path} holds {name} = {value.item():g}, which may be its frequency and is not "
+                f"{format_frequency(wanted)}; name the variable with its unit, as in freq_GHz, or "
+                "remove it if it is something else."
+            )
 
 
 class Variables(dict[str, Array]):
