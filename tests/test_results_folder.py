@@ -2,6 +2,7 @@
 
 import errno
 import os
+import shutil
 import zipfile
 from concurrent.futures import ThreadPoolExecutor, wait
 from dataclasses import replace
@@ -12,10 +13,12 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound.plumbing import atomic
 from coherbound.studies import Run
 from coherbound.studies.results import folder as results_folder
 from coherbound.studies.results.folder import OUT_OF_DATE, Folder
-from coherbound.studies.run import computing
+from coherbound.studies.results.records import record_of
+from coherbound.studies.run import computing, replacing
 from samples import ROOT, random_model
 
 
@@ -24,16 +27,104 @@ def run(path, **parameters):
     return studies.compute("fig2", studies.Run.from_parameters(**options))
 
 
-def test_a_run_says_what_it_replaces(tmp_path):
+def contents(path):
+    """Return the results in a folder, by their names."""
+    files = [*path.glob("[!.]*.*"), *path.glob("certificates/*"), *path.glob("records/*")]
+    return {file.relative_to(path).as_posix(): file.read_bytes() for file in files}
+
+
+def test_a_repeated_run_keeps_no_copy(tmp_path):
     run(tmp_path)
-    run(tmp_path, workers=1)
-    with pytest.warns(cb.CoherboundWarning, match=r"replaces fig2 .*\(seed 0, now 1\).*output_dir"):
+    run(tmp_path, workers=1, max_nodes=7, transformations="PC->FC")
+    assert not (tmp_path / "earlier").exists()
+
+
+@pytest.mark.parametrize(
+    "change", [{"seed": 1}, {"sizes": [1, 2]}, {"inputs": "IC"}, {"models": "rich"}]
+)
+def test_a_replaced_study_moves_to_earlier(tmp_path, change):
+    rows = len(run(tmp_path))
+    before = contents(tmp_path)
+    run(tmp_path, **change)
+    after = contents(tmp_path)
+    run(tmp_path)
+    assert (contents(tmp_path / "earlier/1"), contents(tmp_path / "earlier/2")) == (before, after)
+    assert studies.verify(tmp_path / "earlier/1").checked == rows
+    assert all(studies.verify(tmp_path / name).ok for name in (".", "earlier/1", "earlier/2"))
+
+
+def test_new_numbers_in_a_model_make_another_run(tmp_path):
+    for seed in (0, 1):
+        cb.save(random_model(seed), tmp_path / "mine.npz", overwrite=True)
+        run(tmp_path, models=tmp_path / "mine.npz", inputs="IC")
+    assert studies.verify(tmp_path / "earlier/1").ok
+
+
+def disk_is_full(*_):
+    raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+
+
+@pytest.mark.parametrize("seed", [0, 1], ids=["repeated", "replaced"])
+@pytest.mark.parametrize("name", ["fig2.npz", "fig2.json", "fig2.csv"])
+def test_a_failed_write_leaves_the_run_before_whole(tmp_path, monkeypatch, name, seed):
+    run(tmp_path)
+    before, rename = contents(tmp_path), atomic._rename
+
+    def failing(scratch, path):
+        return disk_is_full() if path.name == name else rename(scratch, path)
+
+    with monkeypatch.context() as patch:
+        patch.setattr(atomic, "_rename", failing)
+        with pytest.raises(cb.InputError, match=r"free some space\. The run before is in"):
+            run(tmp_path, seed=seed)
+    assert (contents(tmp_path), contents(tmp_path / "earlier/1")) == ({}, before)
+    run(tmp_path, seed=seed)
+    assert studies.verify(tmp_path).ok and studies.verify(tmp_path / "earlier/1").ok
+
+
+def test_a_run_that_cannot_be_moved_stays(tmp_path, monkeypatch):
+    run(tmp_path)
+    before = contents(tmp_path)
+    monkeypatch.setattr(shutil, "copyfile", disk_is_full)
+    with pytest.raises(cb.InputError, match="stays where it is"):
         run(tmp_path, seed=1)
-    cb.save(cb.simulate_cavity(2, 0), path := tmp_path / "mine.npz")
-    run(tmp_path / "other", models=path)
-    cb.save(cb.simulate_cavity(2, 1), path, overwrite=True)
-    with pytest.warns(cb.CoherboundWarning, match="have changed"):
-        run(tmp_path / "other", models=path)
+    assert contents(tmp_path) == before and not list(tmp_path.glob("earlier/*"))
+
+
+def test_an_edited_file_moves_with_its_run_and_other_files_stay(tmp_path):
+    run(tmp_path)
+    for name in ("fig2.csv", "fig2.ipynb"):
+        (tmp_path / name).write_text("mine")
+    run(tmp_path, seed=1)
+    assert (tmp_path / "earlier/1/fig2.csv").read_text() == "mine"
+    assert (tmp_path / "fig2.ipynb").read_text() == "mine"
+    assert studies.verify(tmp_path).ok
+
+
+@pytest.mark.parametrize(("version", "name"), [(1, "out"), (2, "out"), (3, "out"), (3, "stopped")])
+def test_an_old_folder_moves_whole(tmp_path, version, name):
+    zipfile.ZipFile(ROOT / f"tests/data/folder_format_{version}.zip").extractall(tmp_path)
+    before = studies.verify(path := tmp_path / name)
+    rows = len(run(path))
+    moved = studies.verify(path / "earlier/1")
+    assert (moved.ok, moved.checked) == (True, before.checked)
+    assert studies.verify(path).checked == rows and not (path / OUT_OF_DATE).exists()
+
+
+@pytest.mark.parametrize(
+    ("study", "options"),
+    [
+        *((study, {}) for study in ("fig2", "fig2_tight", "table1_bounds", "fig3", "fig3_tight")),
+        ("fits", {}),
+        ("proofs", {"max_nodes": 1000}),
+        ("ladder", {"max_nodes": 1000, "inputs": "PC"}),
+    ],
+)
+def test_remaking_the_committed_figures_replaces_no_run(tmp_path, study, options):
+    run = Run.from_parameters("paper", output_dir=tmp_path, **options)
+    list_cases, _ = computing.STUDIES[study]
+    record = record_of(run, list_cases(run), rows=0)
+    assert replacing.replaced_studies(Folder(ROOT / "figures"), study, record) == []
 
 
 def failing_lock(number):
@@ -94,7 +185,6 @@ def test_writers_at_the_same_time_lose_no_hash(tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:This run replaces")
 def test_studies_that_end_together_leave_no_stale_summary(tmp_path, monkeypatch):
     def compute(study, model):
         studies.compute(study, Run.from_parameters(models=model, sizes=4, output_dir=tmp_path))
@@ -144,30 +234,19 @@ def own_run(path, **parameters):
     return run
 
 
-@pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:This run replaces")
-def test_what_a_stopped_run_leaves_of_the_one_before_is_named(tmp_path, monkeypatch):
+def test_a_stopped_run_leaves_nothing_of_the_one_before_beside_its_own(tmp_path, monkeypatch):
     own_run(tmp_path, proof_seconds=5)
-    assert not (tmp_path / OUT_OF_DATE).exists()
+    before = contents(tmp_path)
 
     def stop(*_):
         raise KeyboardInterrupt
 
-    with monkeypatch.context() as patch:
-        patch.setitem(computing.STUDIES, "fig2_tight", (computing.fig2.points, stop))
-        with pytest.raises(KeyboardInterrupt, match=r"out of date: fig2\.pdf, fig2\.png"):
-            own_run(tmp_path, models="rich")
-    pictures = [f"{name}.{kind}" for name in ("fig2", "fig2_gaps") for kind in ("pdf", "png")]
-    tables = ["fig2_gaps.csv", "fig2_tight.csv", "proofs.csv"]
-    assert Folder(tmp_path).out_of_date() == sorted(pictures + tables)
-    assert studies.verify(tmp_path).ok
-
-    run = own_run(tmp_path, models="rich")
-    assert Folder(tmp_path).out_of_date() == ["proofs.csv"]
-    assert "proofs.csv" in run.summary()["out of date"]
-    assert "out of date: proofs.csv." in str(studies.verify(tmp_path))
-    own_run(tmp_path, models="rich", proof_seconds=5)
-    assert not (tmp_path / OUT_OF_DATE).exists()
+    monkeypatch.setitem(computing.STUDIES, "fig2_tight", (computing.fig2.points, stop))
+    with pytest.raises(KeyboardInterrupt):
+        own_run(tmp_path, models="rich")
+    assert set(contents(tmp_path)) == {"fig2.csv", "certificates/fig2.npz", "records/fig2.json"}
+    assert contents(tmp_path / "earlier/1") == before
+    assert studies.verify(tmp_path).ok and studies.verify(tmp_path / "earlier/1").ok
 
 
 @pytest.mark.parametrize(
@@ -185,31 +264,27 @@ def test_new_numbers_in_a_file_make_another_run(tmp_path, monkeypatch, study, pa
     studies.compute(study, run)
     studies.compute(study, run)
     np.savetxt("c.csv", np.diag([1, 2, 0, 0]), delimiter=",")
-    with pytest.warns(cb.CoherboundWarning, match=r"\(the numbers of c\.csv have changed\)"):
-        studies.compute(study, run)
+    assert not (run.folder.path / "earlier").exists()
+    studies.compute(study, run)
+    assert studies.verify(run.folder.path / "earlier/1").ok
+    assert "earlier runs" in run.summary()
 
 
-@pytest.mark.filterwarnings("ignore:This run replaces")
 def test_a_summary_never_mixes_two_versions_of_a_file(tmp_path):
     np.savetxt(path := tmp_path / "c.csv", np.eye(4), delimiter=",")
     run = own_run(tmp_path, inputs=path)
     before = (tmp_path / "fig2_gaps.csv").read_bytes()
     np.savetxt(path, 9 * np.eye(4), delimiter=",")
     studies.compute("fig2", run)
-    assert (tmp_path / "fig2_gaps.csv").read_bytes() == before
-    assert "fig2_gaps.csv" in run.folder.out_of_date() and studies.verify(tmp_path).ok
+    assert (tmp_path / "earlier/1/fig2_gaps.csv").read_bytes() == before
+    assert not (tmp_path / "fig2_gaps.csv").exists() and studies.verify(tmp_path).ok
 
 
-@pytest.mark.slow
-def test_there_is_no_warning_if_nothing_is_lost(tmp_path):
-    studies.compute("table1_bounds", Run.from_parameters(output_dir=tmp_path))
-    options = {"models": "free", "sizes": 2, "output_dir": tmp_path}
+def test_a_study_that_a_change_does_not_concern_stays(tmp_path):
+    options = {"models": "free", "sizes": 2, "transformations": "FC->IC", "output_dir": tmp_path}
     studies.compute("table1_bounds", Run.from_parameters(**options))
-    studies.compute("table1_bounds", Run.from_parameters(**options, seed=1))
-    with pytest.raises(cb.InputError, match="Cannot open"):
-        studies.compute(
-            "table1_bounds", Run.from_parameters(**options, transformations="x.csv->IC")
-        )
-    expected = r"\(models \[free \(simulated\)\], now \[rich \(simulated\)\]\)"
-    with pytest.warns(cb.CoherboundWarning, match=expected):
-        studies.compute("table1_bounds", Run.from_parameters(**options | {"models": "rich"}))
+    run(tmp_path)
+    run(tmp_path, seed=1)
+    assert set(Folder(tmp_path).records()) == {"fig2", "table1_bounds"}
+    assert set(Folder(tmp_path / "earlier/1").records()) == {"fig2"}
+    assert (tmp_path / "table1.md").exists() and studies.verify(tmp_path).ok

@@ -272,8 +272,8 @@ def test_a_size_above_the_models_own_is_named():
 
 @pytest.mark.parametrize("name", ["output_dir", "cache"])
 @pytest.mark.parametrize("number", [2.40, 7])
-def test_a_folder_that_arrives_as_a_number_is_named(name, number):
-    with pytest.warns(cb.CoherboundWarning, match=f'called "{number}".*-r {name}'):
+def test_a_folder_that_arrives_as_a_number_is_refused(name, number):
+    with pytest.raises(cb.InputError, match=f"the number {number},.*-r {name}"):
         Run.from_parameters(**{name: number})
 
 
@@ -299,11 +299,49 @@ def test_a_misspelt_parameter_is_refused(cells):
         check_cells(["box = 1", *cells, "studies.check_parameters()"])
 
 
-def test_helpers_and_mended_names_pass_and_other_names_get_a_warning():
+@pytest.mark.parametrize(
+    "cells",
+    [
+        [PARAMETERS + "frequency = '5.8 GHz'"],
+        [PARAMETERS, "# Parameters\nseed = 1\nfrequency = '5.8 GHz'\n"],
+        # The cell has used its helper before papermill sets it.
+        [PARAMETERS + "frequency = 'a'\nmodels = [frequency]", "# Parameters\nfrequency = 'b'\n"],
+    ],
+)
+def test_a_name_that_no_notebook_has_is_refused(cells):
+    with pytest.raises(cb.InputError, match="No notebook has the parameter 'frequency'"):
+        check_cells(cells)
+
+
+def test_helpers_and_mended_names_pass_and_another_notebooks_parameter_gets_a_warning():
     check_cells([PARAMETERS + "size = 4", "1 +", PARAMETERS + "model = 'a'\nmodels = [model]"])
-    for name in ("label", "transformations"):
-        with pytest.warns(cb.CoherboundWarning, match=f"no parameter '{name}'"):
-            check_cells([PARAMETERS, f"# Parameters\nseed = 1\n{name} = 'x'\n"])
+    check_cells([PARAMETERS, "# Parameters\nPAPERMILL_INPUT_PATH = 'a.ipynb'\n"])
+    with pytest.warns(cb.CoherboundWarning, match="no parameter 'transformations'"):
+        check_cells([PARAMETERS, "# Parameters\nseed = 1\ntransformations = 'x'\n"])
+
+
+@pytest.mark.parametrize(
+    ("words", "named"),
+    [
+        ("bound rich --output-port 2 --output-port=3", "--output-port"),
+        ("fit m.npz --seed 1 --seed 2", "--seed"),
+        ("reproduce --only 4 --only 6", "--only"),
+        ("reproduce -p sizes 4 --parameter sizes 8", "sizes"),
+        ("reproduce -p preset quick --preset paper", "preset"),
+        ("reproduce --out a -p output_dir b", "output_dir"),
+    ],
+)
+def test_two_values_for_one_flag_or_parameter_are_refused(cli, words, named):
+    status, printed, said = cli(*words.split())
+    assert (status, printed) == (2, "")
+    assert f"{named} is given twice" in said
+
+
+def test_one_value_may_be_given_twice(cli, monkeypatch):
+    monkeypatch.setattr("coherbound.cli.reproduce.reproduce", reproduce := Mock())
+    words = "reproduce --preset quick --preset quick -p preset quick -p seed 1 -p sizes 4"
+    assert cli(*words.split()) == (0, "", "")
+    assert reproduce.call_args.args[0] == {"preset": "quick", "seed": "1", "sizes": "4"}
 
 
 def test_stop_ends_a_study_and_keeps_its_finished_cases_apart(tmp_path, monkeypatch):

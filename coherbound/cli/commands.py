@@ -11,7 +11,7 @@ from itertools import takewhile
 from typing import Any, NoReturn
 
 from coherbound.cli.console import Pipe, discard_broken_streams, spell_out_missing_signs
-from coherbound.errors import CoherboundError, InputError, check_choice, suggestion, warn
+from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
 from coherbound.plumbing.progress import Expendable
 from coherbound.plumbing.startup import INTERRUPTED, finish_startup
 from coherbound.plumbing.version import __version__
@@ -27,12 +27,12 @@ _COMMANDS = {
 
 
 class _Once(argparse.Action):
-    """Stores a value, and warns if the same option has already given another."""
+    """Stores a value, unless the same option has already given another."""
 
     def __call__(self, parser: Any, options: Any, value: Any, flag: str | None = None) -> None:
         given = vars(options).setdefault("_given", {})
         if given.get(self.dest, value) != value:
-            warn(f"{flag} is given twice, and only the last counts; give it once.")
+            raise InputError(f"{flag} is given twice, with different values; give it once.")
         given[self.dest] = value
         setattr(options, self.dest, value)
 
@@ -135,11 +135,24 @@ def _dispatch(options: argparse.Namespace) -> int:
     else:
         from coherbound.cli.reproduce import reproduce
 
-        named = ("preset", "output_dir", "workers", "scheduler", "fresh")
-        given = vars(options)
-        flags = {name: given[name] for name in named if given[name] is not None}
-        reproduce(dict(options.parameter) | flags, options.only, options.lessons)
+        reproduce(_notebook_parameters(options), options.only, options.lessons)
     return 0
+
+
+def _notebook_parameters(options: argparse.Namespace) -> dict[str, Any]:
+    """Collect the parameters of -p and of the flags that stand for one."""
+    pairs = list(options.parameter)
+    for name in ("preset", "output_dir", "workers", "scheduler", "fresh"):
+        if (value := getattr(options, name)) is not None:
+            pairs.append((name, value))
+    parameters: dict[str, Any] = {}
+    for name, value in pairs:
+        if str(parameters.setdefault(name, value)) != str(value):
+            raise InputError(
+                f"The parameter {name} is given twice, as {parameters[name]} and as {value}; give "
+                'it once. Several items go in one list, such as -p sizes "[4, 8]".'
+            )
+    return parameters
 
 
 def _parser() -> _Parser:
@@ -277,6 +290,6 @@ def _fit_arguments(parser: argparse.ArgumentParser) -> None:
     add("--seed", type=int, default=0)
     add("--name", help="what figures and tables call the model")
     add("--simulated", action="store_true", help="the channels are not from hardware")
-    add("--save", metavar="FILE", help="store the fit as .npz")
+    add("--save", metavar="FILE", help="store the fit as .npz; default: a free name in this folder")
     add("--plot", metavar="FILE", help="draw the predictions, the residuals and the drift")
     add("--json", action="store_true", help="print JSON")

@@ -21,6 +21,7 @@ from coherbound.cli.kernels import Kernels
 from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
 from coherbound.plumbing.limits import allow_more_open_files
 from coherbound.studies import fig3
+from coherbound.studies.results.folder import EARLIER
 from coherbound.studies.run.parameters import Run
 
 _POLL = 0.1  # seconds
@@ -76,10 +77,9 @@ def reproduce(
             f"The studies that were finished are in {run.folder.path}; run the same command again "
             "to finish the others."
         ) from None
-    finally:
-        if stale := run.folder.out_of_date_in_words():
-            warn(stale)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
+    if (run.folder.path / EARLIER).is_dir():
+        print(f"Earlier runs are in {run.folder.path / EARLIER}.")
 
 
 def _side_by_side(jobs: list[Callable[[], None]], together: int, kernels: Kernels) -> None:

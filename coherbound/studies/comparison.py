@@ -22,7 +22,7 @@ from coherbound.studies.results.rows import ACHIEVED, CASE, scenarios_in_words
 
 _Values = Iterator[tuple[str, object]]
 _POINTS = 132
-# The keys of data/published.csv whose values are upper bounds, or say how far one is above a design.
+# The keys of data/published.csv whose values are upper bounds, or their gaps to a design.
 _BOUNDS = re.compile(
     "share_of_scb|es_.*|worst_ratio|gap_(rich|middle|free)"
     "|f_rank|f_sdr_.*|u_mb|transmission|smb_(rich|light)|u_range"

@@ -3,7 +3,7 @@
 import errno
 import hashlib
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import AbstractContextManager, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -11,15 +11,16 @@ from typing import Any
 
 from filelock import FileLock, SoftFileLock, Timeout
 
-from coherbound.errors import InputError, listed, warn
+from coherbound.errors import InputError, warn
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import bundled
 
+EARLIER = "earlier"
+"""The subfolder that holds the runs which a later one has replaced."""
+
 OUT_OF_DATE = "OUT-OF-DATE.txt"
-_EXPLANATION = """\
-# The files below are older than a run that had other parameters, or that gave other numbers.
-# Run their notebooks again, or delete them. This list goes away when all have been replaced.
-"""
+"""Up to record format 3, this file lists what is left of a run that was partly overwritten."""
+
 _MANIFEST = ".written.json"
 _NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
 _LONGEST_WAIT = 120  # seconds
@@ -68,36 +69,8 @@ class Folder:
                 self._remember(known | {name: [new, present]})
                 write_atomically(target, content)
                 self._remember(known | {name: [new]})
-                self._list_as_out_of_date(set(self.out_of_date()) - {name})
                 return target
         return self.place(Path(name).with_suffix(f".new{target.suffix}").as_posix(), content)
-
-    def out_of_date(self) -> list[str]:
-        """Return the files that a later run has left behind."""
-        try:
-            lines = (self.path / OUT_OF_DATE).read_text("utf-8", "replace").splitlines()
-        except OSError:
-            return []
-        return [name for name in lines if name[:1] != "#" and (self.path / name).is_file()]
-
-    def out_of_date_in_words(self) -> str:
-        """Return a sentence that names `out_of_date`, or nothing if there is no such file."""
-        if not (names := self.out_of_date()):
-            return ""
-        files = listed(names, 30)
-        return f"In {self.path}, an earlier run has left files that are out of date: {files}."
-
-    def mark_out_of_date(self, names: Iterable[str]) -> None:
-        """List the files `names` as out of date, until they are written again."""
-        with self.locked("written"):
-            self._list_as_out_of_date({*self.out_of_date(), *names})
-
-    def _list_as_out_of_date(self, names: set[str]) -> None:
-        if names:
-            text = _EXPLANATION + "".join(f"{name}\n" for name in sorted(names))
-            write_atomically(self.path / OUT_OF_DATE, text.encode())
-        else:
-            (self.path / OUT_OF_DATE).unlink(missing_ok=True)
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:

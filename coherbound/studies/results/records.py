@@ -11,8 +11,9 @@ from coherbound.model import Model
 from coherbound.plumbing import storage
 from coherbound.plumbing.cache import code_version
 from coherbound.plumbing.version import __version__
+from coherbound.scenarios import SCENARIOS
 from coherbound.studies.results.folder import Folder
-from coherbound.studies.results.rows import Case
+from coherbound.studies.results.rows import Case, is_port
 from coherbound.studies.results.summaries import RECORD_VERSION
 from coherbound.studies.run.parameters import Run
 
@@ -27,11 +28,6 @@ def matrices_key(model: str, source: str, target: str) -> str:
     return json.dumps([model, source, target])
 
 
-def split_key(key: str) -> list[str]:
-    """Undo `matrices_key`."""
-    return list(json.loads(key))
-
-
 def matrices_of(cases: Iterable[Case]) -> dict[str, Any]:
     """Return each case's input and target, under its `matrices_key`."""
     matrices = {}
@@ -41,7 +37,7 @@ def matrices_of(cases: Iterable[Case]) -> dict[str, Any]:
     return matrices
 
 
-def parameters_of(run: Run) -> dict[str, Any]:
+def _parameters_of(run: Run) -> dict[str, Any]:
     """Return the parameters as a record holds them."""
     names = "seed", "solver", "output_port", "max_nodes", "proof_seconds"
     return {
@@ -52,14 +48,25 @@ def parameters_of(run: Run) -> dict[str, Any]:
     }
 
 
-def record_of(run: Run, rows: int) -> dict[str, Any]:
+def _own_matrices(cases: list[Case]) -> dict[str, str]:
+    """Return hashes of the matrices whose names do not tell their numbers."""
+    own = [
+        case
+        for case in cases
+        if case.input not in SCENARIOS or not (case.target in SCENARIOS or is_port(case.target))
+    ]
+    return {key: storage.digest(pair) for key, pair in matrices_of(own).items()}
+
+
+def record_of(run: Run, cases: list[Case], rows: int) -> dict[str, Any]:
     """Store the run's models in its folder, and return the record of a table with `rows`."""
     libraries = {name: version(name) for name in ("numpy", "scipy", "cvxpy", "scs")}
     return {
         "format": RECORD_VERSION,
         "preset": run.preset,
         "rows": rows,
-        "parameters": parameters_of(run),
+        "parameters": _parameters_of(run),
+        "matrices": _own_matrices(cases),
         "models": {
             model.label: {
                 "source": Path(source).name,

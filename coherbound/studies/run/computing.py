@@ -14,13 +14,13 @@ from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.limits import one_thread
 from coherbound.studies import fig2, fig3, fits, ladder, table1
 from coherbound.studies.results.folder import Folder
-from coherbound.studies.results.records import record_of
+from coherbound.studies.results.records import matrices_of, record_of
 from coherbound.studies.results.rows import Findings, with_scenarios
 from coherbound.studies.results.summaries import OPTIONAL, SOURCES, summary_files
 from coherbound.studies.results.text import read_tidy, tidy, to_csv
 from coherbound.studies.run import scheduling
 from coherbound.studies.run.parameters import Run
-from coherbound.studies.run.replacing import Setup, mark_earlier_runs, warn_if_replacing
+from coherbound.studies.run.replacing import keeping_earlier_runs
 
 STUDIES = {
     "fig2": (fig2.points, fig2.paper_point),
@@ -36,6 +36,8 @@ STUDIES = {
 
 def compute(study: str, run: Run) -> pd.DataFrame:
     """Run a study, write it and the summaries that follow from it, and return its tidy table.
+
+    Results for other parameters first move to "earlier" inside the run's folder.
 
     Parameters
     ----------
@@ -64,8 +66,8 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     cases, task = STUDIES[study]
     with one_thread():  # fixing the unused elements is a solve too
         listed = cases(run)
-    with run.folder.locked("summaries"):  # a folder that cannot be written fails before the work
-        warn_if_replacing(study, Setup.of_run(run, listed), run)
+    with run.folder.locked("summaries"):  # a read-only or damaged folder fails before the work
+        run.folder.records()
     done: dict[int, Findings] = {}
     try:
         scheduling.spread(study, task, listed, run, done)
@@ -81,16 +83,16 @@ def compute(study: str, run: Run) -> pd.DataFrame:
 def _write_study(study: str, done: dict[int, Findings], run: Run) -> pd.DataFrame:
     findings = [done[index] for index in sorted(done)]
     table = with_scenarios(tidy(pd.DataFrame([row for found in findings for row in found.rows])))
-    text = to_csv(table)
-    setup = Setup.of_run(run, [found.case for found in findings])
+    cases = [found.case for found in findings]
     evidence = {key: backing for found in findings for key, backing in found.evidence.items()}
-    certificates = storage.to_bytes({"matrices": setup.matrices, "evidence": evidence})
-    mark_earlier_runs(study, setup, text, run.folder)
-    run.folder.write(f"certificates/{study}.npz", certificates)
-    record = json.dumps(record_of(run, len(table)), indent=1, ensure_ascii=False)
-    run.folder.write(f"records/{study}.json", record + "\n")
-    # The table comes last, so that it stays marked as out of date if the process is killed.
-    run.folder.write(f"{study}.csv", text)
+    certificates = storage.to_bytes({"matrices": matrices_of(cases), "evidence": evidence})
+    record = record_of(run, cases, len(table))
+    with keeping_earlier_runs(run.folder, study, record):
+        run.folder.write(f"certificates/{study}.npz", certificates)
+        # The record precedes the table, so that a run that is killed here is known to be another.
+        text = json.dumps(record, indent=1, ensure_ascii=False)
+        run.folder.write(f"records/{study}.json", text + "\n")
+        run.folder.write(f"{study}.csv", to_csv(table))
     return table
 
 
@@ -99,18 +101,16 @@ def _keep_finished(study: str, done: dict[int, Findings], total: int, run: Run) 
     said = f"No case of {study} was finished."
     if done:
         apart = Folder(run.folder.path / "interrupted")
-        with uninterrupted():
+        with uninterrupted(), apart.locked("summaries"):
             _write_study(study, done, replace(run, folder=apart))
         where = apart.path.resolve()
         said = f"The finished cases of {study}, {len(done)} of {total}, are in {where}."
-    return f"{said} {run.folder.out_of_date_in_words()}".rstrip()
+    return said
 
 
 def _refresh_summaries(folder: Folder, study: str, table: pd.DataFrame) -> None:
-    studies, stale = {study: table}, folder.out_of_date()
+    studies = {study: table}
     for other in folder.records().keys() - {study}:
-        if f"{other}.csv" in stale:  # a summary must not mix two runs
-            continue
         # Another study's damaged table must not lose this one's work; `verify` reports it.
         with suppress(OSError, ValueError, InputError):
             studies[other] = read_tidy(folder.path / f"{other}.csv")

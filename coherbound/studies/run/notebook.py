@@ -1,23 +1,21 @@
 """Noticing mistakes in a notebook's cell of parameters."""
 
 import ast
-import difflib
 import inspect
 from contextlib import suppress
 
-from coherbound.errors import InputError
+from coherbound.errors import InputError, suggestion
 from coherbound.plumbing import kernel
 from coherbound.studies.run.parameters import Run, warn_of_parameter
 
 _INJECTED = "# Parameters\n"  # papermill starts its cell with this line
-_NEAR = 0.75  # the similarity above which a name counts as a misspelt parameter
 
 
 def check_parameters() -> None:
-    """Refuse a misspelt name in the notebook's cell of parameters, or among papermill's.
+    """Refuse an unknown name in the notebook's cell of parameters, or among papermill's.
 
-    A name that resembles no parameter only gets a warning, and one that the cell itself uses is
-    taken for a helper variable. Outside a notebook, nothing is checked.
+    A name that the cell itself uses is taken for a helper variable, and a parameter of another
+    notebook gets a warning. Outside a notebook, nothing is checked.
 
     Examples
     --------
@@ -34,10 +32,19 @@ def check_cells(history: list[str]) -> None:
     for source in reversed(history):
         assigned, used = _names(source)
         if source.startswith(_INJECTED) and not injected:
-            injected = assigned
+            # papermill's --inject-paths adds names of its own.
+            injected = {name for name in assigned if not name.startswith("PAPERMILL_")}
         elif len(assigned.intersection(known)) >= 4:
-            for name in sorted((assigned - used - set(known)) | (injected - assigned)):
-                _report(name, known)
+            if unknown := sorted(((assigned - used) | injected).difference(known)):
+                raise InputError(
+                    f"No notebook has the parameter {unknown[0]!r}. "
+                    f"{suggestion(unknown[0].lower(), known)} "
+                    "A variable of your own belongs in another cell."
+                )
+            for name in sorted(injected - assigned):
+                warn_of_parameter(
+                    f"This notebook has no parameter {name!r}, so it changes nothing in the run."
+                )
             return
 
 
@@ -52,10 +59,3 @@ def _names(source: str) -> tuple[set[str], set[str]]:
         names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
         used = {name.id for name in names if isinstance(name.ctx, ast.Load)}
     return assigned, used
-
-
-def _report(name: str, known: list[str]) -> None:
-    near = difflib.get_close_matches(name.lower(), known, n=1, cutoff=_NEAR)
-    if near and name not in known:
-        raise InputError(f"There is no parameter {name!r}. Did you mean {near[0]!r}?")
-    warn_of_parameter(f"This notebook has no parameter {name!r}, so it changes nothing in the run.")

@@ -12,7 +12,7 @@ import joblib
 
 from coherbound.bounds.solving import SOLVERS
 from coherbound.environments import ENVIRONMENTS
-from coherbound.errors import InputError, check_choice, check_number, listed, warn
+from coherbound.errors import InputError, check_choice, check_number, warn
 from coherbound.files.matrices import load_coherency
 from coherbound.files.models import load_model
 from coherbound.model import Model
@@ -21,7 +21,7 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.limits import one_thread
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
-from coherbound.studies.results.folder import Folder
+from coherbound.studies.results.folder import EARLIER, Folder
 from coherbound.studies.run import parsing
 from coherbound.studies.run.labels import matrix_labels, own_label
 
@@ -154,14 +154,11 @@ class Run(Summarised):
     @property
     def is_default_quick_run(self) -> bool:
         """Whether this is the default quick run, whose surfaces are too small to do much."""
-        default = self._as_default_quick_run()
+        default = replace(self, **_DEFAULT_QUICK_RUN)
         # The inputs may hold arrays, and their labels are enough to tell the scenarios.
         names = [name for name in _DEFAULT_QUICK_RUN if name != "inputs"]
         is_alike = all(getattr(self, name) == getattr(default, name) for name in names)
         return is_alike and list(self.inputs) == list(default.inputs)
-
-    def _as_default_quick_run(self) -> Run:
-        return replace(self, **_DEFAULT_QUICK_RUN)
 
     @property
     def is_rehearsal(self) -> bool:
@@ -204,8 +201,8 @@ class Run(Summarised):
             "solver, seed": f"{self.solver}, {self.seed}",
             "output folder": folder,
         }
-        if stale := self.folder.out_of_date():
-            rows["out of date"] = f"{listed(stale, 30)}, from an earlier run in this folder"
+        if not self.is_default_quick_run and (self.folder.path / EARLIER).is_dir():
+            rows["earlier runs"] = f'in its subfolder "{EARLIER}"'
         return rows
 
 
@@ -222,10 +219,10 @@ def _default_folder(preset: str) -> Path:
 
 def _folder(name: str, value: Any) -> Path | None:
     if isinstance(value, int | float):
-        warn_of_parameter(
-            f'{name} arrived as the number {value}, so the folder is called "{value}", even if you '
-            f"typed further zeros. To keep the text, put it in quotes, or use -r {name} in place "
-            f"of -p {name} with papermill."
+        raise InputError(
+            f"{name} arrived as the number {value}, which drops any zeros that you typed around "
+            f"it. Put the folder's name in quotes, or use -r {name} in place of -p {name} with "
+            "papermill."
         )
     return parsing.path(value)
 

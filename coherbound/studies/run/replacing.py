@@ -1,27 +1,20 @@
-"""What a run replaces in its folder, and what it leaves out of date."""
+"""Moving the studies that a run replaces into the folder "earlier", whole and verifiable."""
 
-from __future__ import annotations
-
-from contextlib import suppress
-from dataclasses import dataclass, replace
+import json
+import shutil
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager, suppress
+from pathlib import Path
 from typing import Any
 
-from coherbound.coherency import is_same_matrix
-from coherbound.errors import InputError, listed, warn
-from coherbound.model import Model
-from coherbound.model.network import is_same_model
-from coherbound.model.target import Target
-from coherbound.plumbing import storage
-from coherbound.scenarios import SCENARIOS
-from coherbound.studies.results.folder import OUT_OF_DATE, Folder
-from coherbound.studies.results.records import matrices_of, parameters_of, split_key
-from coherbound.studies.results.rows import Case
+from coherbound.environments import SCENES
+from coherbound.errors import InputError
+from coherbound.studies.results.folder import EARLIER, OUT_OF_DATE, Folder
 from coherbound.studies.results.summaries import OPTIONAL, SOURCES
-from coherbound.studies.run.parameters import Run
 
 _HARDWARE = "models", "largest size"
-_FIG_2 = *_HARDWARE, "sizes", "inputs", "output_port"
-_FIG_3 = *_HARDWARE, "transformations"
+_FIG_2 = *_HARDWARE, "sizes", "inputs", "output_port", "matrices"
+_FIG_3 = *_HARDWARE, "transformations", "matrices"
 _EFFORT = "max_nodes", "proof_seconds", "preset"
 # The question that each study asks, and the further parameters that its numbers depend on.
 _PARAMETERS = {
@@ -37,152 +30,138 @@ _PARAMETERS = {
         ("seed", "solver", "max_nodes", "proof_seconds"),
     ),
 }
-# The studies that each file is made from, beside the summaries.
-_DRAWN_FROM = {
-    "fig2.p??": ("fig2",),
-    "fig2_gaps.p??": ("fig2", "fig2_tight"),
-    "fig3.p??": ("fig3",),
-    "fig3_tight.p??": ("fig3", "fig3_tight"),
-    "ladder.p??": ("ladder",),
-    "notebooks/04_*results.ipynb": ("fig2", "fig2_tight"),
-    "notebooks/05_*synthesis.ipynb": ("table1_bounds",),
-    "notebooks/06_*pareto.ipynb": ("fig3", "fig3_tight"),
+# What is made from each study, beside the files that are named after it or after its summaries.
+_SHOWN_IN = {
+    "fig2": ["notebooks/04_*results.ipynb"],
+    "fig2_tight": ["notebooks/04_*results.ipynb"],
+    "table1_bounds": ["notebooks/05_*synthesis.ipynb"],
+    "fig3": ["notebooks/06_*pareto.ipynb", "fig3_tight.pdf", "fig3_tight.png"],
+    "fig3_tight": ["notebooks/06_*pareto.ipynb"],
 }
 
 
-@dataclass(frozen=True)
-class Setup:
-    """What a study's numbers depend on.
+@contextmanager
+def keeping_earlier_runs(folder: Folder, study: str, record: dict[str, Any]) -> Iterator[None]:
+    """Let a `with` block write `study`, whose record is `record`, so that no other run is lost.
 
-    Attributes
-    ----------
-    parameters : dict
-        As text, by the names of `_PARAMETERS`.
-    models : dict
-        By their labels.
-    matrices : dict
-        Each case's input and target, under the keys of `matrices_of`.
+    The studies of another run move to "earlier". A study that is only repeated is copied there,
+    and that copy is dropped once the block has succeeded. If the block fails, its files go.
     """
-
-    parameters: dict[str, str]
-    models: dict[str, Model]
-    matrices: dict[str, Any]
-
-    @classmethod
-    def of_run(cls, run: Run, cases: list[Case]) -> Setup:
-        """Return the setup of a study that is about to be written."""
-        models = {model.label: model for model in run.models}
-        return cls(_in_words(run.preset, parameters_of(run)), models, matrices_of(cases))
-
-    @classmethod
-    def stored(cls, folder: Folder, study: str) -> Setup | None:
-        """Return the setup of a study in `folder`; None if it is missing or damaged."""
-        # It is for `verify` to report damage.
-        with suppress(KeyError, TypeError, AttributeError, InputError):
-            record = folder.records()[study]
-            parameters = record["parameters"]
-            # Record format 1 only names its models.
-            files = {label: entry.get("file") for label, entry in record["models"].items()}
-            models = {label: storage.load(folder.path / f) for label, f in files.items() if f}
-            names = [*parameters["inputs"], *"->".join(parameters["transformations"]).split("->")]
-            matrices = {}
-            if not set(names) <= set(SCENARIOS):  # the certificates are slow to read
-                matrices = storage.load(folder.path / f"certificates/{study}.npz")["matrices"]
-            return cls(_in_words(record["preset"], parameters), models, matrices)
-        return None
-
-    def changes_since(self, before: Setup, names: list[str]) -> list[str]:
-        """Say how the parameters `names`, and the numbers in the user's files, have changed."""
-        old, new = before.parameters, self.parameters
-        changed = [name for name in names if old[name] != new[name]]
-        if "sizes" in changed and "largest size" in changed:
-            changed.remove("largest size")
-        edited = [
-            label
-            for label, model in before.models.items()
-            if label in self.models and not is_same_model(model, self.models[label])
-        ]
-        edited += self._edited_matrices(before)
-        changes = [f"{name} {old[name]}, now {new[name]}" for name in changed]
-        return changes + [f"the numbers of {label} have changed" for label in edited]
-
-    def _edited_matrices(self, before: Setup) -> list[str]:
-        edited = []
-        for key in sorted(before.matrices.keys() & self.matrices.keys()):
-            _, source, goal = split_key(key)
-            old_input, old_target = before.matrices[key]
-            new_input, new_target = self.matrices[key]
-            if not is_same_matrix(old_input, new_input):
-                edited.append(source)
-            if not isinstance(old_target, Target):  # as before format 5
-                old_target = Target.of(old_target, len(old_target))
-            if not old_target.is_same_as(new_target):
-                edited.append(goal)
-        return list(dict.fromkeys(edited))
+    records = folder.records()
+    replaced = replaced_studies(folder, study, record)
+    if replaced:
+        _copy_to_earlier(folder, replaced)
+        _remove(_files_of(folder, replaced))
+    backup = None
+    if study in records and study not in replaced:
+        backup = _copy_to_earlier(folder, [study])
+    foreign = set() if backup else set(_files_of(folder, [study]))
+    try:
+        yield
+    except BaseException as error:
+        with suppress(InputError):
+            _remove([path for path in _files_of(folder, [study]) if path not in foreign])
+        if isinstance(error, InputError) and (backup or replaced):
+            raise InputError(f"{error} The run before is in {folder.path / EARLIER}.") from error
+        raise
+    if backup:
+        with suppress(OSError):
+            shutil.rmtree(backup)
+            backup.parent.rmdir()  # only if it is empty
 
 
-def _in_words(preset: str, parameters: dict[str, Any]) -> dict[str, str]:
-    """Return a record's parameters as a user would write them."""
-
-    def joined(value: Any) -> str:
-        return f"[{listed(value, len(value))}]" if isinstance(value, list) else str(value)
-
-    words = {name: joined(value) for name, value in parameters.items()}
-    sizes = parameters["sizes"]
-    words["preset"] = preset
-    words["proof_seconds"] = f"{parameters['proof_seconds']:g}"
-    words["models"] = joined(list(sizes))
-    words["sizes"] = " and ".join(dict.fromkeys(map(joined, sizes.values())))
-    words["largest size"] = " and ".join(dict.fromkeys(str(max(n)) for n in sizes.values()))
-    return words
-
-
-def warn_if_replacing(study: str, setup: Setup, run: Run) -> None:
-    """Say what is about to be lost, if the folder holds this study for other parameters."""
-    if (before := Setup.stored(run.folder, study)) is None:
-        return
-    question, further = _PARAMETERS[study]
-    names = [*question, *further]
-    if not (changes := setup.changes_since(before, names)):
-        return
-    # Running a notebook as it comes writes the default quick run, which nobody will miss.
-    default = Setup.of_run(run._as_default_quick_run(), [])
-    if default.changes_since(replace(before, matrices={}), [*names, "preset"]):
-        warn(
-            f"This run replaces {study} in {run.folder.path}, which had other parameters "
-            f"({'; '.join(changes)}). To keep both, give each run its own output_dir. Whatever "
-            f"is left of the earlier run will be listed in {OUT_OF_DATE}."
-        )
+def replaced_studies(folder: Folder, study: str, record: dict[str, Any]) -> list[str]:
+    """Return the studies in `folder` that are from another run than `study` with this `record`."""
+    records = {name: old for name, old in folder.records().items() if name in _PARAMETERS}
+    # In format 1 the studies share evidence, and a folder with that list holds parts of two runs.
+    has_format_1 = any(old.get("format", 1) == 1 for old in records.values())
+    if has_format_1 or (folder.path / OUT_OF_DATE).exists():
+        return list(records)
+    new, replaced = _setup(record), []
+    for other in records:
+        old = _setup(records[other])
+        if any(old.get(name) != new[name] for name in _shared(study, other)):
+            replaced.append(other)
+    return replaced
 
 
-def mark_earlier_runs(study: str, setup: Setup, table: str, folder: Folder) -> None:
-    """Mark what will be out of date once the study's new `table` has been written."""
-    stale = []
-    path = folder.path / f"{study}.csv"
-    if path.is_file() and path.read_bytes() != table.encode():
-        stale.append(study)
-    for other in folder.records().keys() & _PARAMETERS.keys() - {study}:
-        before = Setup.stored(folder, other)
-        if before is not None and setup.changes_since(before, _shared(study, other)):
-            stale.append(other)
-    folder.mark_out_of_date(name for other in stale for name in _files_of(other, folder))
+def _setup(record: dict[str, Any]) -> dict[str, Any]:
+    """Return a record's entries by the names of `_PARAMETERS`; none if the record is damaged."""
+    try:
+        return dict(record["parameters"]) | {
+            "preset": record["preset"],
+            "models": [(label, entry["sha256"]) for label, entry in record["models"].items()],
+            "largest size": [max(sizes) for sizes in record["parameters"]["sizes"].values()],
+            "matrices": record.get("matrices", {}),  # since format 4
+        }
+    except (KeyError, TypeError, ValueError, AttributeError):
+        return {}
 
 
 def _shared(study: str, other: str) -> list[str]:
     """Return the parameters in which two studies of one run agree."""
     question, further = _PARAMETERS[study]
+    if other == study:
+        return [*question, *further]
     if question != _PARAMETERS[other][0]:
         return list(_HARDWARE)
     both = [name for name in further if name in _PARAMETERS[other][1]]
     return [*question, *(name for name in both if name not in _EFFORT)]
 
 
-def _files_of(study: str, folder: Folder) -> list[str]:
-    """Return the study's table, and the files in `folder` that were made from it."""
-    patterns = [f"{study}.csv"]
-    patterns += [pattern for pattern, sources in _DRAWN_FROM.items() if study in sources]
+def _files_of(folder: Folder, studies: Collection[str]) -> list[Path]:
+    """Return the studies' files. Each study's own come after all that is made from them."""
+    patterns = [pattern for study in studies for pattern in _SHOWN_IN.get(study, [])]
     for name, sources in SOURCES.items():
-        if study in (*sources, *OPTIONAL.get(name, ())):
-            patterns += [f"{name}.{suffix}" for suffix in ("csv", "md", "tex")]
-    paths = [path for pattern in patterns for path in folder.path.glob(pattern)]
-    return [path.relative_to(folder.path).as_posix() for path in paths]
+        if not set(studies).isdisjoint([*sources, *OPTIONAL.get(name, ())]):
+            patterns += [f"{name}.{suffix}" for suffix in ("csv", "md", "tex", "pdf", "png")]
+    for study in studies:
+        patterns += [f"{study}.pdf", f"{study}.png", f"{study}.csv"]
+        patterns += [f"records/{study}.json", f"certificates/{study}.npz"]
+    patterns += [pattern.replace(".", ".new.") for pattern in patterns]  # see `Folder.place`
+    paths = [path for pattern in [*patterns, OUT_OF_DATE] for path in folder.path.glob(pattern)]
+    return [path for path in dict.fromkeys(paths) if path.is_file()]
+
+
+def _copy_to_earlier(folder: Folder, studies: Collection[str]) -> Path:
+    """Copy the studies and their models to a new numbered folder, which appears only when whole."""
+    earlier = folder.path / EARLIER
+    numbers = [int(path.name) for path in earlier.glob("*") if path.name.isdecimal()]
+    partial, whole = earlier / ".partial", earlier / str(max(numbers, default=0) + 1)
+    records = {name: record for name, record in folder.records().items() if name in studies}
+    models = [path for path in folder.path.glob("models/*.npz") if path.name in json.dumps(records)]
+    try:
+        shutil.rmtree(partial, ignore_errors=True)  # left by a run that was killed
+        for path in [*_files_of(folder, studies), *models]:
+            copy = partial / path.relative_to(folder.path)
+            copy.parent.mkdir(parents=True, exist_ok=True)
+            shutil.copyfile(path, copy)
+        for study, record in records.items():
+            if record.get("format", 1) == 1:
+                _point_to_named_models(record, partial / f"records/{study}.json")
+        return partial.rename(whole)
+    except OSError as error:
+        shutil.rmtree(partial, ignore_errors=True)
+        raise InputError(
+            f"Cannot keep the run before in {earlier} ({error.strerror}), so it stays where it is; "
+            "free some space, or choose another output folder."
+        ) from error
+
+
+def _point_to_named_models(record: dict[str, Any], path: Path) -> None:
+    """Rewrite a record of format 1, which names its models' files from its own folder."""
+    for entry in record.get("models", {}).values():
+        if entry["source"] not in SCENES:
+            entry["source"] = Path("../..", entry["source"]).as_posix()
+    path.write_text(json.dumps(record, indent=1) + "\n", encoding="utf-8")
+
+
+def _remove(paths: list[Path]) -> None:
+    for path in paths:
+        try:
+            path.unlink()
+        except OSError as error:
+            raise InputError(
+                f"Cannot move {path} ({error.strerror}); close it in any program that has it open, "
+                "such as a spreadsheet, and rerun."
+            ) from error

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import pandas as pd
 
 from coherbound.environments import SCENES
-from coherbound.errors import InputError
+from coherbound.errors import InputError, listed
 from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.plumbing import storage
@@ -54,12 +54,23 @@ def verify_folder(path: Path) -> Report:
     _count_tables_without_record(path, set(records), report)
     for study in studies:
         _check_study(study, evidence, report)
-    if stale := Folder(path).out_of_date_in_words():
-        report.notes.append(stale)
+    if stale := _out_of_date(path):
+        report.notes.append(
+            f"In {path}, an earlier run has left files that are out of date: {listed(stale, 30)}."
+        )
     tables = {study.name: study.table for study in studies}
     compared = _check_summaries(path, tables, records, report)
     _list_other_files(path, compared | {f"{name}.csv" for name in records}, report)
     return report
+
+
+def _out_of_date(path: Path) -> list[str]:
+    """Return the files that a folder of record format 3 or less lists as left of another run."""
+    try:
+        lines = (path / OUT_OF_DATE).read_text("utf-8", "replace").splitlines()
+    except OSError:
+        return []
+    return [name for name in lines if name[:1] != "#" and (path / name).is_file()]
 
 
 def _read_study(name: str, record: Any, path: Path, evidence: Evidence, report: Report) -> _Study:
@@ -159,7 +170,7 @@ def _check_summaries(
 ) -> set[str]:
     """Compare the summaries with what the tidy tables give; return the names of those compared."""
     compared = set()
-    stale = Folder(path).out_of_date()
+    stale = _out_of_date(path)
     current = {name: table for name, table in tables.items() if f"{name}.csv" not in stale}
     for name, sources in SOURCES.items():
         try:
