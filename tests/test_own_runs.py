@@ -1,6 +1,7 @@
 """The cells that run a user's own case, on random hardware and random matrices in files."""
 
 import os
+from contextlib import suppress
 from dataclasses import replace
 from functools import cache, partial
 from pathlib import Path
@@ -11,7 +12,7 @@ import pandas as pd
 import pytest
 
 import coherbound as cb
-from coherbound import studies
+from coherbound import plots, studies
 from coherbound.cli.course import notebook_paths, read_notebook
 from coherbound.cli.editions import without_lesson
 from coherbound.plots import jupyter, style
@@ -66,6 +67,7 @@ def run_own_cells(path, parameters):
             exec(cell.source, names)
             if "parameters" in cell.metadata.tags:
                 names |= parameters
+    return names
 
 
 def assert_agrees_with_enumeration(rows, fidelity, strength):
@@ -108,6 +110,53 @@ def test_every_notebook_finishes_and_agrees_with_enumeration(seed, tmp_path, mon
     for (size, source, target), rows in cases:
         part = model.select(elements=range(size))
         assert_agrees_with_enumeration(rows, *brute_force(part, matrices[source], matrices[target]))
+
+
+@pytest.fixture
+def shown(monkeypatch, tmp_path):
+    """The figures and tables that the cells show, in a working directory of their own."""
+    monkeypatch.chdir(tmp_path)
+    shown = []
+    monkeypatch.setattr(plots, "save", lambda *_: None)
+    monkeypatch.setattr(plots, "show", shown.append)
+    monkeypatch.setattr(plots, "show_table", lambda table, *_, **__: shown.append(table))
+    with matplotlib.rc_context():
+        yield shown
+
+
+def test_notebook_4_shows_the_chosen_port_and_what_the_clock_proved(shown):
+    model = cb.simulate_cavity(16, seed=1)
+    cb.save(model, "mine.npz")
+    question = {"models": "mine.npz", "sizes": 16, "inputs": "PC", "output_port": 2}
+    names = run_own_cells(notebook_paths()[3], question | {"max_nodes": 1, "proof_seconds": 60})
+    fig2, _, table = shown
+    assert fig2.axes[0].get_ylabel() == "PC of Eq. (56)\n$P_{2}$ (a.u.)"
+    assert table["scenarios"].item() == "PC of Eq. (56)"
+    problem = cb.Problem.concentration(model, cb.concentration_scenario("PC"), 1)
+    optimum = cb.exhaustive_search(problem).value
+    assert names["gaps"]["proven gap"].item() > 1e-3  # one node alone does not prove it
+    assert table["achieved"].item() == pytest.approx(optimum)
+    assert optimum <= table["proven bound"].item() <= optimum * 1.0002
+
+
+@pytest.mark.parametrize("path", notebook_paths()[3:], ids=lambda path: path.stem)
+def test_no_cell_shows_the_previous_run_after_stop(path, shown, monkeypatch, capsys):
+    def stop(*_):
+        raise KeyboardInterrupt
+
+    parameters = {"models": "free", "sizes": 2, "inputs": "PC", "transformations": "PC->IC"}
+    names = run_own_cells(path, parameters)
+    equation = 56 if path.name.startswith("04") else 58
+    assert shown[-1]["scenarios"].item() == f"PC of Eq. ({equation})"
+    shown.clear()
+    capsys.readouterr()
+    monkeypatch.setattr(studies, "compute", stop)
+    names["sizes"] = 3
+    for cell in without_lesson(read_notebook(path)).cells:
+        if cell.cell_type == "code" and "parameters" not in cell.metadata.tags:
+            with suppress(KeyboardInterrupt):
+                exec(cell.source, names)
+    assert not shown and not capsys.readouterr().out
 
 
 @pytest.mark.parametrize("seed", range(40))

@@ -46,8 +46,10 @@ def concentration_figure(fig2: pd.DataFrame) -> Figure:
                 note = f"best / random\n= {found['strength'].max() / mean['strength']:#.3g}"
                 ax.text(0.04, 0.96, note, transform=ax.transAxes, va="top", fontsize=7)
 
-    title = f"Power concentrated into output {fig2['target'].iloc[0]}, after the paper's Fig. 2"
-    return grid(fig2, fig2["input"], draw, title=title, xlabel=_ELEMENTS, ylabel="$P_1$ (a.u.)")
+    port = fig2["target"].iloc[0].removeprefix("port ")
+    title = f"Power concentrated into output port {port}, after the paper's Fig. 2"
+    ylabel = f"$P_{{{port}}}$ (a.u.)"
+    return grid(fig2, _rows(fig2), draw, title=title, xlabel=_ELEMENTS, ylabel=ylabel)
 
 
 @styled
@@ -80,8 +82,13 @@ def gap_figure(gaps: pd.DataFrame) -> Figure:
         f"(drawn no lower than {_SMALLEST_GAP}%)"
     )
     return grid(
-        gaps, gaps["input"], draw, title=title, xlabel=_ELEMENTS, ylabel="gap (%)", sharey=True
+        gaps, _rows(gaps), draw, title=title, xlabel=_ELEMENTS, ylabel="gap (%)", sharey=True
     )
+
+
+def _rows(table: pd.DataFrame) -> pd.Series[str]:
+    """Name each line's row of panels. The paper uses "FC" and "PC" for two matrices each."""
+    return table["input"].replace({"FC": "FC of Eq. (56)", "PC": "PC of Eq. (56)"})
 
 
 @styled

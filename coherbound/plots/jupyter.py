@@ -21,6 +21,7 @@ from coherbound.plumbing.resources import bundled
 
 _DPI = 165
 _SCREEN = 0.7  # pixels on screen for each one drawn, which keeps text sharp on dense displays
+_SCENARIOS = {"VI-B": 56, "VI-C": 58}  # the equation that defines FC and PC in each section
 
 
 def show(fig: Figure) -> None:
@@ -83,7 +84,7 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
     Examples
     --------
     >>> show_comparison("VI-C", containing="U_MB:")  # doctest: +NORMALIZE_WHITESPACE
-    The paper's Sec. VI-C, beside our simulated systems
+    The paper's Sec. VI-C, beside our simulated systems, with FC and PC of Eq. (58)
     statement paper (measured) ours (simulated) verdict
     U_MB: ... agrees
     """
@@ -96,7 +97,10 @@ def show_comparison(section: str, containing: str = "", without: str | None = No
         containing in text and not (without and without in text) for text in table["statement"]
     ]
     rows = table[(table["section"] == section) & pd.Series(chosen)]
-    show_table(rows.iloc[:, 1:5], title=f"The paper's Sec. {section}, beside our simulated systems")
+    title = f"The paper's Sec. {section}, beside our simulated systems"
+    if section in _SCENARIOS:
+        title += f", with FC and PC of Eq. ({_SCENARIOS[section]})"
+    show_table(rows.iloc[:, 1:5], title=title)
 
 
 def _committed(name: str) -> Path | None:

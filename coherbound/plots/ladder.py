@@ -49,7 +49,11 @@ def ladder_figure(ratios: pd.DataFrame, title: str = "") -> Figure:
         if column in ratios
     ]
     marks = [_mark(name, "k", shape) for name, shape in ({"median": "_"} | shapes).items()]
-    fig.legend(handles=[*rungs, *marks], loc="outside lower center", ncols=4 if shapes else 3)
+    legend = fig.legend(
+        handles=[*rungs, *marks], loc="outside lower center", ncols=4 if shapes else 3
+    )
+    if ratios["question"].str.contains("^[FP]C →|→ [FP]C,").any():
+        legend.set_title("FC and PC are those of Eq. (56) for a port, and of Eq. (58) otherwise.")
     return fig
 
 

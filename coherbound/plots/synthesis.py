@@ -116,5 +116,8 @@ def _points(panel: pd.DataFrame, *series: str) -> tuple[Any, Any]:
 
 def _panels(table: pd.DataFrame, draw: Any, title: str) -> Figure:
     sizes = " or ".join(map(str, table["elements"].unique()))
-    rows, title = table["input"] + " → " + table["target"], title.format(f" at {sizes} elements")
+    title = title.format(f" at {sizes} elements")
+    # The paper uses "FC" and "PC" for two matrices each.
+    names = table[["input", "target"]].replace({"FC": "FC of Eq. (58)", "PC": "PC of Eq. (58)"})
+    rows = names["input"] + " → " + names["target"]
     return grid(table, rows, draw, title=title, xlabel="fidelity $F$", ylabel="$U$ (a.u.)")

@@ -224,16 +224,17 @@ def test_a_notebook_that_was_run_halfway_opens_with_one_picture_for_its_slider(l
 @pytest.mark.parametrize(
     ("number", "changes"),
     [
-        (2, {"elements": 6, "guesses": [0, 0.3]}),
+        (2, {"elements": 6, "guessed_nu": 0.3}),
         (3, {"cavity_seed": 3, "members": 50}),
+        (4, {"direct": [0, 0.5, 1, 0.9], "phases": [0.8, 0.8j, -0.8], "need": 0.003}),
+        (5, {"target": "np.diag([1, 0])", "uneven": "np.diag([0.5, 0.5])"}),
         (6, {"plan_F": 0.95, "eased_F": 0.86, "slope": 0.7}),
+        (6, {"target": "np.ones((2, 2))", "plan_F": 0.7, "F_min": [0.7, 0.5]}),
     ],
 )
 def test_run_all_goes_to_the_end_after_a_change(lab, page, number, changes):
     if lab.kind != "copy":
         pytest.skip("the lessons are the same in a checkout")
-    # Another test's own run may lie there, and replacing that is rightly warned of.
-    shutil.rmtree(lab.notebooks / "coherbound-results", ignore_errors=True)
     cells = open_notebook(lab, page, notebook_paths()[number - 1].name)
     for index, cell in enumerate(cells):
         if (source := with_choices(cell.source, changes)) != cell.source:
@@ -264,6 +265,22 @@ def test_stop_ends_the_run_and_keeps_what_is_finished(lab, page, workers):
     folder = lab.notebooks / f"stop{workers}"
     assert (folder / "fig2.csv").exists() and not (folder / "fig2_tight.csv").exists()
     assert studies.verify(folder / "interrupted").ok
+    assert "points" not in shown(run_cells(page, first + count - 1))
+    on_panel(page, "await panel.sessionContext.shutdown()")
+
+
+def test_stop_during_the_lessons_proof_denies_no_claim(lab, page):
+    cells = open_notebook(lab, page, "04_concentration_results.ipynb")
+    # A proof for 60 elements of this cavity takes far longer than the test waits.
+    setting = "rich, c_in, more = cb.simulate_cavity(60), np.eye(4) / 4, 60"
+    run_cells(page, 1, f"{cells[1].source}\n{setting}", 2)
+    place = next(k for k, cell in enumerate(cells) if cell.source.startswith("proofs = "))
+    proof = run_cells(page, place, wait=False)
+    expect(proof).to_contain_text(re.compile(r"\d+ nodes"))
+    command(page, "kernelmenu:interrupt")
+    expect(proof).to_contain_text("the proof was interrupted")
+    verdict = shown(run_cells(page, place + 2))
+    assert "The proofs were not finished" in verdict and "no longer holds" not in verdict
     on_panel(page, "await panel.sessionContext.shutdown()")
 
 
