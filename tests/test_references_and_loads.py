@@ -167,6 +167,9 @@ def test_a_workspaces_clutter_is_not_taken_for_the_network(tmp_path):
         with pytest.raises(cb.InputError, match=f"beside the complex .*w.mat{choice}"):
             read(variables)
         assert_same(read(variables, choice))
+    with pytest.raises(cb.InputError, match=r"w\.mat:run\.Smeas:S"):
+        read({"run": variables}, ":run")
+    assert_same(read({"run": variables}, ":run.Smeas:S"))
 
 
 def test_port_impedances_for_some_frequencies_need_z0(load):

@@ -42,8 +42,9 @@ def network_from_variables(
     `wanted` is the frequency that the user asks for, in hertz.
     """
     taken = matrix_names(variables, path, choice)
-    if not choice:
-        _refuse_passed_over(variables, taken, path)
+    chosen = (choice or "").partition(":")[0]
+    if chosen not in variables:
+        _refuse_passed_over(variables, taken, f"{chosen}." if chosen else "", path)
     given = {key: variables[name] for key, name in taken.items()}
     home = next(iter(taken.values())).rpartition(".")[0]
     sweeps = frequency_variables(variables, path)
@@ -109,10 +110,16 @@ def _references(
     return z0, ""
 
 
-def _refuse_passed_over(variables: Variables, taken: dict[str, str], path: Path) -> None:
-    """Refuse the matrices that were `taken` by their names, if another may be the real network."""
+def _refuse_passed_over(
+    variables: Variables, taken: dict[str, str], prefix: str, path: Path
+) -> None:
+    """Refuse the matrices that were `taken` by their names, if another may be the real network.
+
+    Only the names that begin with `prefix`, that of a chosen struct, are rivals.
+    """
     names = list(taken.values())
-    others = [name for name, v in variables.items() if is_square(v) and np.iscomplexobj(v)]
+    rivals = {name: value for name, value in variables.items() if name.startswith(prefix)}
+    others = [name for name, v in rivals.items() if is_square(v) and np.iscomplexobj(v)]
     if others and not any(np.iscomplexobj(variables[name]) for name in names):
         cause = f"the real {', '.join(names)} beside the complex {others[0]}"
         if len(names) > 1:
@@ -122,6 +129,7 @@ def _refuse_passed_over(variables: Variables, taken: dict[str, str], path: Path)
             f":Y), or {path.name}:{names[0]}."
         )
     objects = [name for kind in "szy" for name in called(kind, variables.objects)]
+    objects = [name for name in objects if name.startswith(prefix)]
     if objects and len(names) == 1:
         raise InputError(
             f"{path} holds {names[0]} beside the MATLAB object {objects[0]}; name the network, as "

@@ -239,7 +239,7 @@ def _check_excited(
     """Refuse the column of zeros that a simulator writes for a port that it did not excite."""
     if network.has_final_loads:
         return  # a stored model is no export
-    is_zero = ~network.matrices[points].any(axis=(0, 1))
+    is_zero = np.count_nonzero(network.matrices[points], axis=(0, 1)) == 0
     if network.roles:
         noun, columns = "element", kept  # the elements' columns come first
     else:
