@@ -1,5 +1,6 @@
 """The readers of a campaign's workspaces, sweeps and tables of states, and `coherbound fit`."""
 
+import json
 import re
 import subprocess
 import sys
@@ -46,9 +47,13 @@ def test_two_lists_of_frequencies_that_are_equally_near_are_refused(tmp_path):
 
 def test_a_centre_frequency_does_not_hide_an_unnamed_sweep(tmp_path):
     path = workspace(tmp_path, H=H[:, :, 0, None] * np.arange(1, 6), f0=2.45e9)
-    with pytest.warns(cb.CoherboundWarning, match="4 outputs by 5 inputs.*--axes"):
+    with pytest.raises(cb.InputError, match=r"4 outputs by 5 inputs.*variable freq"):
         cb.load_measurements(path, frequency=2.45e9)
     assert cb.load_measurements(path, frequency=2.45e9, axes="coi").frequency == 2.45e9
+    freq = 2.45e9 + 1e6 * np.arange(-2, 3)
+    path = workspace(tmp_path, H=H[:, :, 0, None] * np.arange(1, 6), f0=2.45e9, freq=freq)
+    found = cb.load_measurements(path, frequency=2.45e9, axes="cof")
+    np.testing.assert_array_equal(found.channels, 3 * H[:, :, :1])
 
 
 def test_a_loop_counter_is_no_frequency(tmp_path):
@@ -81,14 +86,42 @@ def test_a_citi_file_without_references_is_not_said_to_have_any(tmp_path):
         cb.load_measurements(*files, **S21)
 
 
-def test_hdf5_links_are_named(tmp_path):
-    with h5py.File(tmp_path / "lab.h5", "w") as file:
-        file["states"], file["old/H"] = STATES, H
-        file["H"] = h5py.ExternalLink("today.h5", "/H")
-        file["old/latest"] = h5py.SoftLink("/gone")
-    with pytest.warns(cb.CoherboundWarning, match="is a link to") as caught:
-        found = cb.load_measurements(tmp_path / "lab.h5")
-    assert len(caught) == 2 and "H [a link to /H in today.h5]" in found.reading[-1]
+@pytest.mark.parametrize("link", [h5py.ExternalLink("today.h5", "/H"), h5py.SoftLink("/gone")])
+@pytest.mark.parametrize(("name", "other"), [("channels", "H"), ("H", "old"), ("today", "old")])
+def test_a_link_that_may_hold_the_channels_is_refused(tmp_path, link, name, other):
+    with h5py.File(path := tmp_path / "lab.h5", "w") as file:
+        file["states"], file[other], file[name] = STATES, 2 * H, link
+    with pytest.raises(cb.InputError, match=f"{name} in .* a link.*copy.*--channels {other} "):
+        cb.load_measurements(path)
+    np.testing.assert_array_equal(cb.load_measurements(path, channels=other).channels, 2 * H)
+    with h5py.File(path, "a") as file:
+        del file[name]
+        file[name] = H
+    np.testing.assert_array_equal(cb.load_measurements(path, channels=name).channels, H)
+
+
+def test_a_link_within_the_file_is_followed_and_an_unrelated_one_does_no_harm(tmp_path):
+    with h5py.File(path := tmp_path / "lab.h5", "w") as file:
+        file["states"], file["runs/first"], file["runs/second"] = STATES, 2 * H, H
+        file["channels"] = h5py.SoftLink("/runs/second")
+        file["calibration"] = h5py.ExternalLink("kit.h5", "/terms")
+    np.testing.assert_array_equal(cb.load_measurements(path).channels, H)
+
+
+def test_channels_that_cannot_be_read_are_not_replaced_by_another_array(tmp_path):
+    np.savez(tmp_path / "lab.npz", states=STATES, channels=H.astype(object), reference=2 * H)
+    with pytest.raises(cb.InputError, match=r"--channels.*never unpickled"):
+        cb.load_measurements(tmp_path / "lab.npz")
+
+
+def test_a_fit_is_saved_under_a_free_name(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    (tmp_path / "lab-fit.npz").write_text("mine")
+    status, printed, said = cli("fit", workspace(tmp_path))
+    assert (status, said, printed.splitlines()[-1]) == (0, "", "Saved the fit as lab-fit-2.npz")
+    report = json.loads(cli("fit", "lab.mat", "--json")[1])
+    assert (report["saved"], (tmp_path / "lab-fit.npz").read_text()) == ("lab-fit-3.npz", "mine")
+    assert cb.load("lab-fit-2.npz").accuracy == cb.load("lab-fit-3.npz").accuracy > 35
 
 
 def test_an_hdf5_file_that_a_logger_holds_is_not_called_damaged(tmp_path):
@@ -144,5 +177,6 @@ def test_a_damaged_first_configuration_is_no_heading(tmp_path):
 
 def test_columns_that_are_headed_in_another_order_are_named(tmp_path):
     (path := tmp_path / "states.csv").write_text("bit2,bit1,bit0\n0,0,1\n0,1,1\n1,1,0\n1,0,1")
-    with pytest.warns(cb.CoherboundWarning, match="headed bit2, bit1, bit0.*left to right"):
-        assert read_states(path).states[0].tolist() == [False, False, True]
+    table = read_states(path)
+    assert table.states[0].tolist() == [False, False, True]
+    assert "from left to right, in the order bit2, bit1, bit0" in table.notes[0]

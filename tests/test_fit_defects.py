@@ -88,7 +88,9 @@ def test_the_drifting_port_is_named_with_its_size_and_can_be_left_in(cli, tmp_pa
     np.testing.assert_array_equal(fit.channels, channels)
 
     np.savez(tmp_path / "lab.npz", states=STATES, H=channels)
-    report = json.loads(cli("fit", tmp_path / "lab.npz", "--no-drift", "--json")[1])
+    report = json.loads(
+        cli("fit", tmp_path / "lab.npz", "--no-drift", "--json", "--save", tmp_path / "fit")[1]
+    )
     assert report["drift"] is None
     assert report["input_accuracies_db"][2] < 20 < fit.input_accuracies[2] - 15
 
@@ -113,16 +115,28 @@ def test_blank_and_overloaded_rows_reach_the_user_as_rows(value):
     estimate, said = with_warnings(
         cb.bound_with_fit_error, fit, cb.strength_bound(fit.model, IC, IC)
     )
-    assert estimate.margin < 0.03 and ("beats the bound" in said) == (value > 1)
+    assert estimate.margin < 0.03 and said == ""
     assert with_warnings(plots.style.render, plots.fit_figure(fit, rows=True), dpi=30)[1] == ""
 
 
-def test_many_bad_rows_are_counted_and_warned_of():
+def test_many_bad_rows_are_refused_until_they_are_deleted():
     channels = CHANNELS.copy()
     channels[3::6] = channels[2::6]
-    with pytest.warns(cb.CoherboundWarning, match=r"3\d of 200 rows were set aside"):
-        fit = cb.fit_model(STATES, channels)
-    assert f"not counting {(fit.held_out & fit.set_aside).sum()} set aside" in repr(fit)
+    with pytest.raises(cb.InputError, match=r"3\d of 200 rows disagree") as caught:
+        cb.fit_model(STATES, channels)
+    rows = [int(row) - 1 for row in re.findall(r"\d+", str(caught.value).rpartition(":")[2])]
+    assert (
+        against_truth(cb.fit_model(np.delete(STATES, rows, 0), np.delete(channels, rows, 0))) > 42
+    )
+
+
+def test_an_outlier_that_beats_the_estimate_is_named():
+    channels = CHANNELS.copy()
+    channels[70] *= 5
+    fit = cb.fit_model(STATES, channels)
+    with pytest.warns(cb.CoherboundWarning, match="beats the estimate.*row 71"):
+        estimate = cb.bound_with_fit_error(fit, cb.prove_concentration(fit.model, IC))
+    assert 1 <= estimate.value / best_concentration(MODEL, IC) < 1.05
 
 
 @pytest.mark.parametrize("restarts", [3, 8])
@@ -149,11 +163,12 @@ def test_a_dead_element_a_group_and_a_missing_path_are_named():
     assert re.fullmatch(r"Element 7 \(counted from 1\) has no effect.*", said)
 
     pair = cb.simulate_cavity(11).transmission(STATES[:, [*range(10), 3]])
-    said = with_warnings(cb.fit_model, STATES, pair)[1]
-    assert "Bit 4 (counted from 1) seems to switch a group" in said
+    with pytest.raises(cb.InputError, match=r"Bit 4 \(counted from 1\) seems to switch a group"):
+        cb.fit_model(STATES, pair)
 
     missing = CHANNELS * (np.arange(16).reshape(4, 4) != 6)
-    assert "input 3 to output 2 is exactly zero" in with_warnings(cb.fit_model, STATES, missing)[1]
+    with pytest.raises(cb.InputError, match="input 3 to output 2 is exactly zero"):
+        cb.fit_model(STATES, missing)
 
 
 def test_a_fit_keeps_its_defects_in_a_file(tmp_path):

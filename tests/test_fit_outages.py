@@ -130,10 +130,6 @@ def test_the_live_ports_show_the_gain_during_an_outage(side, dead_rows):
     model, states, channels = drifting_campaign(gains)
     fit = cb.fit_model(states, channels)
     proof = cb.prove_concentration(fit.model, np.eye(4))
-    with warnings.catch_warnings(record=True) as caught:
-        warnings.simplefilter("always")
-        estimate = cb.bound_with_fit_error(fit, proof)
+    estimate = cb.bound_with_fit_error(fit, proof)
     truth = 10**0.3 * cb.prove_concentration(model, np.eye(4)).bound
     assert truth <= estimate.value <= 1.15 * truth and estimate.strongest_row in dead_rows
-    # The question reads output 1 and all inputs.
-    assert any("drifted like the others" in str(w.message) for w in caught) == (side == "input")

@@ -1,6 +1,5 @@
 """Fitting a proxy: recovery, honesty about its accuracy, and poor measurements."""
 
-import re
 from dataclasses import replace
 
 import numpy as np
@@ -67,7 +66,7 @@ def test_the_fit_is_seeded_and_never_sees_what_it_keeps_out():
     assert (first.held_out != other.held_out).any()
     kept, used = ({row.tobytes() for row in states[h]} for h in (first.held_out, ~first.held_out))
     assert not kept & used
-    channels[first.held_out] = channels[first.held_out][::-1]
+    channels[first.held_out] += 0.2 * (channels[first.held_out][::-1] - channels.mean(axis=0))
     with pytest.warns(cb.CoherboundWarning, match="far below"):
         blind = cb.fit_model(states, channels, 1, reciprocal=False)
     np.testing.assert_allclose(
@@ -180,6 +179,7 @@ def test_states_in_any_spelling(spelt):
         (with_column(2, 0), CHANNELS, "Element 3 .* never switches"),
         (with_column(4, STATES[:, 1]), CHANNELS, "Elements 2 and 5 .* always switch together"),
         (with_column(4, ~STATES[:, 1]), CHANNELS, "Elements 2 and 5 .* always switch together"),
+        (with_column(0, np.arange(200) < 3), CHANNELS, "Element 1 .* only 3 times.*add random"),
         (STATES, abs(CHANNELS), "without phase"),
         (STATES, 20 * np.log10(abs(CHANNELS)) + 0j, "without phase"),
         (STATES, np.where(np.arange(200)[:, None, None] == 6, np.nan, CHANNELS), "ion 7 .* NaN"),
@@ -199,18 +199,50 @@ def test_hopeless_measurements_are_refused_with_the_cause(states, channels, mess
         cb.fit_model(states, channels)
 
 
-@pytest.mark.parametrize(
-    ("states", "channels", "message"),
-    [
-        (STATES[:50], CHANNELS[:50], "too few for 8 elements to be safe; about 80"),
-        (with_column(0, np.arange(200) < 3), CHANNELS, "only 3 times"),
-        (STATES, CHANNELS[::-1], "accuracy is low.*wrong channels"),
-    ],
-)
-def test_doubtful_fits_warn_with_the_cause(states, channels, message):
-    with pytest.warns(cb.CoherboundWarning) as caught:
-        cb.fit_model(states, channels, starts=1)
-    assert any(re.search(message, str(warning.message)) for warning in caught)
+def test_few_configurations_that_give_an_accurate_fit_need_no_warning():
+    assert truth_accuracy(cb.fit_model(STATES[:70], CHANNELS[:70]), random_model(0, 2, 2, 8)) > 40
+
+
+def test_a_fit_that_is_no_better_than_the_mean_is_refused(cli, tmp_path):
+    np.savez(tmp_path / "lab.npz", states=STATES, H=CHANNELS[::-1])
+    status, _, said = cli("fit", tmp_path / "lab.npz", "--starts", 1, "--save", tmp_path / "fit")
+    assert (status, (tmp_path / "fit").exists()) == (2, False)
+    assert "hardly better than the mean" in said and "paired with its own channel" in said
+    paired = cb.fit_model(STATES[::-1], CHANNELS[::-1])
+    assert truth_accuracy(paired, random_model(0, 2, 2, 8)) > 45
+
+
+@pytest.mark.parametrize("status", ["finished", "interrupted"])
+def test_a_useless_fit_that_was_saved_opens_but_gives_no_bound(cli, tmp_path, monkeypatch, status):
+    with monkeypatch.context() as unchecked:
+        unchecked.setattr(cb.Fit, "check_quality", lambda _: None)
+        useless = cb.fit_model(STATES, CHANNELS[::-1], starts=1)
+    cb.save(replace(useless, status=status), path := tmp_path / "fit.npz")
+    assert cb.load(path).accuracy < 3 and cli("verify", path)[0] == 0
+    code, printed, said = cli("bound", path, "--prove", 5)
+    assert (code, printed) == (2, "") and "hardly better than the mean" in said
+
+
+def test_a_port_with_nothing_but_noise_is_refused():
+    channels = CHANNELS.copy()
+    channels[:, 1] = 1e-3 * gaussian(np.random.default_rng(0), 200, 2)
+    with pytest.raises(cb.InputError, match=r"mean channel at output 2 .*other ports"):
+        cb.fit_model(STATES, channels, starts=1)
+    true = random_model(0, 2, 2, 8).select(outputs=[0])
+    assert truth_accuracy(cb.fit_model(STATES, channels[:, :1]), true) > 45
+
+
+def test_ctrl_c_before_anything_is_learnt_keeps_nothing(monkeypatch):
+    step, left = descent.Descent._step, iter(range(1))
+
+    def interrupted(*arguments):
+        if next(left, None) is None:
+            raise KeyboardInterrupt
+        return step(*arguments)
+
+    monkeypatch.setattr(descent.Descent, "_step", interrupted)
+    with pytest.raises(KeyboardInterrupt):
+        cb.fit_model(STATES, CHANNELS[::-1])
 
 
 def test_a_poor_fit_warns_again_when_it_is_loaded(cavity, tmp_path):
@@ -233,7 +265,7 @@ def test_an_interrupted_fit_does_not_blame_the_data():
     fit = cb.fit_model(*measured(cb.simulate_cavity(6), 400))
     poor = replace(fit, model=replace(fit.model, accuracy=3), status="interrupted")
     with pytest.warns(cb.CoherboundWarning) as caught:
-        poor.warn_if_poor()
+        poor.check_quality()
     (message,) = (str(warning.message) for warning in caught)
     assert "interrupted" in message and "more" not in message
 
@@ -245,11 +277,10 @@ def test_columns_that_switch_together_are_told_about_groups_at_once():
 
 
 @pytest.mark.parametrize(("fill", "words"), [(1e-10j, "-200 dB"), (1, "0 dB")])
-def test_a_constant_path_in_an_array_gets_a_warning(fill, words):
+def test_a_constant_path_in_an_array_is_refused(fill, words):
     states, h = measured(cb.simulate_cavity(6).select([0, 1], [0]), 100)
     h[:, 0, 1] = fill
-    with pytest.warns(cb.CoherboundWarning) as caught:
+    with pytest.raises(cb.InputError, match=f"input 2 to output 1 is exactly the same, {words},"):
         cb.fit_model(states, h)
-    assert any(
-        f"input 2 to output 1 is exactly the same, {words}," in str(w.message) for w in caught
-    )
+    assert cb.fit_model(states, h[:, :, :1]).accuracy > 35
+    assert cb.fit_model(states, h, simulated=True).accuracy > 35

@@ -1,10 +1,12 @@
+import json
+
 import numpy as np
 import pandas as pd
 import pytest
 from scipy.io import savemat
 
 import coherbound as cb
-from samples import random_coherency
+from samples import gaussian, random_coherency
 
 C = np.array([[0.6, 0.25 - 0.125j], [0.25 + 0.125j, 0.4]])
 MATLAB = "0.6+0i,0.25-0.125i\n0.25+0.125i,0.4+0i\n"
@@ -78,3 +80,61 @@ def test_a_matrix_may_have_spare_axes(shape, tmp_path):
         np.testing.assert_allclose(cb.load_coherency(source, 3), matrix, atol=1e-15)
     with pytest.raises(cb.InputError, match="square"):
         cb.load_coherency(np.array([matrix, matrix]))
+
+
+WRITERS = {
+    "numpy": lambda x, path: np.savetxt(path, x, delimiter=","),
+    "numpy with a header": lambda x, path: np.savetxt(
+        path, x, header=" ".join(map(str, range(1, x.shape[1] + 1))), comments=""
+    ),
+    "numpy with an index": lambda x, path: np.savetxt(path, np.c_[np.arange(len(x)), x]),
+    "pandas": lambda x, path: pd.DataFrame(x).to_csv(path),
+    "no index": lambda x, path: pd.DataFrame(x).to_csv(path, index=False),
+    "no header": lambda x, path: pd.DataFrame(x).to_csv(path, header=False),
+    "named index": lambda x, path: pd.DataFrame(x).to_csv(path, index_label="n"),
+    "spaces": lambda x, path: pd.DataFrame(x).to_csv(path, sep=" "),
+    "names": lambda x, path: pd.DataFrame(x).add_prefix("p").to_csv(path),
+    "all named": lambda x, path: pd.DataFrame(x).add_prefix("p").to_csv(path, index_label="n"),
+    "times": lambda x, path: pd.DataFrame(x, np.arange(len(x)) / 8).add_prefix("p").to_csv(path),
+    "from 1": lambda x, path: pd.DataFrame(x, columns=np.arange(x.shape[1]) + 1).to_csv(
+        path, index=False, sep=";"
+    ),
+}
+
+
+@pytest.mark.parametrize("writer", WRITERS)
+def test_numbered_headers_and_indices_are_no_snapshots(tmp_path, writer):
+    rng = np.random.default_rng(0)
+    tables = [gaussian(rng, *shape) for shape in [(2, 2), (3, 4), (4, 4), (5, 4), (50, 2), (50, 4)]]
+    for table in [*tables, *(table.real for table in tables), C]:
+        WRITERS[writer](table, tmp_path / "x.csv")
+        np.testing.assert_array_equal(cb.load_matrix(tmp_path / "x.csv"), table)
+
+
+@pytest.mark.parametrize("matrix", [[[1, 2], [2, 5]], [[1, 2], [2, 4.5]], [[1, 0], [0, 1]]])
+@pytest.mark.parametrize("header", ["", "0,1\n", "a,b\n", ",A title\n"])
+def test_a_matrix_may_begin_like_a_header(tmp_path, matrix, header):
+    (path := tmp_path / "c.csv").write_text(header + "\n".join(f"{a},{b}" for a, b in matrix))
+    np.testing.assert_array_equal(cb.load_matrix(path), matrix)
+
+
+def test_whole_numbers_that_could_be_labels_are_refused(tmp_path):
+    (path := tmp_path / "x.csv").write_text(text := "1,2,3\n4,-1,0\n2,2,-5\n")
+    with pytest.raises(cb.InputError, match=r"could be a header or data.*line of names"):
+        cb.load_matrix(path)
+    path.write_text("a,b,c\n" + text)
+    np.testing.assert_array_equal(cb.load_matrix(path), [[1, 2, 3], [4, -1, 0], [2, 2, -5]])
+    path.write_text("1,-4\n2,7\n3,0\n")
+    with pytest.raises(cb.InputError, match="could number the rows or be data"):
+        cb.load_matrix(path)
+
+
+def test_samples_under_a_numbered_header_give_their_own_bound(cli, tmp_path):
+    samples = 0.1 * gaussian(np.random.default_rng(0), 30, 4)
+    WRITERS["from 1"](samples, tmp_path / "x.csv")
+    printed = cli("bound", "rich", "--elements", "1-4", "--samples", tmp_path / "x.csv", "--json")[
+        1
+    ]
+    model = cb.load_model("rich", elements=range(4))
+    true = cb.concentration_bound(model, samples.T @ samples.conj() / 30).value
+    assert json.loads(printed)["bound"] == pytest.approx(true, rel=1e-4)

@@ -2,7 +2,6 @@
 
 import json
 import re
-from contextlib import nullcontext
 from itertools import permutations
 
 import h5py
@@ -133,16 +132,29 @@ def test_an_analysers_doubtful_references_are_named(tmp_path):
     for k in range(3):
         (tmp_path / f"{k}.z2p").write_text("# GHz Z RI R 1\n1 50 0 10 0 10 0 50 0")
     (tmp_path / "s.csv").write_text("0\n1\n0")
-    with pytest.warns(cb.CoherboundWarning, match="R 1.*z0") as caught:
+    with pytest.raises(cb.InputError, match=r"(?s)R 1.*z0"):
         cb.load_measurements(tmp_path, inputs=[0], outputs=[1])
     found = cb.load_measurements(tmp_path, inputs=[0], outputs=[1], z0=50)
-    assert (len(caught), found.channels[0, 0, 0]) == (1, pytest.approx(1000 / 9900))
+    assert found.channels[0, 0, 0] == pytest.approx(1000 / 9900)
 
 
-def test_a_frequency_without_a_sweep_is_kept_with_a_warning(tmp_path):
-    np.savez(tmp_path / "m.npz", states=STATES, H=CHANNELS, f=np.arange(101))
-    with pytest.warns(cb.CoherboundWarning, match="3 outputs by 2 inputs"):
-        assert cb.load_measurements(tmp_path / "m.npz", frequency=1e9).frequency == 1e9
+@pytest.mark.parametrize(
+    ("channels", "frequency", "axes"),
+    [(CHANNELS, 1e9, "coi"), (CHANNELS[:, None], None, "c1oi"), (CHANNELS[None], 1e9, "1coi")],
+)
+def test_an_axis_that_may_be_a_sweep_must_be_confirmed(tmp_path, channels, frequency, axes):
+    np.savez(tmp_path / "m.npz", states=STATES, H=channels, f=np.arange(101))
+    with pytest.raises(cb.InputError, match=f"may be a sweep.*3 outputs by 2 .* --axes {axes} "):
+        cb.load_measurements(tmp_path / "m.npz", frequency=frequency)
+    assert_read(found := cb.load_measurements(tmp_path / "m.npz", frequency=frequency, axes=axes))
+    assert found.frequency == frequency
+
+
+def test_a_single_path_cannot_hide_a_sweep(tmp_path):
+    np.savez(tmp_path / "m.npz", states=STATES, S21=CHANNELS[:, 0, 0], f=2.44)
+    assert cb.load_measurements(tmp_path / "m.npz", frequency=2.44e9).frequency == 2.44e9
+    with pytest.raises(cb.InputError, match=r"f = 2\.44"):
+        cb.load_measurements(tmp_path / "m.npz", frequency=5.8e9)
 
 
 def test_names_decide_the_pairing(sweeps, tmp_path):
@@ -179,7 +191,7 @@ def test_from_touchstone_files_to_a_bound_and_the_figures(cli, sweeps, tmp_path)
     fit, plot = tmp_path / "fit.npz", tmp_path / "fit.png"
     status, printed, said = cli("fit", states, sweeps, *options, "--save", fit, "--plot", plot)
     assert (status, plot.read_bytes()[:4]) == (0, b"\x89PNG")
-    assert "52 distinct configurations are too few" in said  # 120 draws from 64 states
+    assert said == ""
     assert f"row 10     {BITS[9]}  run10.s5p" in printed
     assert "without coupling" in printed
     assert "exists" in cli("fit", states, sweeps, *options, "--save", fit)[2]
@@ -256,12 +268,15 @@ def test_an_axis_that_could_be_a_frequency_is_asked_about(tmp_path, points):
     with pytest.raises(cb.InputError, match=r"x in .* could be the frequencies .*--frequency"):
         cb.load_measurements(tmp_path / "m.npz")
     assert_read(cb.load_measurements(tmp_path / "m.npz", axes="coi"))
-    with pytest.warns(match="implausibly low") if points[1] < 1e6 else nullcontext():
-        found = cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=points[1])
+    if points[1] < 1e6:
+        with pytest.raises(cb.InputError, match=r"implausibly low.*freq_GHz"):
+            cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=points[1])
+        np.savez(tmp_path / "m.npz", states=STATES, H=CHANNELS, freq_GHz=points)
+    found = cb.load_measurements(tmp_path / "m.npz", axes="cof", frequency=2.5e9)
     np.testing.assert_array_equal(found.channels, CHANNELS[..., 1:])
 
     np.savez(tmp_path / "long.npz", states=STATES, H=CHANNELS[..., [0] * 21])
-    with pytest.warns(cb.CoherboundWarning, match="3 outputs by 21 inputs"):
+    with pytest.raises(cb.InputError, match="3 outputs by 21 inputs"):
         cb.load_measurements(tmp_path / "long.npz")
 
 
@@ -336,8 +351,8 @@ def test_an_empty_column_is_never_passed_over_in_silence(sweeps, tmp_path):
         in cb.load_measurements(path, sweeps, **PORTS).reading
     )
     path.write_text("a,b,c,d,e,f,g\n" + TABLES_PLAIN)
-    with pytest.warns(cb.CoherboundWarning, match="Column 7 .*'g', is empty"):
-        assert_read(cb.load_measurements(path, sweeps, **PORTS))
+    assert_read(found := cb.load_measurements(path, sweeps, **PORTS))
+    assert "empty columns that were passed over: 7" in found.reading
 
 
 @pytest.mark.parametrize(("rows", "columns"), [(100_001, 40), (600, 513), (40, 100_001)])

@@ -9,7 +9,6 @@ import numpy as np
 
 import coherbound as cb
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
-from coherbound.errors import warn
 from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.progress import Expendable
 
@@ -18,7 +17,8 @@ _READING = ("inputs", "outputs", "frequency", "states", "channels", "axes", "z0"
 
 def report_fit(options: Namespace) -> None:
     """Read, show how, fit, and report on standard output."""
-    check_outputs(options.save, options.plot)
+    stem = Path(options.measurements).resolve().stem
+    check_outputs(options.save or _free_name(stem), options.plot)
     given = {name: getattr(options, name) for name in _READING}
     found = cb.load_measurements(options.measurements, options.folder, **given)
     stream = Expendable(sys.stderr if options.json else sys.stdout)
@@ -29,27 +29,40 @@ def report_fit(options: Namespace) -> None:
         options.seed,
         reciprocal=options.reciprocal,
         starts=options.starts,
-        name=options.name or Path(options.measurements).resolve().stem,
+        name=options.name or stem,
         simulated=options.simulated,
         frequency=found.frequency,
         drift=options.drift,
     )
     # As in `coherbound bound`, the fit is saved first, and no step is skipped if another fails.
+    saved = None
     with uninterrupted():
         try:
-            if options.save:
-                write_result(fit, options.save)
+            saved = write_result(fit, options.save or _free_name(stem))
         finally:
-            _show(fit, found, options)
-    if not options.save:
-        warn("The fit was not kept; add --save model.npz.")
+            _show(fit, found, saved, options)
     if fit.status == "interrupted":
         raise KeyboardInterrupt
 
 
-def _show(fit: cb.Fit, found: cb.Measurements, options: Namespace) -> None:
+def _free_name(stem: str) -> str:
+    """Return a name for the fit that no file in the current folder has."""
+    name = f"{stem}-fit.npz"
+    number = 1
+    while Path(name).exists():
+        number += 1
+        name = f"{stem}-fit-{number}.npz"
+    return name
+
+
+def _show(fit: cb.Fit, found: cb.Measurements, saved: Path | None, options: Namespace) -> None:
     try:
-        print(json.dumps(_row(fit, found), indent=1) if options.json else fit, flush=True)
+        if options.json:
+            print(json.dumps(_row(fit, found, saved), indent=1), flush=True)
+        else:
+            print(fit, flush=True)
+            if saved:
+                print(f"Saved the fit as {saved}", flush=True)
     finally:
         if options.plot:
             from coherbound.plots import fit_figure
@@ -57,7 +70,7 @@ def _show(fit: cb.Fit, found: cb.Measurements, options: Namespace) -> None:
             write_plot(fit_figure(fit, rows=True), options.plot)
 
 
-def _row(fit: cb.Fit, found: cb.Measurements) -> dict[str, object]:
+def _row(fit: cb.Fit, found: cb.Measurements, saved: Path | None) -> dict[str, object]:
     return {
         "model": fit.model.label,
         "elements": fit.model.n_elements,
@@ -75,4 +88,5 @@ def _row(fit: cb.Fit, found: cb.Measurements) -> dict[str, object]:
         "symmetric": fit.is_symmetric,
         "status": fit.status,
         "reading": found.reading,
+        "saved": str(saved) if saved else None,
     }

@@ -34,10 +34,12 @@ def write_plot(fig: "Figure", name: str) -> None:
         write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
 
 
-def write_result(result: object, name: str) -> None:
-    """Store `result` under `name`."""
+def write_result(result: object, name: str) -> Path:
+    """Store `result` under `name`, and return where it went."""
     with _saying_if_stopped(name):
-        save(result, _free_path(name))
+        path = _free_path(name)
+        save(result, path)
+    return path
 
 
 @contextmanager

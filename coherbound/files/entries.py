@@ -7,6 +7,9 @@ import numpy as np
 
 from coherbound.plumbing.arrays import Array
 
+LINK = "a link to"
+"""How the description of a `Skipped` begins if its data are elsewhere, and so could be anything."""
+
 
 class Stack(NamedTuple):
     """The items of a cell array, or one field of a struct array, along new leading axes."""

@@ -8,8 +8,8 @@ import h5py
 import numpy as np
 from scipy import sparse
 
-from coherbound.errors import InputError, warn
-from coherbound.files.entries import Entries, Entry, Opaque, Skipped, stacked
+from coherbound.errors import InputError
+from coherbound.files.entries import LINK, Entries, Entry, Opaque, Skipped, stacked
 from coherbound.files.text import check_size, truncated
 from coherbound.plumbing.arrays import Array
 
@@ -41,17 +41,9 @@ def read_hdf5(path: Path) -> Entries:
             raise octave_format(path)
         for name, item in items.items():
             if isinstance(item, str):
-                warn(
-                    f"{name} in {path} is a link to {item}, and links are not followed; if you "
-                    "need it, name the dataset or the file that it points to."
-                )
-                yield name, Skipped(f"a link to {item}")
+                yield name, Skipped(f"{LINK} {item}")
             elif source := _missing_source(item):
-                warn(
-                    f"{name} in {path} is a virtual dataset, and its source {source} is missing, "
-                    "so it is passed over; if you need it, put that file beside this one."
-                )
-                yield name, Skipped(f"a virtual dataset without its source {source}")
+                yield name, Skipped(f"{LINK} {source}, which is missing from this folder")
             elif not _is_part(name, item) and (value := _value(item, path)) is not None:
                 yield name, value
 
@@ -62,21 +54,24 @@ def _is_part(name: str, item: Any) -> bool:
 
 
 def _walk(group: Any, prefix: str = "", above: tuple[Any, ...] = ()) -> Iterator[tuple[str, Any]]:
-    """Yield each item under each of its names, and the target of each soft or external link.
+    """Yield each item under each of its names, and the target of each link that is not followed.
 
-    h5py's own visit passes over those links, and over an item's second name.
+    Only links within the file are followed. h5py's own visit passes over all links, and over an
+    item's second name.
     """
     above = (*above, group.id)
     for name in group:
         link = group.get(name, getlink=True)
         if isinstance(link, h5py.ExternalLink):
-            yield prefix + name, f"{link.path} in {link.filename}"
-        elif isinstance(link, h5py.SoftLink):
+            yield prefix + name, f"{link.path} in {link.filename}, which is not followed"
+            continue
+        item = group.get(name)
+        if isinstance(link, h5py.SoftLink) and (item is None or item.file != group.file):
             yield prefix + name, link.path
-        else:
-            yield prefix + name, (item := group[name])
-            if isinstance(item, h5py.Group) and item.id not in above:
-                yield from _walk(item, f"{prefix}{name}.", above)
+            continue
+        yield prefix + name, group[name]
+        if isinstance(item, h5py.Group) and item.id not in above:
+            yield from _walk(item, f"{prefix}{name}.", above)
 
 
 def _missing_source(item: Any) -> str | None:

@@ -40,7 +40,7 @@ def load_coherency(
     Returns
     -------
     (N, N) array
-        The matrix. Small rounding errors in it are repaired, with a warning.
+        The matrix. Small rounding errors in it are repaired.
 
     Raises
     ------
@@ -74,6 +74,9 @@ def load_coherency(
 
 def load_matrix(path: str | os.PathLike[str]) -> Array:
     """Read one complex matrix from a .npy, .npz, .mat or delimited text file.
+
+    It may be a coherency matrix, or the snapshots for `estimate_coherency`. In text, titles, a
+    header and row labels are skipped, also if they are numbers, as pandas writes them.
 
     Parameters
     ----------

@@ -78,6 +78,7 @@ def load_measurements(
     axes : str, optional
         The order of the channels' axes, such as "oicf" for outputs, inputs, configurations and
         frequencies. By default they are told apart by their lengths, with outputs before inputs.
+        A "1" stands for a spare axis of length 1.
     z0 : complex or sequence, optional
         The reference impedances of the sweeps, as for `load_model`.
 
@@ -115,7 +116,7 @@ def load_measurements(
     rows = _ports(outputs, "outputs", found.channels.shape[1])
     columns = _ports(inputs, "inputs", found.channels.shape[2])
     chosen = found.channels[:, rows][..., columns]
-    # A workspace may be a simulation's, where a zero can be true; there the fit warns of it.
+    # A workspace may be a simulation's, where a zero can be true; there the fit decides.
     cause = unmeasured_path(chosen, rows, columns)
     if cause and not is_workspace:
         raise InputError(f"{cause}, so it was never measured; name only ports whose paths were.")

@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.errors import InputError, TooLargeError, listed, warn
+from coherbound.errors import InputError, TooLargeError, listed
 from coherbound.fitting.outages import describe, find_outages
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.limits import require_memory
@@ -17,6 +17,9 @@ HELD_OUT = 0.1
 RECIPE = (
     "read the file in Python and call fit_model, as docs/fitting.md shows under 'Other layouts'"
 )
+
+LEAST_ACCURACY = 3.0
+"""In dB. Predicting the mean channel scores 0 dB, so a fit below this has learnt almost nothing."""
 
 _RARE = 5  # times in one state
 
@@ -69,7 +72,7 @@ def configurations_needed(elements: int, outputs: int, inputs: int) -> tuple[int
 
 
 def check_plan(states: States, channels: Array) -> None:
-    """Refuse measurements that cannot determine a model, and warn of those that hardly can."""
+    """Refuse measurements that cannot determine a model."""
     count, n = states.shape
     if not channels.imag.any():
         raise InputError(
@@ -82,7 +85,6 @@ def check_plan(states: States, channels: Array) -> None:
         )
     distinct = len(np.unique(states, axis=0))
     fewest, good = configurations_needed(n, *channels.shape[1:])
-    few = f"{distinct} distinct configurations are too few for {n} elements"
     too_few = distinct < fewest or count < 4
     # Identical columns also reduce the number of distinct rows, so they are reported first, unless
     # there are so few rows that columns agree by chance.
@@ -91,19 +93,39 @@ def check_plan(states: States, channels: Array) -> None:
     if not too_few or distinct > 2 * np.log2(n) + 4 or is_exhaustive:
         _check_independent(groups)
     if too_few:
-        raise InputError(f"{few}; measure about {max(good, 4)} random ones.")
+        raise InputError(
+            f"{distinct} distinct configurations are too few for {n} elements; measure about "
+            f"{max(good, 4)} random ones."
+        )
     rarer = np.minimum(states.sum(axis=0), (~states).sum(axis=0))
     if not rarer.all():
         raise InputError(
             f"Element {rarer.argmin() + 1} (counted from 1) never switches; leave its column out, "
             "which makes it part of the room, or measure it in both states."
         )
-    if distinct < good:
-        warn(f"{few} to be safe; about {good} different ones are needed.")
-    elif rarer.min() < min(_RARE, count // 4):
-        warn(
+    # The held-out rows would hardly test such an element, so the accuracy could hide a wrong one.
+    if rarer.min() < min(_RARE, count // 8):
+        raise InputError(
             f"Element {rarer.argmin() + 1} (counted from 1) is in one of its states only "
-            f"{rarer.min()} times, so the accuracy says little about it; use random configurations."
+            f"{rarer.min()} times, which is too few to fit and test it; add random configurations."
+        )
+
+
+def check_paths(channels: Array, simulated: bool) -> None:
+    """Refuse a path that was never measured. In a simulation, a constant may be the truth."""
+    if not simulated and (path := unmeasured_path(channels)):
+        raise InputError(
+            f"{path}, as when it was never measured; fit only the ports that were (--inputs, "
+            "--outputs), or add --simulated (simulated=True) if a simulation gave that value."
+        )
+
+
+def check_accuracy(accuracy: float | None, remedy: str = "fit it again") -> None:
+    """Refuse a fitted model that predicts hardly better than the mean channel."""
+    if accuracy is not None and accuracy < LEAST_ACCURACY:
+        raise InputError(
+            f"The fit predicts hardly better than the mean channel: its accuracy is {accuracy:.1f} "
+            f"dB, and a bound needs at least {LEAST_ACCURACY:g} dB; {remedy}."
         )
 
 

@@ -88,9 +88,9 @@ def fit_model(
     """Fit a model of the form of Eq. (2) to measured channels, as in Sec. VI-A.
 
     A tenth of the configurations is held out, to measure the accuracy. Drift is removed and
-    outliers are set aside, which the paper does not do; print the fit to see them. A poor fit gets
-    a warning, and Ctrl-C returns the best fit so far. docs/fitting.md has the method and its
-    limits.
+    outliers are set aside, which the paper does not do; print the fit to see them. A fit under
+    3 dB is refused, and one under 20 dB gets a warning. Ctrl-C returns the best fit so far, if that
+    has reached 3 dB. docs/fitting.md has the method and its limits.
 
     Parameters
     ----------
@@ -121,7 +121,8 @@ def fit_model(
     Raises
     ------
     InputError
-        If the measurements cannot determine a model, for example because there are too few.
+        If the measurements cannot determine a model, for example because there are too few, or
+        if the fit predicts them hardly better than their mean does.
     TooLargeError
         If there are over 512 elements or 100,000 configurations.
 
@@ -137,6 +138,7 @@ def fit_model(
     measured = checks.as_channels(channels, len(bits))
     checks.check_counts(len(bits), bits.shape[1], sum(measured.shape[1:]))
     checks.check_plan(bits, measured)
+    checks.check_paths(measured, simulated)
     rng, n = generator(seed), bits.shape[1]
     unusable = unusable_rows(measured)
     checks.check_usable(bits, measured, unusable)
@@ -172,9 +174,11 @@ def fit_model(
         except KeyboardInterrupt:  # The search is over, so only this short step is repeated.
             kernel.remember_stop()
             fit = _as_fit(best, bits, measured, held, "interrupted")
+    if fit.status == "interrupted" and fit.accuracy < checks.LEAST_ACCURACY:
+        raise KeyboardInterrupt  # nothing is worth keeping yet
     model = replace(fit.model, name=name, simulated=simulated, frequency=frequency)
     fit = replace(fit, model=model)
-    fit.warn_if_poor()
+    fit.check_quality()
     return fit
 
 

@@ -10,12 +10,17 @@ import numpy as np
 
 from coherbound.errors import InputError, check_choice, check_count, check_number, listed, warn
 from coherbound.fitting import diagnosis
-from coherbound.fitting.checks import configurations_needed, unmeasured_path
+from coherbound.fitting.checks import (
+    LEAST_ACCURACY,
+    check_accuracy,
+    check_paths,
+    configurations_needed,
+)
 from coherbound.fitting.drift import Drift
 from coherbound.fitting.noise import NoiseEstimate, refitted
 from coherbound.fitting.outages import Outage, describe, find_outages
 from coherbound.fitting.proxy import affine
-from coherbound.fitting.screening import Defects
+from coherbound.fitting.screening import Defects, unusable_rows
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, States, is_symmetric
 from coherbound.plumbing.display import Summarised
@@ -166,34 +171,102 @@ class Fit(Summarised):
         sides = {"output": self.output_accuracies, "input": self.input_accuracies}
         return {side: accuracies for side, accuracies in sides.items() if len(accuracies) > 1}
 
-    def warn_if_poor(self) -> None:
-        """Warn of all that makes the model a doubtful stand-in for the hardware."""
-        if outages := find_outages(self.channels):
-            warn(
-                f"{describe(outages)}. Those rows were set aside; measure them again, or leave "
-                "that port out."
-            )
-        if path := unmeasured_path(self.channels):
-            warn(f"{path}, as when it was never measured; fit only the ports that were.")
+    def check_quality(self) -> None:
+        """Refuse a model that cannot stand in for the hardware, and warn of a weak one."""
+        check_paths(self.channels, self.model.simulated)
+        outages = find_outages(self.channels)
         # An unfinished fit is poor because it is unfinished, so it can say nothing of the data.
         if self.status == "interrupted":
+            check_accuracy(self.accuracy, "it was interrupted, so fit again and let it finish")
             warn(
                 f"The fit was interrupted, and is the best so far: {self.accuracy:.1f} dB on "
                 "configurations kept out of the fit. Let it finish before you judge the data."
             )
-            return
-        self._warn_of_low_accuracy()
-        self._warn_of_many_bad_sweeps(outages)
-        with one_thread():
-            self._warn_of_odd_elements()
+        else:
+            with one_thread():
+                self._check_elements()
+            check_accuracy(self.accuracy, self._remedy(outages))
+            self._check_ports()
+            self._check_bad_sweeps()
+            self._warn_of_low_accuracy()
+        if outages:
+            warn(
+                f"{describe(outages)}. Those rows were set aside; measure them again, or leave "
+                "that port out."
+            )
+
+    def _enough_configurations(self) -> int:
+        """Return how many configurations to advise for a fit that had too few."""
+        good = configurations_needed(self.model.n_elements, *self.model.h0.shape)[1]
+        return max(good, 2 * len(self.states))
+
+    def _remedy(self, outages: list[Outage]) -> str:
+        """Say what to do about a fit that has learnt nothing."""
+        if outages:
+            return f"leave out the port that failed. {describe(outages)}"
+        return (
+            "check that each row of states is paired with its own channel. If it is, lower the "
+            f"noise, or measure about {self._enough_configurations()} random configurations"
+        )
+
+    def _poor_ports(self, limit: float) -> list[str]:
+        """Name the ports whose own accuracy is under `limit`."""
+        # A simulated port that never changes has no variance to measure an accuracy by.
+        changes = (self.channels != self.channels[0]).any(axis=0)
+        varies = {"output": changes.any(axis=1), "input": changes.any(axis=0)}
+        return [
+            f"{side} {port + 1} ({accuracies[port]:.1f} dB)"
+            for side, accuracies in self._accuracies_by_side().items()
+            for port in np.flatnonzero(varies[side] & (accuracies < limit))
+        ]
+
+    def _check_ports(self) -> None:
+        if useless := self._poor_ports(LEAST_ACCURACY):
+            raise InputError(
+                f"The fit predicts hardly better than the mean channel at {listed(useless)}, and a "
+                f"bound needs at least {LEAST_ACCURACY:g} dB; check the cable and the signal's "
+                "level, or fit only the other ports (--inputs, --outputs)."
+            )
+
+    def _check_bad_sweeps(self) -> None:
+        # Blank sweeps and those of a dead port are bad whatever the model, so they raise no doubt.
+        bad = ~self.kept & ~unusable_rows(self.channels)
+        # The held-out rows are few, so their share may be twice as large by chance.
+        hidden = bad[self.held_out].sum() > max(2 * _MANY * self.held_out.sum(), 4)
+        if bad.mean() > _MANY or hidden:
+            raise InputError(
+                f"{bad.sum()} of {len(bad)} rows disagree with the fit, among them "
+                f"{bad[self.held_out].sum()} of the {self.held_out.sum()} that measure its "
+                "accuracy. That is too many to set aside, since the model may be what is wrong. "
+                "Measure these rows again, or delete them if you know that they are bad sweeps "
+                f"(counted from 1): {listed(np.flatnonzero(bad) + 1, len(bad))}."
+            )
+
+    def _check_elements(self) -> None:
+        fitted = self.kept & ~self.held_out
+        evidence = self.model, self.states[fitted], self.residuals[fitted]
+        # In a poor fit, the error hides the effect of good elements too. In a good one, a group is
+        # approximated as well as the accuracy says.
+        if self.accuracy < _LOW:
+            if (groups := diagnosis.group_bits(*evidence)).size:
+                raise InputError(
+                    f"Bit {listed(groups + 1)} (counted from 1) seems to switch a group of "
+                    f"elements, which the model cannot hold: its accuracy is {self.accuracy:.1f} "
+                    "dB. Switch the elements one by one, with a column each. If they already are, "
+                    "fit with more configurations or more starts."
+                )
+        elif (dead := diagnosis.dead_elements(*evidence)).size:
+            warn(
+                f"Element {listed(dead + 1)} (counted from 1) has no effect above the noise; check "
+                "its diode and its wiring, or leave its column out if that is not an element."
+            )
 
     def _warn_of_low_accuracy(self) -> None:
         shown = f"{self.accuracy:.1f} dB on configurations kept out of the fit"
-        good = max(configurations_needed(self.model.n_elements, *self.model.h0.shape)[1], 4)
         if self.accuracy < min(self.training_accuracy, 100) - _OVERFITTED:
             warn(
                 f"The accuracy is {shown}, far below the {self.training_accuracy:.1f} dB on those "
-                f"in it; measure more configurations, about {max(good, 2 * len(self.states))}."
+                f"in it; measure more configurations, about {self._enough_configurations()}."
             )
         elif self.accuracy < _LOW:
             warn(
@@ -202,50 +275,11 @@ class Fit(Summarised):
                 "several elements, or coupling so strong that the fit needs more configurations or "
                 "more starts."
             )
-        if self.accuracy < _LOW:
-            return
-        poor = [
-            f"{side} {port} ({accuracy:.1f} dB)"
-            for side, accuracies in self._accuracies_by_side().items()
-            for port, accuracy in enumerate(accuracies, start=1)
-            if accuracy < _LOW
-        ]
-        if poor:
+        if self.accuracy >= _LOW and (poor := self._poor_ports(_LOW)):
             warn(
                 f"The accuracy is low at {listed(poor)}, although it is {self.accuracy:.1f} dB "
                 "over all ports, so bounds say little about the hardware there; check the cable "
                 "and the signal's level, or leave that port out."
-            )
-
-    def _warn_of_many_bad_sweeps(self, outages: list[Outage]) -> None:
-        bad = ~self.kept
-        for outage in outages:  # these rows have their own warning
-            bad[outage.rows] = False
-        # A few of the held-out rows are over a tenth of them by chance.
-        hidden = bad[self.held_out].sum() > max(_MANY * self.held_out.sum(), 4)
-        if bad.mean() > _MANY or hidden:
-            warn(
-                f"{bad.sum()} of {len(bad)} rows were set aside, among them "
-                f"{bad[self.held_out].sum()} of the {self.held_out.sum()} that measure the "
-                "accuracy. Over a tenth is too many for mishaps: the model may be wrong for those "
-                "configurations, and its accuracy does not count them; measure them again."
-            )
-
-    def _warn_of_odd_elements(self) -> None:
-        fitted = self.kept & ~self.held_out
-        evidence = self.model, self.states[fitted], self.residuals[fitted]
-        # In a poor fit, the error hides the effect of good elements too.
-        dead = diagnosis.dead_elements(*evidence)
-        if dead.size and self.accuracy >= _LOW:
-            warn(
-                f"Element {listed(dead + 1)} (counted from 1) has no effect above the noise; check "
-                "its diode and its wiring, or leave its column out if that is not an element."
-            )
-        if (groups := diagnosis.group_bits(*evidence)).size:
-            warn(
-                f"Bit {listed(groups + 1)} (counted from 1) seems to switch a group of elements, "
-                "which the model cannot hold, so bounds say little about the hardware; switch the "
-                "elements one by one, with a column each."
             )
 
     def estimate_noise(

@@ -100,7 +100,7 @@ class Rounds:
         yield from self._fit_from_cold(
             defects, _unit(self._measured[~self._unusable]), False, self._raw
         )
-        # The proxies found so far remain, and the best of them warns if it is poor.
+        # The proxies found so far remain, and the best of them is judged like any fit.
         with suppress(ScreeningFailed):
             yield from self._remove_defects(defects)
 

@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from coherbound.bounds.result import Bound
 from coherbound.errors import InputError, brief, listed, warn
 from coherbound.fitting.result import Fit
+from coherbound.fitting.screening import unusable_rows
 from coherbound.hardware.strongest import drift_gain
 from coherbound.model import Model
 from coherbound.model.checks import indices
@@ -111,12 +112,12 @@ def bound_with_fit_error(
     √U of Eq. (27) is a norm of H, namely the sum of the singular values of Rᴴ H L. Let ε be the
     largest such norm among the residuals of the rows that were kept. Then none of those rows
     exceeds (√bound + ε)². For the configurations that were not measured, this is an estimate. It
-    includes the noise, so it tends to be too high. An outlier that exceeds the bound gets a
+    includes the noise, so it tends to be too high. An outlier that exceeds the estimate gets a
     warning.
 
     The model describes the hardware at the first row. If drift made the hardware stronger later,
     the estimate is raised by that factor, so that it covers the hardware at its strongest. While
-    one port is dead, the others show the gain.
+    one port is dead, it is taken to have drifted like the others.
 
     Parameters
     ----------
@@ -161,14 +162,15 @@ def bound_with_fit_error(
 
     chosen = indices(elements, "elements", fit.model.n_elements)
     relevant = ~np.delete(fit.states, chosen, axis=1).any(axis=1)
-    if (above := np.flatnonzero(relevant & ~fit.kept & (measured > bound))).size:
-        warn(
-            f"What was set aside as a bad sweep beats the bound, with {measured[above].max():.4g} "
-            f"against {bound:.4g}: row {listed(above + 1)} (counted from 1). If that is real, the "
-            "model is wrong there; measure it again."
-        )
     gain, strongest = drift_gain(fit, result, outputs, inputs)
     value = gain * float((np.sqrt(bound) + error) ** 2)
+    outliers = relevant & ~fit.kept & ~unusable_rows(fit.channels)
+    if (above := np.flatnonzero(outliers & (measured > value))).size:
+        warn(
+            f"What was set aside as a bad sweep beats the estimate for the hardware, with "
+            f"{measured[above].max():.4g} against {value:.4g}: row {listed(above + 1)} (counted "
+            "from 1). If that is real, the model is wrong there; measure it again."
+        )
     estimate = FitErrorEstimate(problem.model, bound, value, None, None, None, gain, strongest)
     if not (rows := np.flatnonzero(relevant & fit.kept)).size:
         return estimate

@@ -1,12 +1,12 @@
 """How much stronger than its fitted model the hardware became during the campaign (ours)."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
-from coherbound.errors import warn
 from coherbound.fitting.outages import find_outages
 from coherbound.fitting.result import Fit
 from coherbound.fitting.screening import Defects, ScreeningFailed, screen, unusable_rows
@@ -25,23 +25,12 @@ def drift_gain(
     `outputs` and `inputs` are the fit's ports that the result's model has.
     """
     gains = Defects(~fit.kept, fit.drift).gains() * np.ones_like(fit.channels)
-    known, n_r = fit.kept.copy(), fit.model.n_outputs
+    known = fit.kept.copy()
     for dead, rows in _outages_by_dead_ports(fit):
-        where = f"row {rows[0] + 1} to row {rows[-1] + 1} (counted from 1)"
-        try:
+        with suppress(ScreeningFailed):  # no port shows the gain there
             rows, in_outage = _gains_in_outage(fit, gains, dead, rows)
-        except ScreeningFailed:
-            warn(
-                f"No port shows the gain from {where}, so the estimate does not cover the "
-                "hardware there."
-            )
-            continue
-        known[rows], gains[rows] = True, in_outage
-        if _matters(result, ~dead[:n_r][outputs], ~dead[n_r:][inputs]):
-            warn(
-                f"A port of this question is dead from {where}. The estimate assumes that it "
-                "drifted like the others there; measure those rows again to be sure."
-            )
+            known[rows] = True
+            gains[rows] = in_outage
     gains = gains[:, outputs][:, :, inputs]
     return _strongest(result, gains, np.flatnonzero(known)) if (gains != 1).any() else (1.0, None)
 
@@ -81,17 +70,6 @@ def _gains_in_outage(fit: Fit, gains: Array, dead: States, rows: Array) -> tuple
     for side, live in ((at_outputs, live_outputs), (at_inputs, live_inputs)):
         side[~live] = side[live].mean(axis=0)
     return rows, gains[beside] * np.exp(at_outputs.T[:, :, None] + at_inputs.T[:, None, :])
-
-
-def _matters(result: Bound | Proof, live_outputs: States, live_inputs: States) -> bool:
-    """Whether the quantity of `result` depends on a port that is not live."""
-    problem = result.problem
-    h = problem.model.transmission(np.eye(2, problem.model.n_elements, dtype=bool))
-    whole, live = (
-        result.goal.kind.amplitude(channels, problem)
-        for channels in (h, h * np.outer(live_outputs, live_inputs))
-    )
-    return not np.allclose(whole, live, rtol=1e-9, atol=0)
 
 
 def _strongest(result: Bound | Proof, gains: Array, rows: Array) -> tuple[float, int | None]:

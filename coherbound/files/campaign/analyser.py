@@ -9,7 +9,7 @@ from coherbound.errors import InputError, listed
 from coherbound.files.campaign.exports import read_sweep
 from coherbound.files.campaign.pairing import pair, table_in
 from coherbound.files.campaign.states import read_states
-from coherbound.files.network import Network, nearest_point, scattering, warn_if_implausible
+from coherbound.files.network import Network, check_unit, nearest_point, scattering
 from coherbound.files.quantities import format_frequency
 from coherbound.files.termination import references
 from coherbound.files.text import check_file
@@ -44,7 +44,7 @@ def _read_channels(
     """Return each file's S at one frequency, that frequency, and the references in words."""
     first = read_sweep(files[0])
     assert first.frequencies is not None
-    warn_if_implausible(first.frequencies, files[0])
+    check_unit(first.frequencies, files[0])
     point = nearest_point(first.frequencies, wanted, files[0], first.matrices)
     frequency = float(first.frequencies[point])
     z0 = references(first, [point], options, files[0])[point]

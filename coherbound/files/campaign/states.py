@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coherbound.errors import InputError, listed, warn
+from coherbound.errors import InputError, listed
 from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.delimited import read_lines, split_cells
 from coherbound.fitting.checks import check_counts
@@ -73,8 +73,8 @@ def read_states(path: Path) -> Table:
     if not elements or any(_is_measured(cells) for cells in elements.values()):
         raise _not_states(columns, headings, bool(elements), path)
     _check_cells(elements, lines, path)
-    _warn_of_order([headings.get(k, "") for k in elements], path)
-    notes = _empty_columns(empty, headings, list(elements), path)
+    notes = _order_note([headings.get(k, "") for k in elements])
+    notes += _empty_columns(empty, headings, list(elements), path)
 
     table = np.array(list(elements.values())).T
     # Beside a column of names, each row is a configuration, however few there are.
@@ -128,16 +128,14 @@ def _suffix(cell: str) -> str:
     return found[0] if found else ""
 
 
-def _warn_of_order(names: list[str], path: Path) -> None:
+def _order_note(names: list[str]) -> list[str]:
     """Elements are numbered by their columns, so say if the headings number them otherwise."""
     numbers = [re.findall(r"\d+", name) for name in names]
     if any(len(found) != 1 for found in numbers) or len({re.sub(r"\d", "", n) for n in names}) > 1:
-        return
-    if (np.diff([float(found[0]) for found in numbers]) < 0).any():
-        warn(
-            f"The columns of {path} are headed {listed(names, 6)}, but the elements are "
-            "numbered from left to right; read a design's bits in that order."
-        )
+        return []
+    if (np.diff([float(found[0]) for found in numbers]) >= 0).all():
+        return []
+    return [f"the elements are numbered from left to right, in the order {listed(names, 6)}"]
 
 
 def _not_states(columns: _Columns, headings: dict[int, str], mixed: bool, path: Path) -> InputError:
@@ -198,8 +196,6 @@ def _empty_columns(
                 f"Column {k} of {path}, {headings[k]!r:.30}, is empty, although it is headed like "
                 "an element; fill in its states, or remove its heading."
             )
-        if stem(k):
-            warn(f"Column {k} of {path}, {headings[k]!r:.30}, is empty, and is not an element.")
     return [f"empty columns that were passed over: {listed(empty)}"] if empty else []
 
 

@@ -5,13 +5,20 @@ from pathlib import Path
 
 import numpy as np
 
-from coherbound.errors import InputError, check_choice, listed, warn
+from coherbound.errors import InputError, check_choice, listed
 from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.campaign.states import one_configuration_a_row
+from coherbound.files.entries import LINK
 from coherbound.files.naming import nearest, refuse_rivals
-from coherbound.files.network import nearest_point, warn_if_implausible, warn_if_implausible_choice
+from coherbound.files.network import check_chosen_unit, check_unit, nearest_point
 from coherbound.files.quantities import FREQUENCY_UNITS
-from coherbound.files.variables import Variables, frequency_variables, plain_name, read_variables
+from coherbound.files.variables import (
+    Variables,
+    check_bare_frequency,
+    frequency_variables,
+    plain_name,
+    read_variables,
+)
 from coherbound.fitting.states import hex_reading
 from coherbound.plumbing.arrays import Array, States
 
@@ -61,19 +68,22 @@ def read_workspace(
     h = _in_order(h, letters)
     if len(h) != (1 if sweep is None else len(sweep)):
         raise InputError(f"{path} needs a variable freq with the {len(h)} frequencies, in hertz.")
-    if axes is None and "f" not in letters:
+    if axes is None and "f" not in letters and max(h.shape[2:]) > 1:
         # A single frequency in the file may be the centre of a sweep, so it settles nothing.
-        expects_sweep = wanted is not None and (sweep is None or max(h.shape[2:]) > 1)
+        expects_sweep = wanted is not None or any("freq" in plain_name(n) for n in _links(found))
         has_spare_axis = "1" in letters[:-1] and min(h.shape[2:]) > 1
         if expects_sweep or has_spare_axis or max(h.shape[2:]) > _MANY_PORTS:
-            warn(
-                f"{path} has no sweep in a variable freq, so {channels} is taken as {h.shape[2]} "
-                f"outputs by {h.shape[3]} inputs at one frequency. If an axis is a sweep, add that "
-                "variable and choose with --frequency; otherwise confirm the axes with --axes."
+            raise InputError(
+                f"An axis of {channels} in {path} may be a sweep, whose frequencies are missing. "
+                f"If it holds {h.shape[2]} outputs by {h.shape[3]} inputs at one frequency, add "
+                f'--axes {letters} (axes="{letters}"). Otherwise save the frequencies in a '
+                "variable freq, and mark their axis with an f in --axes."
             )
     if sweep is None:
-        warn_if_implausible_choice(wanted)
-    warn_if_implausible(sweep, path)
+        check_chosen_unit(wanted)
+        numbers = {name: value for name, value in others.items() if value.dtype.kind not in "SU"}
+        check_bare_frequency(numbers, wanted, path)
+    check_unit(sweep, path)
     point = nearest_point(sweep, wanted, path, h)
     return bits, h[point], wanted if sweep is None else float(sweep[point]), tuple(reading)
 
@@ -105,15 +115,25 @@ def _variable(found: Variables, given: str | None, role: str, taken: str | None,
         names = [name for name in fitting if is_of_kind(name)]
     # A plain array goes before cells.
     names = [name for name in names if name not in found.stacks] or names
+    # What could not be read is a rival if it has a usual name. Beside an array that was only found
+    # by its kind, any link is one.
+    rivals = [name for name in found.skipped if plain_name(name) in _USUAL_NAMES[role].split()]
+    if not set(names) & set(named):
+        rivals += _links(found)
     # HDF5 may give one dataset several names.
-    if (
-        names
-        and given is None
-        and all(np.array_equal(arrays[n], arrays[names[0]]) for n in names[1:])
-    ):
+    is_one = all(np.array_equal(arrays[name], arrays[names[0]]) for name in names[1:])
+    if names and is_one and not rivals and given is None:
         return names[0]
     cause = f"Cannot tell which variable of {path} holds the {role}; name it with --{role}"
-    if given is not None:
+    unread = given or next(iter(rivals), None)
+    if unread in _links(found):
+        cause = (
+            f"{unread} in {path} may hold the {role}, but it is {found.skipped[unread]}; "
+            "copy the data into this file"
+        )
+        if names:
+            cause += f", or add --{role} {names[0]} if that holds them"
+    elif given is not None:
         cause = f"{given} in {path} is not an array, or cells of one shape"
     elif role == "channels" and not names:
         cause = (
@@ -121,6 +141,11 @@ def _variable(found: Variables, given: str | None, role: str, taken: str | None,
             "powers without phase cannot be fitted, and real and imaginary parts must be joined"
         )
     raise other_layout(cause, path, found.contents().values())
+
+
+def _links(found: Variables) -> list[str]:
+    """Return the names of the HDF5 links that were not followed."""
+    return [name for name, what in found.skipped.items() if what.startswith(LINK)]
 
 
 def _configurations(value: Array) -> tuple[States, list[str]]:
@@ -189,7 +214,9 @@ def _letters(shape: tuple[int, ...], count: int, points: int, axes: str | None, 
     """Return a letter of `_AXES` for each axis, or "1" for a spare one of length 1."""
     if axes is not None:
         letters = axes.lower()
-        if not (len(set(letters) & set(_AXES)) == len(letters) == len(shape) and "c" in letters):
+        named = [a for a, size in zip(letters, shape, strict=False) if (a, size) != ("1", 1)]
+        are_distinct = len(set(named) & set(_AXES)) == len(named)
+        if not (are_distinct and len(letters) == len(shape) and "c" in letters):
             raise InputError(f"axes = {axes!r} does not fit {name}, of shape {shape}; {_HOW}.")
         return letters
     if count not in shape:
