@@ -63,6 +63,7 @@ def test_what_numpy_and_matlab_write(tmp_path):
         ("0.6,0.2\n", "twice as many|square"),
         ("0.6,(0.2)\n(0.2),0.4\n", "negative number or a pair"),
         ("#DIV/0!,0.2\n0.2,0.4\n", "Line 1.*#DIV"),
+        ("n/a,1,2\n0.6,0.2,0.1\n0.3,0.4,0.5\n", "Line 1.*n/a"),
         ("only words\n", "no numbers"),
     ],
 )

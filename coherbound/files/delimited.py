@@ -123,7 +123,7 @@ def _without_labels(rows: _Rows) -> _Rows:
         index = np.array([_number(row[0]) for row in body], complex)  # NaN for a word
         labels = np.array([_number(cell) for cell in head], complex)
         # The corner above an index is empty, holds the index's name, or is left out.
-        has_corner = not head[0] or (np.isnan(labels[0]) and not np.isnan(index).any())
+        has_corner = not head[0] or (np.isnan(labels[0]) and _rises(index))
         lacks_corner = len(head) == len(body[0]) - 1 and _rises(labels) and _rises(index)
         if lacks_corner or (has_corner and len(head) == len(body[0]) and _rises(labels[1:])):
             return {n: rows[n][1:] for n in list(rows)[1:]}
