@@ -259,7 +259,7 @@ def _bound_arguments(parser: argparse.ArgumentParser) -> None:
         action="append",
         metavar="RANGE",
         help='find one setting for the file\'s frequencies in a range such as "2.40-2.48 GHz"; '
-        "repeat it for one setting in several bands",
+        "repeat it for several ranges or single frequencies",
     )
     add("--states", metavar="BITS", help="judge this setting, such as 0110, and search for none")
     add("--plot", metavar="FILE", help="draw the sweep or the band as .png, .pdf or .svg")
