@@ -13,7 +13,9 @@ from samples import (
     brute_force,
     gaussian,
     random_case,
+    random_coherency,
     random_model,
+    random_scattering,
     scaled,
 )
 
@@ -235,3 +237,34 @@ def test_a_certificate_means_the_same_about_any_centre(seed):
         moved = replace(bound.certificate, centre=centre)
         assert moved.holds(bound.problem)
         assert not replace(moved, level=0.99 * moved.level).holds(bound.problem)
+
+
+def with_edge_lengths(s, lengths):
+    """Return open and shorted elements whose rows and columns of Z are scaled by `lengths`."""
+    identity, scale = np.eye(len(s)), np.append(np.ones(5), lengths)
+    z = np.linalg.solve(identity - s, identity + s) * np.outer(scale, scale)
+    s = np.linalg.solve(z + identity, z - identity)
+    return cb.Model.from_scattering(s, range(3), range(3, 5), range(5, len(s)), -1, 1)
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("seed", range(9))
+def test_no_bound_depends_on_the_elements_reference_impedance(seed, tmp_path):
+    rng = np.random.default_rng([seed, 43])
+    s = random_scattering(rng, 11, symmetric=seed % 2)
+    lengths = [np.full(6, 1e-3), np.full(6, 1e3), 10 ** rng.uniform(-3, 3, 6)][seed % 3]
+    plain, scaled = with_edge_lengths(s, np.ones(6)), with_edge_lengths(s, lengths)
+    c_in, target = random_coherency(rng, 3, 2), random_coherency(rng, 2, 2)
+    for bound_of in (
+        lambda model: cb.concentration_bound(model, c_in),
+        lambda model: cb.concentration_bound(model, c_in, relaxation="tight"),
+        lambda model: cb.strength_bound(model, c_in, target, relaxation="tight"),
+        lambda model: cb.fidelity_bound(model, c_in, target),
+        lambda model: cb.total_power_bound(model, c_in),
+    ):
+        bound = bound_of(scaled)
+        assert bound.value == pytest.approx(bound_of(plain).value, rel=1e-4)
+        cb.save(bound, tmp_path / "bound.npz", overwrite=True)
+        assert cb.load(tmp_path / "bound.npz").verify()
+    best = best_concentration(plain, c_in)
+    assert cb.find_design(cb.concentration_bound(scaled, c_in)).value == pytest.approx(best)

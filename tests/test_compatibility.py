@@ -131,3 +131,11 @@ def test_what_the_command_line_saved_in_format_5_opens_whole():
     assert cb.load(FORMAT_5 / "sweep.npz")[4].design.bits == "1100"
     assert [design.bits for design in cb.load(FORMAT_5 / "band.npz")["designs"]] == ["1101"] * 3
     assert isinstance(cb.load(FORMAT_5 / "proven_band.npz")["bounds"][7], cb.Proof)
+
+
+def test_format_6_opens_whole():
+    for name, count, bits in (("band", 6, "1101"), ("states", 2, "0110")):
+        stored = cb.load(path := ROOT / f"tests/data/format_6/{name}.npz")
+        report = cb.studies.verify(path)
+        assert (report.ok, report.checked) == (True, count)
+        assert (stored["designs"][0].bits, stored.missing) == (bits, ())

@@ -36,7 +36,7 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.fields import check_array, check_flag, check_type, set_fields
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
-from coherbound.sdp.lifting import MIDPOINT, Lifting
+from coherbound.sdp.lifting import EXTREME_CENTRE, MIDPOINT, Lifting
 
 ROUNDING = 1e-12
 """The allowance on closed forms, which come from eigenvalues."""
@@ -120,7 +120,7 @@ class Certificate:
     sides : ((J, J) array, (K, K) array) or None
         For the two-sided formulation, P and Q, whose common scale plays no part. The name is part
         of the stored format; elsewhere in the code, sides are those of a polygon.
-    centre : float
+    centre : float or (N_S,) array
         Where between α (0) and β (1) the check expands the model. Only its rounding depends on it.
     region_multipliers : array or None
         In a node of a proof, those of the inequalities that describe the node's region. The claim
@@ -139,7 +139,7 @@ class Certificate:
     multipliers: Array | None = None
     weight: Array | None = None
     sides: tuple[Array, Array] | None = None
-    centre: float = MIDPOINT
+    centre: float | Array = MIDPOINT
     region_multipliers: Array | None = None
 
     def __post_init__(self) -> None:
@@ -152,7 +152,7 @@ class Certificate:
             level=check_number("level", self.level, -np.inf),
             multipliers=_matrix("multipliers", self.multipliers),
             weight=_matrix("weight", self.weight),
-            centre=check_number("centre", self.centre, 0.01, 0.99),
+            centre=_centre(self.centre),
         )
         if self.region_multipliers is not None:
             checked = check_array("region_multipliers", self.region_multipliers, "real", (None,))
@@ -208,6 +208,15 @@ def fidelity_under_line(slope: float, level: float, min_strength: float) -> floa
     if slope <= 0:
         return -np.inf
     return slope * (min_strength / (min_strength - level) if level > 0 else 1)
+
+
+def _centre(value: float | Array) -> float | Array:
+    if not isinstance(value, np.ndarray):
+        return check_number("centre", value, 0.01, 0.99)
+    centres = check_array("centre", value, "real", (None,))
+    if not ((centres >= EXTREME_CENTRE) & (centres <= 1 - EXTREME_CENTRE)).all():
+        raise InputError("Each centre must lie between 0 and 1.")
+    return centres
 
 
 def _matrix(name: str, value: Array | None) -> Array | None:

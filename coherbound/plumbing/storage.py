@@ -29,7 +29,7 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.atomic import write_atomically
 from coherbound.plumbing.resources import cannot_open, locate, refuse_placeholder
 
-FORMAT_VERSION = 6
+FORMAT_VERSION = 7
 MANIFEST = "coherbound"
 _INLINE_BYTES = 512  # below this, an entry's headers would outweigh it
 
@@ -180,12 +180,6 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
         return {"complex": [value.real, value.imag]}
     if isinstance(value, np.ndarray):
         return _encode_array(value, arrays)
-    if isinstance(value, list | tuple):
-        return [_encode(item, arrays) for item in value]
-    if isinstance(value, dict) and type(value) not in _CLASSES.values():
-        if all(isinstance(key, str) for key in value):
-            return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
-        return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     if type(value) in _CLASSES.values():
         # Such a class stores its fields in another form than it shows them.
         if hasattr(value, "_stored_fields"):
@@ -194,6 +188,12 @@ def _encode(value: Any, arrays: dict[str, Array]) -> Any:
             fields = {field.name: getattr(value, field.name) for field in dataclasses.fields(value)}
         encoded = {name: _encode(item, arrays) for name, item in fields.items()}
         return {"class": type(value).__name__, "fields": encoded}
+    if isinstance(value, list | tuple):
+        return [_encode(item, arrays) for item in value]
+    if isinstance(value, dict):
+        if all(isinstance(key, str) for key in value):
+            return {"dict": {key: _encode(item, arrays) for key, item in value.items()}}
+        return {"pairs": [_encode(pair, arrays) for pair in value.items()]}
     raise InputError(f"A {type(value).__name__} cannot be stored; pass a model or a result.")
 
 

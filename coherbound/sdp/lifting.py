@@ -10,6 +10,8 @@ are coherent modes or, in the real lifting, real and imaginary parts.
 
 In an active model, c itself can be a resonance that neither load has. Then c moves to α + t(β − α),
 and p and q are scaled by 2(1 − t) and 2t, which keeps them the sum and the difference of two waves.
+If the reference impedance is far from an element's own, c acts almost like one of the loads, and
+one of p and q dwarfs the other. Each element then gets the t that makes them alike.
 """
 
 from __future__ import annotations
@@ -33,6 +35,10 @@ MIDPOINT = 0.5
 _OTHER_CENTRES = (0.25, 0.75, 0.1, 0.9)
 # Above this loop gain, another centre is tried. At a gain of 20, a bound keeps only two digits.
 _NEAR_RESONANCE = 5.0
+# Above this ratio of an element's waves in its two states, the centres are chosen one by one.
+_LOPSIDED = 100.0
+EXTREME_CENTRE = 1e-14
+"""The least distance of t from 0 and from 1."""
 
 
 def channel_pairs(modes: int, repetition: str, real: bool) -> list[tuple[int, int]]:
@@ -65,7 +71,7 @@ class Lifting:
         The physical size of a unit of output power.
     model : Model
         The model that was lifted.
-    centre : float
+    centre : float or (N_S,) array
         t.
     """
 
@@ -76,7 +82,7 @@ class Lifting:
     wave_scale: Array
     power_scale: float
     model: Model
-    centre: float
+    centre: float | Array
 
     @property
     def is_real(self) -> bool:
@@ -189,15 +195,18 @@ class Lifting:
         terms = (np.abs(self.by_pair(multipliers)) * p[k] * q[j]).sum()
         terms += np.linalg.norm(form, 2) * power(self.readout).sum()
         # The rows p and q came from solving with I − cΓ, so their norms grow with its condition
-        # number.
-        rounding = 8 * np.finfo(float).eps * terms * max(p.max(), q.max())
+        # number. A centre close to a load hides that growth, but not the digits that were lost.
+        hidden = 1 / (16 * np.min(self.centre * (1 - self.centre)))
+        rounding = 8 * np.finfo(float).eps * terms * max(p.max(), q.max(), hidden)
         return hermitian_part(self.combination(multipliers) + measured), float(rounding)
 
     def reflected(self, w: Array) -> Array:
         """Map the columns of `w` to the paper's coordinates [x; 1], x = Φu, Eqs. (12) and (37)."""
         alpha, beta = self.model.load_pair()
         p, q = (self.wave_scale[..., None] * factor for factor in self.factors(w))
-        p, q = p / (2 - 2 * self.centre), q / (2 * self.centre)
+        centre = np.reshape(self.centre, (-1, 1))
+        p = p / (2 - 2 * centre)
+        q = q / (2 * centre)
         x = (beta[:, None] * p - alpha[:, None] * q) / 2
         x = (x[0::2] + 1j * x[1::2] if self.is_real else x).reshape(-1, w.shape[1])
         return np.vstack([x, w[len(self.drive) :]])
@@ -209,7 +218,7 @@ def lift(
     real: bool = False,
     free_input: bool = False,
     joint: bool = False,
-    centre: float | None = None,
+    centre: float | Array | None = None,
 ) -> Lifting:
     """Lift a model whose input ports are the coherent modes, as `Model.between` makes it.
 
@@ -224,12 +233,14 @@ def lift(
         Make the input wavefront a variable, for the transmission factor of Sec. IV-B.
     joint : bool
         Read the modes' outputs together, so that forms can see the moments between modes.
-    centre : float, optional
-        t; by default the midpoint, unless that is near a resonance.
+    centre : float or (N_S,) array, optional
+        t; by default the midpoint, unless that is near a resonance or lopsided.
     """
-    centre, h, a, coupling, b = (
-        _non_resonant_expansion(model) if centre is None else _expand(model, centre)
-    )
+    if centre is None:
+        expansion = _balanced(model, _non_resonant_expansion(model))
+    else:
+        expansion = _expand(model, centre)
+    centre, h, a, coupling, b = expansion
     if not (h.any() or (a.any() and b.any())):
         raise no_power()
     element, mode = _wave_scales(coupling, b, free_input)
@@ -267,7 +278,7 @@ def no_power() -> DegenerateError:
 class _Expansion(NamedTuple):
     """Eq. (2) as output = h + a·z and u = b + coupling·z, for a unit input."""
 
-    centre: float
+    centre: float | Array
     h: Array
     a: Array
     coupling: Array
@@ -279,11 +290,13 @@ class _Expansion(NamedTuple):
         return float(np.sqrt(np.abs(self.coupling * self.coupling.T).sum()))
 
 
-def _expand(model: Model, centre: float) -> _Expansion:
+def _expand(model: Model, centre: float | Array) -> _Expansion:
     alpha, beta = model.load_pair()
+    if np.shape(centre) not in ((), alpha.shape):
+        raise DegenerateError("The centres are those of a model with other elements.")
     h, a, gamma, b = model.blocks_about((1 - centre) * alpha + centre * beta)
     a, coupling = a * (beta - alpha) / 2, gamma * (beta - alpha) / 2
-    shrink = 4 * centre * (1 - centre)
+    shrink = np.reshape(4 * centre * (1 - centre), (-1, 1))
     coupling = shrink * coupling + (1 - 2 * centre) * np.eye(len(coupling))
     return _Expansion(centre, h, a, coupling, shrink * b)
 
@@ -300,6 +313,29 @@ def _non_resonant_expansion(model: Model) -> _Expansion:
         raise resonance()
     # Many strongly coupled elements have a large loop gain at every centre.
     return min(found, key=lambda e: e.loop_gain / 2 if e.centre == MIDPOINT else e.loop_gain)
+
+
+def _balanced(model: Model, expansion: _Expansion) -> _Expansion:
+    """Move the centres if an element's wave is far larger in one of its states than in the other.
+
+    That ratio depends on the reference impedance, and the bound must not.
+    """
+    # With u = b + κz, the state α has u = b/(1 + κ), and the state β has u = b/(1 − κ).
+    own = expansion.coupling.diagonal()
+    loop_alpha = np.abs(1 + own)
+    loop_beta = np.abs(1 - own)
+    if (np.maximum(loop_alpha, loop_beta) < _LOPSIDED * np.minimum(loop_alpha, loop_beta)).all():
+        return expansion
+    toward_beta = expansion.centre * loop_alpha
+    toward_alpha = (1 - expansion.centre) * loop_beta
+    centres = np.clip(
+        toward_beta / (toward_alpha + toward_beta), EXTREME_CENTRE, 1 - EXTREME_CENTRE
+    )
+    with suppress(DegenerateError):
+        balanced = _expand(model, centres)
+        if balanced.loop_gain <= max(_NEAR_RESONANCE, 2 * expansion.loop_gain):
+            return balanced
+    return expansion
 
 
 def _from_real_parts(fields: Array, modes: int) -> Array:

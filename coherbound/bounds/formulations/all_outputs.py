@@ -58,7 +58,7 @@ class AllOutputs(Relaxation):
         in_basis = dagger(_basis(problem)) @ problem.target_modes
         return np.kron(in_basis, np.eye(problem.modes.shape[1]))
 
-    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+    def lift(self, problem: Problem, centre: float | Array | None = None) -> Lifting:
         """Read all waves' outputs together, so that a form can weigh the first one alone."""
         return lift(self.system(problem), real=True, joint=True, centre=centre)
 

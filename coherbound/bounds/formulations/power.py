@@ -89,7 +89,7 @@ class Uncoupled(Reciprocal):
         """Whether the target has one mode, and the elements no coupling."""
         return super().applies(problem) and is_uncoupled(problem.model)
 
-    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+    def lift(self, problem: Problem, centre: float | Array | None = None) -> Lifting:
         """Lift one sign for each element."""
         return lift_signs(self.system(problem))
 
@@ -122,7 +122,7 @@ class Transmission(_Power):
         """Return the model with its own inputs."""
         return condensed(problem.model)[0]
 
-    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+    def lift(self, problem: Problem, centre: float | Array | None = None) -> Lifting:
         """Lift the input together with the elements' waves."""
         return lift(self.system(problem), free_input=True, centre=centre)
 

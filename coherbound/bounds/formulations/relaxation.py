@@ -49,7 +49,7 @@ class Relaxation(Formulation):
         """Return the matrix whose conjugate transpose takes the lifted outputs to vec M."""
         return np.kron(np.eye(problem.modes.shape[1]), self.target_modes(problem))
 
-    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+    def lift(self, problem: Problem, centre: float | Array | None = None) -> Lifting:
         """Return the lifting that the multipliers belong to."""
         return lift(self.system(problem), self.repetition, self.real, centre=centre)
 

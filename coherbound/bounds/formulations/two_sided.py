@@ -60,7 +60,7 @@ class TwoSided(Relaxation):
         k, (outputs, j) = problem.modes.shape[1], self.target_modes(problem).shape
         return k, k * outputs, k * j
 
-    def lift(self, problem: Problem, centre: float | None = None) -> Lifting:
+    def lift(self, problem: Problem, centre: float | Array | None = None) -> Lifting:
         """Read all modes' outputs together."""
         return lift(self.system(problem), self.repetition, self.real, joint=True, centre=centre)
 
