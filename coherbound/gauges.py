@@ -8,8 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError
-from coherbound.model import Model
-from coherbound.plumbing.arrays import complex_array
+from coherbound.model.network import Model, resonance
+from coherbound.plumbing.arrays import complex_array, power
 
 
 def diagonal_gauge(model: Model, diagonal: ArrayLike) -> Model:
@@ -126,3 +126,34 @@ def mobius_gauge(model: Model, matched: complex) -> Model:
     return replace(
         model, h0=h0, a=root * a, gamma=gamma, b=root * b, alpha=alpha, beta=beta, origin=None
     )
+
+
+def standard_gauge(model: Model) -> Model:
+    """Return the equivalent model whose numbers do not depend on the gauge that `model` came in.
+
+    Its loads are 0 and 1, no element sees its own reflection, and the incident waves have a total
+    power of about 1, which the elements share equally. Only each element's phase remains free.
+
+    Examples
+    --------
+    >>> first, second = standard_gauge(small), standard_gauge(scaling_gauge(small, 1e3))
+    >>> np.allclose(np.abs(first.gamma), np.abs(second.gamma))
+    True
+    """
+    alpha, beta = model.load_pair()
+    h0, a, gamma, b = model.blocks_about(alpha)
+    own = gamma.diagonal()
+    loop = 1 - (beta - alpha) * own
+    if not loop.all():
+        raise resonance()
+    gain = (beta - alpha) / loop  # what an element in the state β adds, with all others in α
+    a = a * gain
+    gamma = (gamma - np.diag(own)) * gain
+
+    direct = power(b, axis=1)
+    incident = direct
+    for _ in range(2):
+        incident = direct + np.abs(gamma) ** 2 @ incident
+    incident = np.where(incident > 0, incident, incident.max() or 1)
+    matched = Model(h0, a, gamma, b, alpha=0, beta=1)
+    return diagonal_gauge(matched, 1 / np.sqrt(model.n_elements * incident))

@@ -26,7 +26,8 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 from scipy.sparse import csc_array
 
-from coherbound.errors import InputError, SolverError, check_choice, check_number, warn
+from coherbound.errors import InputError, SolverError, check_choice, check_number
+from coherbound.gauges import standard_gauge
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, complex_array, dagger, hermitian_part
 from coherbound.plumbing.fields import check_finite
@@ -277,27 +278,28 @@ def transmission(model: Model) -> float:
 
 def _in_own_units(model: Model) -> tuple[Model, float]:
     """Rescale the waves to about 1, since SCS's tolerance is absolute; return the unit of power."""
-    wave = float(np.linalg.norm(model.b)) or 1.0
-    unit = float(
-        np.sum(np.abs(model.h0) ** 2) + np.sum(np.abs(model.a) ** 2 @ np.abs(model.b) ** 2)
-    )
+    model = standard_gauge(model)
+    unit = float(np.sum(np.abs(model.h0) ** 2) + np.sum(np.abs(model.a) ** 2) / model.n_elements)
     size = np.sqrt(unit) or 1.0
-    return replace(model, h0=model.h0 / size, a=model.a * wave / size, b=model.b / wave), size**2
+    return replace(model, h0=model.h0 / size, a=model.a / size), size**2
 
 
 def _maximum(objective: Any, constraints: list[Any]) -> float:
+    """Return the optimum, or 0 if nothing is feasible. Anything short of convergence raises."""
     program = cp.Problem(cp.Maximize(cp.real(objective)), constraints)
     # Some thresholds stall SCS with a fixed step, and others with one that it adapts.
     status = _solve(program, eps=1e-6, max_iters=100_000, scale=1, adaptive_scale=False)
     if status.endswith("inaccurate"):
         status = _solve(program, eps=1e-6, max_iters=100_000, warm_start=False)
-    if status.startswith("infeasible"):
+    if status == "optimal":
+        return float(program.value)
+    if status == "infeasible":
         return 0.0
-    if not status.startswith("optimal"):
-        raise SolverError(f"SCS finds the program {status}; check that the network is passive.")
-    if status != "optimal":
-        warn("SCS has not converged, so this value is rough; the package's bounds do better.")
-    return float(program.value)
+    if status == "unbounded":
+        raise SolverError("SCS finds the program unbounded; check that the network is passive.")
+    raise SolverError(
+        f"SCS has not converged ({status}); use the package's own bound, such as strength_bound."
+    )
 
 
 def _solve(program: Any, **options: Any) -> str:

@@ -11,7 +11,15 @@ import pytest
 
 import coherbound as cb
 from coherbound import paper
-from samples import FAMILIES, all_states, gaussian, random_case, random_coherency, random_model
+from samples import (
+    FAMILIES,
+    ROOT,
+    all_states,
+    gaussian,
+    random_case,
+    random_coherency,
+    random_model,
+)
 from test_reference import reference_cases
 
 PROGRAMS = range(int(os.environ.get("PROGRAMS", 12)))
@@ -71,6 +79,37 @@ def test_programs_that_differ_by_units_have_the_same_value():
     assert paper.strength(weak, c_in, target) == pytest.approx(
         1e-12 * paper.strength(model, c_in, target), rel=1e-5, abs=0
     )
+
+
+GAUGES = {
+    "large loads": lambda model: cb.scaling_gauge(model, 1e3),
+    "small loads": lambda model: cb.scaling_gauge(model, 1e-4j),
+    "uneven waves": lambda model: cb.diagonal_gauge(model, [1e-4, 1, 1e3, 10]),
+    "far reference": lambda model: cb.mobius_gauge(model, 1 - 1e-6),
+}
+
+
+@pytest.mark.mostly_slow
+@pytest.mark.parametrize("gauge", GAUGES)
+def test_the_values_do_not_depend_on_the_gauge(gauge):
+    model = cb.load_model(ROOT / "data/example/ris.toml").select(elements=range(4))
+    c_in, target = cb.synthesis_scenario("PC"), cb.synthesis_scenario("IC")
+    questions = {
+        cb.transmission_bound: (),
+        cb.concentration_bound: (c_in,),
+        cb.strength_bound: (c_in, target),
+        cb.fidelity_bound: (c_in, target),
+    }
+    for fast, question in questions.items():
+        literal = TWINS[fast](GAUGES[gauge](model), *question)
+        assert literal == pytest.approx(fast(model, *question).value, rel=1e-3)
+
+
+@pytest.mark.parametrize("status", ["optimal_inaccurate", "infeasible_inaccurate"])
+def test_a_solve_that_has_not_converged_gives_no_number(monkeypatch, status):
+    monkeypatch.setattr(paper, "_solve", lambda *given, **options: status)
+    with pytest.raises(cb.SolverError, match="not converged"):
+        paper.strength(*random_case("plain", 1), min_fidelity=0.5)
 
 
 def test_it_uses_nothing_of_the_fast_path():
