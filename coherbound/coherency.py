@@ -32,9 +32,9 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
     """Check a coherency matrix, Eq. (3), and repair rounding in it.
 
     A matrix that misses being Hermitian or positive semidefinite by less than 1% of its trace is
-    repaired, with a warning. Positive eigenvalues within twice the size of the most negative one
-    are taken for the same rounding and dropped. Anything worse is an error. Entry (i, j) is the
-    mean of aᵢ·aⱼ*; `estimate_coherency` says how to get that from samples.
+    repaired, with a warning: its negative eigenvalues become 0, which gives the nearest coherency
+    matrix and takes no power from any port. Anything worse is an error. Entry (i, j) is the mean
+    of aᵢ·aⱼ*; `estimate_coherency` says how to get that from samples.
 
     Parameters
     ----------
@@ -85,8 +85,7 @@ def as_coherency(matrix: ArrayLike, ports: int | None = None, name: str = "c_in"
             "diagonal cannot be negative and correlations cannot exceed them."
         )
     if values[0] < -_SILENT * total:
-        kept = np.where(values > -2 * values[0], values, 0)
-        c = hermitian_part((vectors * kept) @ dagger(vectors))
+        c = hermitian_part((vectors * values.clip(0)) @ dagger(vectors))
     defect = max(skew.max(), -values[0]) / total
     if defect > _SILENT:
         warn(

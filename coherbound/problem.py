@@ -16,7 +16,7 @@ from coherbound.coherency import (
     field_metrics,
     is_same_matrix,
 )
-from coherbound.errors import InputError, brief, warn
+from coherbound.errors import DegenerateError, InputError, brief
 from coherbound.model import Model
 from coherbound.model.checks import indices
 from coherbound.model.network import is_same_model
@@ -74,7 +74,7 @@ class Problem:
         """Pose Eq. (41); `c_in` is (N_T, N_T) and `target`, scaled to unit trace, (N_R, N_R)."""
         check_model(model)
         problem = cls(model, as_coherency(c_in, model.n_inputs), as_target(target, model.n_outputs))
-        problem._warn_of_lost_modes()
+        problem._check_lost_modes()
         return problem
 
     @property
@@ -83,8 +83,8 @@ class Problem:
         ports = self._target.ports
         return int(ports[0]) if len(ports) == 1 else None
 
-    def _warn_of_lost_modes(self) -> None:
-        """Warn if what was dropped as rounding could reach the target as well as what was kept."""
+    def _check_lost_modes(self) -> None:
+        """Refuse matrices whose modes at the level of rounding could change the answer."""
 
         def reach(c_in: Array, target: Array) -> float:
             m = self.model
@@ -95,10 +95,10 @@ class Problem:
         kept = [modes @ dagger(modes) for modes in (self.modes, self.target_modes)]
         rest = self.c_in - kept[0], self.target - kept[1]
         if reach(rest[0], self.target) + reach(self.c_in, rest[1]) > 1e-6 * reach(*kept):
-            warn(
-                "The strong modes barely reach the output, so modes at the level of rounding "
-                "matter, and these are dropped; the results hold for the matrices without them. "
-                "Give such modes ports of their own, with Model.between."
+            raise DegenerateError(
+                "The strong modes barely reach the output, so the answer would depend on the "
+                "rounding errors in the coherency matrices. Give the modes themselves: use "
+                "model.between(modes), with the identity matrix as the input."
             )
 
     @classmethod
@@ -111,7 +111,7 @@ class Problem:
                 "output must be one port. To bound the power at several ports together, use "
                 "total_power_bound(model.select(outputs=[...]), c_in)."
             )
-        # The port alone has the same input, and gets the same warnings about it.
+        # The port alone has the same input, and gets the same checks of it.
         alone = cls.synthesis(model.select(outputs=port), c_in, [[1]])
         return cls(model, alone.c_in, on_one_port(int(port[0])))
 

@@ -68,6 +68,29 @@ def test_typed_rounding_is_repaired_and_reported(decimals):
     assert np.linalg.eigvalsh(repaired)[0] > -1e-15
 
 
+def test_the_repair_keeps_a_weak_source():
+    u = np.array([0.74, 0.56, 0.35, 0])
+    with pytest.warns(cb.CoherboundWarning, match="up to rounding"):
+        repaired = cb.load_coherency((np.outer(u, u) + np.diag([0, 0, 0, 0.01])).round(2))
+    assert repaired[3, 3].real == pytest.approx(0.01)
+
+
+@pytest.mark.filterwarnings("ignore:.*up to rounding")
+@pytest.mark.parametrize("seed", range(10))
+def test_the_repair_takes_no_power_from_any_wavefront(seed):
+    typed = random_coherency(np.random.default_rng(seed), 4, 1 + seed % 3).round(3)
+    assert np.linalg.eigvalsh(cb.load_coherency(typed) - typed)[0] > -1e-15
+
+
+def test_an_answer_that_rounding_would_decide_is_refused():
+    modes = np.array([[1, 1e-8], [1, -1e-8]])
+    model = cb.Model([[1, -1]], [[0.5]], [[0]], [[0.4, -0.4]], -1, 1)
+    with pytest.raises(cb.InputError, match=r"model.between\(modes\)"):
+        cb.concentration_bound(model, modes @ modes.T)
+    bound = cb.concentration_bound(model.between(modes), np.eye(2))
+    assert bound.value == pytest.approx((2e-8 * 1.2) ** 2, rel=1e-5, abs=0)
+
+
 @pytest.mark.parametrize(
     ("matrix", "message"),
     [
