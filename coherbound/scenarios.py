@@ -88,20 +88,22 @@ def synthesis_scenario(name: str, ports: int = 4) -> Array:
     return _scenario(_SYNTHESIS, name, ports)
 
 
-def scenario_name(matrix: Array, family: str) -> str | None:
+def scenario_name(matrix: Array) -> str | None:
     """Return the name of the scenario that `matrix` is, if it is one.
 
-    A name stands alone for the matrix of `family`, which is "concentration" or "synthesis".
+    The paper uses "FC" and "PC" for two matrices each, so those names come with their equation.
+
+    Examples
+    --------
+    >>> scenario_name(synthesis_scenario("PC"))
+    'PC of Eq. (58)'
     """
     if is_same_matrix(np.eye(len(matrix)) / len(matrix), matrix):
         return "IC"
-    for own, mixtures, equation in (
-        ("concentration", _CONCENTRATION, 56),
-        ("synthesis", _SYNTHESIS, 58),
-    ):
+    for mixtures, equation in ((_CONCENTRATION, 56), (_SYNTHESIS, 58)):
         for name, mixture in mixtures.items():
             if is_same_matrix(_mixed(mixture, len(matrix)), matrix):
-                return name if own == family else f"{name} of Eq. ({equation})"
+                return f"{name} of Eq. ({equation})"
     return None
 
 

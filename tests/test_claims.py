@@ -76,7 +76,7 @@ def test_a_table_in_jupyter_has_a_title_and_names_the_question():
     model = cb.load_model(CARD[1], elements="9-12")
     bound = cb.strength_bound(model, PC, IC)
     asked = {label: bound.summary()[label] for label in ("input", "target", "frequency")}
-    assert asked == {"input": "PC", "target": "IC", "frequency": "2.45 GHz"}
+    assert asked == {"input": "PC of Eq. (58)", "target": "IC", "frequency": "2.45 GHz"}
     assert [label for label in bound.summary() if "port" in label or "load" in label] == ["loads"]
     frontier = cb.pareto_bound(model, PC, IC)
     for result in (model, bound, cb.find_design(bound), cb.prove_strength(model, PC, IC), frontier):
@@ -104,3 +104,14 @@ def test_the_rows_of_a_sweep_are_those_of_its_bounds(cli, tmp_path):
     lines = [line for line in printed.splitlines() if line.strip().startswith("2.4")]
     assert len(lines) == 10 and all(line in verified for line in lines)
     assert np.isfinite([bound.value for bound in cb.load(tmp_path / "s.npz")]).all()
+
+
+@pytest.mark.parametrize("name", ["FC", "PC"])
+def test_a_scenario_is_named_with_its_equation(cli, name):
+    card = "bound", ROOT / "data/example/ris.toml", "--elements", "9-11", "--c-in", name
+    assert f"input       {name} of Eq. (56)\n" in cli(*card)[1]
+    with_target = cli(*card, "--target", name.lower())[1]
+    assert f"input       {name} of Eq. (58)\n" in with_target
+    assert f"target      {name} of Eq. (58)\n" in with_target
+    bound = cb.concentration_bound(cb.simulate_cavity(2), cb.synthesis_scenario(name))
+    assert bound.summary()["input"] == f"{name} of Eq. (58)"

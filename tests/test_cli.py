@@ -264,7 +264,8 @@ def test_only_a_kernel_that_never_started_is_tried_again(
 def test_the_answer_names_its_input_and_target(cli):
     small = "bound", "free", "--elements", "1-4"
     assert "\ninput       IC\n" in cli(*small)[1]
-    assert "\ninput       FC\ntarget      PC\n" in cli(*small, "--c-in", "FC", "--target", "PC")[1]
+    named = "\ninput       FC of Eq. (58)\ntarget      PC of Eq. (58)\n"
+    assert named in cli(*small, "--c-in", "FC", "--target", "PC")[1]
     answer = json.loads(cli(*small, "--c-in", "PC", "--json")[1])
     assert (answer["input"], answer["target"]) == ("PC", None)
 

@@ -129,6 +129,27 @@ def test_a_command_reports_and_saves_what_it_has_finished(cli, tmp_path, command
     assert kept
 
 
+@pytest.mark.parametrize("finished", [1, 3])
+@pytest.mark.parametrize("flags", [["--sweep"], ["--band", "2.39-2.49 GHz"]])
+def test_verify_names_the_frequencies_that_were_not_reached(
+    cli, tmp_path, monkeypatch, flags, finished
+):
+    bound, path = solve.Question.bound, tmp_path / "x.npz"
+
+    def interrupted(question, model):
+        if model.frequency > 2.385e9 + finished * 1e7:
+            raise KeyboardInterrupt
+        return bound(question, model)
+
+    monkeypatch.setattr(solve.Question, "bound", interrupted)
+    status, out, _ = cli(*BAND, *flags, "--save", path)
+    first = {1: "2.4 GHz", 3: "2.42 GHz"}[finished]
+    sentence = f"leaves out {11 - finished} of the frequencies asked for: {first}, "
+    assert status == 130 and out.count(sentence) == 1
+    assert cli("verify", path)[1].count(sentence) == 1
+    assert cb.load(path).missing == pytest.approx(2.39e9 + 1e7 * np.arange(finished, 11))
+
+
 @EVERY
 def test_a_fit_is_saved_once_it_has_a_candidate(cli, tmp_path, every):
     states = np.random.default_rng(0).random((60, 4)) < 0.5
@@ -147,7 +168,6 @@ def test_a_fit_is_saved_once_it_has_a_candidate(cli, tmp_path, every):
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("ignore:.*replaces")
 @EVERY
 def test_a_batch_run_leaves_a_folder_that_verifies(cli, tmp_path, every):
     modules = "coherbound.studies.run.computing", "coherbound.studies.results.folder"

@@ -13,6 +13,7 @@ from coherbound.bounds.gap import TOLERANCE, is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.question import frequencies, question_rows, reflection_note
 from coherbound.bounds.spectral import rank_fidelity_bound
+from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.display import (
     Summarised,
@@ -84,12 +85,16 @@ class Setting(NamedTuple):
 
 @dataclass(frozen=True)
 class Claim:
-    """A statement on one problem, or on several that share a setting, such as a band."""
+    """A statement on one problem, or on several that share a setting, such as a band.
+
+    `missing` holds the frequencies that were asked for too, but have no bound.
+    """
 
     problems: Sequence[Problem]
     goal: Goal
     limit: Limit | None = None
     setting: Setting | None = None
+    missing: Sequence[float] = ()
 
     @property
     def achieved(self) -> float | None:
@@ -132,6 +137,7 @@ class Claim:
             rows["method"] = self.limit.method
         if len(frequencies(self.problems)) > 1:
             rows["note"] = _SAMPLED
+        rows |= missing_note(self.missing)
         rows |= reflection_note(self.problems[0], self.goal)
         rows |= fit_note(self.problems[0])
         if self.setting is not None:
@@ -273,6 +279,14 @@ def fit_note(problem: Problem) -> dict[str, str]:
     if problem.model.accuracy is None:
         return {}
     return {"holds for": "the fitted model, not the hardware"}
+
+
+def missing_note(hertz: Sequence[float]) -> dict[str, str]:
+    """Return a row that names the frequencies which were asked for, but have no bound."""
+    if not hertz:
+        return {}
+    named = listed(map(format_frequency, hertz), 4)
+    return {"missing": f"this leaves out {len(hertz)} of the frequencies asked for: {named}"}
 
 
 def is_sweep(claims: Sequence[Claim]) -> bool:

@@ -64,8 +64,7 @@ def _input(problem: Problem, goal: Goal) -> str:
     if not goal.kind.needs_input:
         return "the best wavefront"
     total = float(problem.c_in.trace().real)
-    family = "synthesis" if goal.is_about_target(problem) else "concentration"
-    if (name := scenario_name(problem.c_in / total, family)) is None:
+    if (name := scenario_name(problem.c_in / total)) is None:
         return _by_its_modes(problem.c_in)
     return name if abs(total - 1) < 1e-9 else f"{name}, with a total power of {total:.4g}"
 
@@ -77,7 +76,7 @@ def _target(problem: Problem) -> str:
     if len(target.ports) < problem.model.n_outputs:
         outputs = listed(target.ports + 1, 8)
         return f"{_by_its_modes(target.block)}, at the outputs {outputs} (counted from 1)"
-    return scenario_name(target.block, "synthesis") or _by_its_modes(target.block)
+    return scenario_name(target.block) or _by_its_modes(target.block)
 
 
 def _by_its_modes(matrix: Array) -> str:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import coherbound as cb
-from coherbound.bounds.claim import GIVEN, Claim, sweep_statement
+from coherbound.bounds.claim import GIVEN, Claim, missing_note, sweep_statement
 from coherbound.cli.solve import Answer
 from coherbound.errors import listed
 from coherbound.files.quantities import format_frequency
@@ -38,13 +38,13 @@ class Context:
     ----------
     options : Namespace
     fit : FitRemarks
-    missing : int
-        How many frequencies were not bounded, because the work ended early.
+    missing : list of float
+        The frequencies that have no bound, because they failed or the work ended early.
     """
 
     options: Namespace
     fit: FitRemarks = field(default_factory=FitRemarks)
-    missing: int = 0
+    missing: list[float] = field(default_factory=list)
 
 
 def answer_lines(claim: Claim, verified: bool | None, context: Context) -> list[str]:
@@ -84,9 +84,11 @@ def _with_file_names(rows: dict[str, str], options: Namespace) -> dict[str, str]
     """Call the input and the target what the user called them. A result only has their numbers."""
     source = f"estimated from {options.samples}" if options.samples else options.c_in
     for label, name in (("input", source), ("target", options.target)):
-        if label in rows:
-            is_scenario = name.upper() in SCENARIOS
-            rows[label] = name.upper() if is_scenario else f"{name} ({rows[label]})"
+        if label not in rows:
+            continue
+        # On one port all scenarios are the same matrix, so the result may know it by another name.
+        if not (name.upper() in SCENARIOS and rows[label].startswith(name.upper())):
+            rows[label] = f"{name} ({rows[label]})"
     return rows
 
 
@@ -136,9 +138,7 @@ def _best_row(value: float | None, row: int | None) -> str:
 
 def _details(claims: Sequence[Claim], context: Context) -> dict[str, str]:
     """Return what was left undone, the ports, the loads at both ends, and how a fit was made."""
-    rows = {}
-    if context.missing:
-        rows["unfinished"] = f"this leaves out {context.missing} of the frequencies asked for"
+    rows = missing_note(context.missing)
     first, last = claims[0].problems[0].model, claims[-1].problems[-1].model
     for label, text in first.terminations.items():
         rows[label] = text

@@ -31,6 +31,7 @@ from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import heading
 from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.progress import counted
+from coherbound.search.answered import PartialSweep
 
 
 def report_bound(options: Namespace) -> None:
@@ -58,13 +59,18 @@ def report_bound(options: Namespace) -> None:
             _answer_each(models, question, answers)
         if fitted is not None:
             _judge_by_fit(*fitted, answers[0], question, context.fit)
-    except BaseException:
-        context.missing = len(models) - len(answers)
-        raise
     finally:
         if answers:  # What is finished is reported and saved, however the work has ended.
             with uninterrupted():
+                context.missing = _missing(models, answers)
                 _report(answers, context)
+
+
+def _missing(models: list[cb.Model], answers: list[Answer]) -> list[float]:
+    """Return the frequencies that were asked for, but have no answer."""
+    answered = {found.result.problem.model.frequency for found in answers}
+    asked = [model.frequency for model in models if model.frequency is not None]
+    return [hertz for hertz in asked if hertz not in answered]
 
 
 def _has_one_setting(options: Namespace) -> bool:
@@ -117,10 +123,15 @@ def _judge_by_fit(
 
 def _report(answers: list[Answer], context: Context) -> None:
     options = context.options
-    common = _common(answers) if _has_one_setting(options) else None
-    stored: object = common
-    if common is None:
-        stored = [found.stored for found in answers] if options.sweep else answers[0].stored
+    stored: object = answers[0].stored
+    common = None
+    if _has_one_setting(options):
+        designs = [found.design for found in answers if found.design is not None]
+        results = [found.result for found in answers]
+        stored = common = cb.BoundsWithSetting(results, designs, context.missing)
+    elif options.sweep:
+        finished = [found.stored for found in answers]
+        stored = PartialSweep(finished, context.missing) if context.missing else finished
     # The result is saved before it is printed, since a reader may close the pipe or press Ctrl-C
     # as soon as the answer appears. Neither step is skipped if the other fails.
     try:
@@ -128,11 +139,6 @@ def _report(answers: list[Answer], context: Context) -> None:
             write_result(stored, options.save)
     finally:
         _show(answers, None if common is None else common._claim, context)
-
-
-def _common(answers: list[Answer]) -> cb.BoundsWithSetting:
-    designs = [found.design for found in answers if found.design is not None]
-    return cb.BoundsWithSetting([found.result for found in answers], designs)
 
 
 def _show(answers: list[Answer], common: Claim | None, context: Context) -> None:
@@ -143,7 +149,8 @@ def _show(answers: list[Answer], common: Claim | None, context: Context) -> None
         rows[0] |= fit_row(context.fit)
         content: object = rows if options.sweep else rows[0]
         if common is not None:
-            content = band_row(common, rows, options) | {"missing_frequencies": context.missing}
+            missing = {"missing_frequencies": len(context.missing)}
+            content = band_row(common, rows, options) | missing
         lines = [json.dumps(content, indent=1)]
     elif options.sweep:
         lines = sweep_lines(answers, context)

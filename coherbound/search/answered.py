@@ -9,7 +9,7 @@ from typing import Any
 
 from coherbound.bounds.claim import Claim, Claiming
 from coherbound.bounds.result import Bound
-from coherbound.errors import InputError
+from coherbound.errors import InputError, check_number
 from coherbound.plumbing.fields import check_items, check_type
 from coherbound.plumbing.storage import storable
 from coherbound.search.design import Design
@@ -64,7 +64,8 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
     """One setting for several models, with their bounds: what `--band` and `--states` save.
 
     It is a dictionary. "bounds" holds a `Bound` or a `Proof` for each model, and "designs" holds
-    the setting as a `Design` for each, or nothing if the search did not finish.
+    the setting as a `Design` for each, or nothing if the search did not finish. The attribute
+    `missing` holds the frequencies that were asked for too, but have no bound.
 
     Examples
     --------
@@ -76,7 +77,10 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
 
     _title = "One setting with its bounds"
 
-    def __init__(self, bounds: Iterable[Claiming], designs: Iterable[Design]) -> None:
+    def __init__(
+        self, bounds: Iterable[Claiming], designs: Iterable[Design], missing: Iterable[float] = ()
+    ) -> None:
+        self.missing = _frequencies(missing)
         super().__init__(
             bounds=check_items("bounds", bounds, Claiming),
             designs=check_items("designs", designs, Design),
@@ -87,7 +91,7 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
             raise InputError("designs must hold one design for each bound; use find_common_design.")
 
     def _stored_fields(self) -> dict[str, Any]:
-        return {"bounds": self["bounds"], "designs": self["designs"]}
+        return {"bounds": self["bounds"], "designs": self["designs"], "missing": self.missing}
 
     def verify(self) -> bool:
         """Check every bound and design, and that the designs are one setting for those bounds."""
@@ -119,7 +123,7 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
         problems = [bound.problem for bound in bounds]
         lowest = min((bound._claim.limit for bound in bounds), key=lambda limit: limit.value)
         if not designs:
-            return Claim(problems, bounds[0].goal, lowest)
+            return Claim(problems, bounds[0].goal, lowest, missing=self.missing)
         design = worst(designs)
         setting = design._setting._replace(
             value=min(each.value for each in designs),
@@ -128,4 +132,31 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
             problem=problems[designs.index(design)],
             is_best=self._claims_the_best,
         )
-        return Claim(problems, bounds[0].goal, lowest, setting)
+        return Claim(problems, bounds[0].goal, lowest, setting, self.missing)
+
+
+@storable
+class PartialSweep(tuple[Claiming, ...]):
+    """What `--sweep` saves if some frequencies have no bound: a tuple that knows the `missing`.
+
+    Examples
+    --------
+    >>> sweep = PartialSweep([cb.transmission_bound(small)], missing=[2.5e9])
+    >>> len(sweep), sweep.missing
+    (1, (2500000000.0,))
+    """
+
+    missing: tuple[float, ...]
+
+    def __new__(cls, results: Iterable[Claiming], missing: Iterable[float] = ()) -> PartialSweep:
+        """Hold the finished `results`, and the `missing` frequencies in hertz."""
+        sweep = super().__new__(cls, check_items("results", results, Claiming))
+        sweep.missing = _frequencies(missing)
+        return sweep
+
+    def _stored_fields(self) -> dict[str, Any]:
+        return {"results": tuple(self), "missing": self.missing}
+
+
+def _frequencies(missing: Iterable[float]) -> tuple[float, ...]:
+    return tuple(check_number("A missing frequency", hertz, 0) for hertz in missing)

@@ -4,12 +4,12 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
-from coherbound.bounds.claim import Claiming, is_sweep, sweep_statement
+from coherbound.bounds.claim import Claiming, is_sweep, missing_note, sweep_statement
 from coherbound.errors import InputError, listed
 from coherbound.hardware.four_state import FourStateCells
 from coherbound.plumbing import storage
 from coherbound.plumbing.display import as_lines
-from coherbound.search.answered import BoundsWithSetting
+from coherbound.search.answered import BoundsWithSetting, PartialSweep
 from coherbound.search.design import Design
 from coherbound.studies.results.verification.report import Report
 
@@ -38,15 +38,17 @@ def verify_saved(path: Path) -> Report:
             )
 
     numbers = {id(result): number for number, result in enumerate(results, start=1)}
-    agreements = []
+    remarks = []
     for group in _parts(saved):
         own = [numbers[id(part)] for part in _parts(group) if id(part) in numbers]
         if not _is_result(group) and own and all(number in sound for number in own):
             _describe_together(group, own, sound, report, path)
-        agreements += _agreement(group, numbers)
+        remarks += _agreement(group, numbers)
+        if isinstance(group, PartialSweep):
+            remarks += [f"{label}: {text}" for label, text in missing_note(group.missing).items()]
     for number, result in sound.items():
         report.notes += _titled([number], _statement(result))
-    report.notes += agreements
+    report.notes += remarks
     return report
 
 
