@@ -423,6 +423,7 @@ def test_half_a_fold_is_refused(lesson, publish, text):
         b"[]",
         b"{}",
         b'{"nbformat": 9, "cells": []}',
+        b'{"nbformat": 4.0, "nbformat_minor": 5.0, "metadata": {}, "cells": []}',
         b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}}',
         b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": []}',
         b'{"nbformat": 4, "nbformat_minor": 5, "metadata": {}, "cells": [3]}',
@@ -467,7 +468,7 @@ def test_links_to_sections_are_spelt_as_jupyterlab_needs_them(cli, tmp_path, sou
     add_cells(source / FIRST, new_markdown_cell(links))
     assert cli("notebooks", out := tmp_path / "out")[::2] == (0, "")
     assert (out / "docs/mine.md").read_text() == page + "[a](#What-verify-covers) [b](#none)"
-    expected = "[c](docs/mine.md#Eq.-%2823%29,-one%27s-own) [d](06_pareto.ipynb#What-we-learnt)"
+    expected = "[c](docs/mine.md#Eq.-(23),-one's-own) [d](06_pareto.ipynb#What-we-learnt)"
     assert read_notebook(out / FIRST).cells[1].source == expected
 
 

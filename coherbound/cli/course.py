@@ -5,7 +5,6 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
-from nbformat import ValidationError
 
 from coherbound.cli.editions import FOLDED, without_lesson, without_solutions
 from coherbound.cli.references import gather, unused_pictures
@@ -47,9 +46,9 @@ def read_notebook(path: Path) -> Any:
                 cell.id = f"unnamed-{number}"
             ids.add(cell.id)
         _nbformat.validate(notebook, relax_add_props=True)
-    # nbformat takes a file apart before it validates it, so the damage shows in many ways.
-    except (OSError, ValueError, LookupError, TypeError, AttributeError, ValidationError) as error:
-        cause = str(error).partition("\n")[0][:120]
+    # nbformat takes a file apart before it validates it, so damage raises errors of many kinds.
+    except Exception as error:
+        cause = str(error).partition("\n")[0][:120] or "it does not follow the format"
         raise InputError(
             f"{path} is missing or damaged ({cause}); restore it from git or from a backup."
         ) from error

@@ -165,5 +165,7 @@ class _Copy:
         for heading in _HEADING.findall(text):
             anchor = re.sub("[`*]", "", heading).strip().replace(" ", "-")
             if anchor and anchor_letters(anchor) == anchor_letters(section):
-                return quote(anchor, safe=":,")
+                # JupyterLab does not decode an anchor, but a lone bracket would end the link.
+                brackets = "()" if anchor.count("(") == anchor.count(")") else ""
+                return quote(anchor, safe=f"!'+,/:;=?{brackets}")
         return section

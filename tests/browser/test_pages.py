@@ -1,10 +1,11 @@
-"""Open the web pages with the network blocked: `make browser`."""
+"""Open the web pages and the copied manual with the network blocked: `make browser`."""
 
 import subprocess
 import sys
 
 import pytest
 from playwright.sync_api import expect
+from test_lab import lab, open_notebook  # noqa: F401 (lab is a fixture)
 
 from coherbound.cli import main
 from coherbound.cli.course import notebook_paths
@@ -66,6 +67,28 @@ def test_a_lesson_leads_to_the_manual_and_back(index, page):
     page.wait_for_url("**/docs/fitting.html")
     page.get_by_role("link", name="All lessons").click()
     page.wait_for_url(index)
+
+
+@pytest.mark.parametrize("lab", ["copy"], indirect=True)
+@pytest.mark.parametrize(
+    ("start", "anchor", "heading"),
+    [
+        ("recipes", "#A-program-of-your-own", "A program of your own"),
+        ("fitting", "#Three-or-four-states", "Three or four states"),
+        ("recipes", "#Programs-of-one", "Programs of one's own"),
+    ],
+)
+def test_a_link_scrolls_to_its_section_in_jupyterlab(lab, page, start, anchor, heading):  # noqa: F811
+    page.set_viewport_size({"width": 1100, "height": 600})
+    open_notebook(lab, page, notebook_paths()[0].name)
+    preview = "window.jupyterapp.commands.execute('markdownviewer:open', {path})"
+    page.evaluate(f"path => {preview}.then(() => null)", f"docs/{start}.md")
+    link = page.locator(f'.jp-MarkdownViewer p a[href*="{anchor}"]').first
+    link.scroll_into_view_if_needed(timeout=30_000)
+    section = page.get_by_role("heading", name=heading)
+    expect(section).not_to_be_in_viewport()
+    link.click()
+    expect(section).to_be_in_viewport(timeout=30_000)
 
 
 def test_the_reference_has_short_types(index, page):
