@@ -187,7 +187,12 @@ def _parser() -> _Parser:
 
     add = commands.add_parser("notebooks", help="copy the notebooks out").add_argument
     add("folder", metavar="DIR")
-    add("--no-solutions", dest="solutions", action="store_false", help="as handouts")
+    add(
+        "--no-solutions",
+        dest="solutions",
+        action="store_false",
+        help='as handouts; a cell that you added or changed needs the tag "handout"',
+    )
     add("--no-lessons", dest="lessons", action="store_false", help="only the run of your own case")
     add("--html", action="store_true", help="as web pages")
     return parser
