@@ -186,11 +186,11 @@ def test_a_very_weak_mode_counts_if_only_it_reaches_the_output(weak, relaxation)
         assert cb.exhaustive_search(problem).value == pytest.approx(best, rel=1e-9, abs=0)
 
 
-def test_a_weak_mode_that_rounding_hides_is_dropped_with_a_warning():
+def test_a_weak_mode_that_rounding_hides_is_refused_if_it_matters():
     strong, weak = np.array([[1, 1], [1, -1]]) / 2**0.5
     c_in = np.outer(strong, strong) + 1e-14 * np.outer(weak, weak)
     model = cb.Model([1e-8 * strong + 0.1 * weak], [[0.5]], [[0.2]], [0.4 * weak], -1, 1)
-    with pytest.warns(cb.CoherboundWarning, match="level of rounding"):
+    with pytest.raises(cb.InputError, match="depend on the rounding errors"):
         cb.Problem.concentration(model, c_in)
 
 
