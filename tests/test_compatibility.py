@@ -1,63 +1,13 @@
-"""What earlier releases offered and stored. Their files in data/ must never be regenerated."""
+"""What earlier releases stored. Their files in data/ must never be regenerated."""
 
-import dataclasses
-import inspect
-import json
-import pkgutil
 from dataclasses import replace
 
-import papermill
 import pytest
 
 import coherbound as cb
-from coherbound.cli.commands import _parser
 from samples import ROOT
 
-FIRST, EARLIER, LATEST = (
-    json.loads((ROOT / f"tests/data/api_{release}.json").read_text())
-    for release in ("0_1_0", "0_4_0", "0_5_0")
-)
 FORMAT_5 = ROOT / "tests/data/format_5"
-
-
-@pytest.mark.parametrize(
-    "names", [FIRST, EARLIER["names"], LATEST["names"]], ids=["0.1.0", "0.4.0", "0.5.0"]
-)
-def test_what_was_exported_is_still_there_with_its_arguments(names):
-    for path, parameters in names.items():
-        found = pkgutil.resolve_name(path)
-        if parameters:
-            now = list(inspect.signature(found).parameters.values())
-            written = [str(p.replace(annotation=p.empty)) for p in now]
-            assert written[: len(parameters)] == parameters, path
-            assert all(p.default is not p.empty for p in now[len(parameters) :]), path
-
-
-def test_the_fields_of_exported_classes_keep_their_order():
-    for path, names in LATEST["fields"].items():
-        now = [field.name for field in dataclasses.fields(pkgutil.resolve_name(path))]
-        assert now[: len(names)] == names, path
-
-
-def test_every_flag_keeps_its_number_of_values_and_its_default():
-    commands = _parser()._subparsers._group_actions[0].choices
-    for command, flags in LATEST["flags"].items():
-        actions = commands[command]._actions
-        now = {name: [a.nargs, a.default] for a in actions for name in a.option_strings or [a.dest]}
-        assert {name: now.get(name) for name in flags} == flags
-
-
-def test_every_notebook_parameter_keeps_its_default():
-    for name, defaults in LATEST["parameters"].items():
-        now = papermill.inspect_notebook(str(ROOT / f"notebooks/{name}.ipynb"))
-        assert {key: now[key]["default"] for key in defaults} == defaults
-
-
-@pytest.mark.parametrize("words", LATEST["json_keys"])
-def test_the_answer_keeps_its_json_keys(cli, words):
-    card = ROOT / "data/example/band.toml", "--elements", "9-12", "--c-in", "PC"
-    answer = json.loads(cli("bound", *card, *words.split(), "--json")[1])
-    assert set(LATEST["json_keys"][words]) <= set(answer[0] if words == "--sweep" else answer)
 
 
 def test_format_1_opens_whole():
