@@ -271,12 +271,13 @@ def test_stop_ends_the_run_and_keeps_what_is_finished(lab, page, workers):
 
 def test_stop_during_the_lessons_proof_denies_no_claim(lab, page):
     cells = open_notebook(lab, page, "04_concentration_results.ipynb")
-    # A proof for 60 elements of this cavity takes far longer than the test waits.
-    setting = "rich, c_in, more = cb.simulate_cavity(60), np.eye(4) / 4, 60"
+    # A proof for a cavity of this size takes far longer than the test waits.
+    setting = 'rich, c_in, more = cb.simulate_cavity(100), cb.concentration_scenario("PC"), 100'
     run_cells(page, 1, f"{cells[1].source}\n{setting}", 2)
     place = next(k for k, cell in enumerate(cells) if cell.source.startswith("proofs = "))
     proof = run_cells(page, place, wait=False)
-    expect(proof).to_contain_text(re.compile(r"\d+ nodes"))
+    expect(page.locator("#jp-main-statusbar")).to_contain_text("Busy")
+    page.wait_for_timeout(4000)
     command(page, "kernelmenu:interrupt")
     expect(proof).to_contain_text("the proof was interrupted")
     verdict = shown(run_cells(page, place + 2))
