@@ -14,10 +14,10 @@ from coherbound.bounds.goal import Goal
 from coherbound.bounds.question import frequencies, question_rows, reflection_note
 from coherbound.bounds.spectral import rank_fidelity_bound
 from coherbound.errors import listed
-from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.display import (
     Summarised,
     decibels,
+    format_frequency,
     level,
     rough_percent,
     rounded_up,

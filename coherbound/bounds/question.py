@@ -7,8 +7,8 @@ import numpy as np
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import spectrum
 from coherbound.errors import listed
-from coherbound.files.quantities import format_frequency
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.display import format_frequency
 from coherbound.problem import Problem
 from coherbound.scenarios import scenario_name
 

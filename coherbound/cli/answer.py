@@ -8,9 +8,8 @@ import coherbound as cb
 from coherbound.bounds.claim import GIVEN, Claim, missing_note, sweep_statement
 from coherbound.cli.solve import Answer
 from coherbound.errors import listed
-from coherbound.files.quantities import format_frequency
 from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
-from coherbound.plumbing.display import as_lines, level, rough_percent, rounded_up
+from coherbound.plumbing.display import as_lines, format_frequency, level, rough_percent, rounded_up
 from coherbound.scenarios import SCENARIOS
 
 _CHECKS = {

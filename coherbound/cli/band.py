@@ -5,9 +5,9 @@ from coherbound.bounds.claim import GIVEN
 from coherbound.bounds.gap import is_closed
 from coherbound.cli.solve import Answer, Question, prove_within
 from coherbound.errors import DegenerateError
-from coherbound.files.quantities import format_frequency
 from coherbound.plumbing import deadline
 from coherbound.plumbing.arrays import States
+from coherbound.plumbing.display import format_frequency
 from coherbound.plumbing.progress import counted
 from coherbound.proofs.branching import check_proof_size
 from coherbound.search.find import check_search_size

@@ -25,10 +25,9 @@ from coherbound.errors import (
 )
 from coherbound.files.cards import KEYS
 from coherbound.files.models import fit_behind
-from coherbound.files.quantities import format_frequency
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import heading
+from coherbound.plumbing.display import format_frequency, heading
 from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.progress import counted
 from coherbound.search.answered import PartialSweep

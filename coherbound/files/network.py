@@ -14,10 +14,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError
-from coherbound.files.quantities import format_frequency, parse_bands
+from coherbound.files.quantities import parse_bands
 from coherbound.model.origin import ROLES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.display import format_frequency
 
 LOADS = ("alpha", "beta", "z_alpha", "z_beta")
 # In hertz. Microwave frequencies in gigahertz or in megahertz are numbers below this.

@@ -67,13 +67,6 @@ def _parse_band(band: object) -> tuple[float, float]:
     return parse_frequency(ends[0]), parse_frequency(ends[-1])
 
 
-def format_frequency(hertz: float) -> str:
-    """Return `hertz` in the largest unit that keeps it above 1."""
-    unit = next((unit for unit, size in FREQUENCY_UNITS.items() if hertz >= size), "hz")
-    name = {"thz": "THz", "ghz": "GHz", "mhz": "MHz", "khz": "kHz", "hz": "Hz"}[unit]
-    return f"{hertz / FREQUENCY_UNITS[unit]:.9g} {name}"
-
-
 def parse_value(text: str, name: str) -> complex | None:
     """Read one number, which "ohm" or "Ω" may follow if `name` is an impedance; else None."""
     bare = re.sub(r"\s*(ohms?|ω)$", "", text.strip().lower()) if name.startswith("z") else text

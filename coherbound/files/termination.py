@@ -10,7 +10,7 @@ import numpy as np
 from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.loads import Load, load_from
 from coherbound.files.network import Network, check_chosen_unit, check_unit, scattering
-from coherbound.files.quantities import format_frequency, parse_ports, parse_values
+from coherbound.files.quantities import parse_ports, parse_values
 from coherbound.files.scikit_rf import LOST_WAVES
 from coherbound.model import Model, Origin
 from coherbound.model.checks import indices
@@ -18,6 +18,7 @@ from coherbound.model.display import format_values
 from coherbound.model.origin import ROLES, WAVES
 from coherbound.model.ports import PortMap
 from coherbound.plumbing.arrays import Array, complex_array
+from coherbound.plumbing.display import format_frequency
 
 _SAME_LOAD = 1e-14  # two spellings of one load may differ by rounding
 

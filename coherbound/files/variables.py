@@ -9,9 +9,10 @@ import numpy as np
 
 from coherbound.errors import InputError
 from coherbound.files.entries import Entries, Opaque, Skipped, Stack
-from coherbound.files.quantities import FREQUENCY_UNITS, format_frequency
+from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.text import check_file, check_size, truncated
 from coherbound.plumbing.arrays import Array
+from coherbound.plumbing.display import format_frequency
 from coherbound.plumbing.resources import locate
 from coherbound.plumbing.storage import DAMAGE
 

@@ -50,6 +50,14 @@ def level(power: float, write: Callable[[float, str], str] = format) -> str:
     return f"{linear} ({write(in_decibels, '.3f')} dB)"
 
 
+def format_frequency(hertz: float) -> str:
+    """Return `hertz` in the largest unit that keeps it above 1."""
+    for unit, size in (("THz", 1e12), ("GHz", 1e9), ("MHz", 1e6), ("kHz", 1e3)):
+        if hertz >= size:
+            return f"{hertz / size:.9g} {unit}"
+    return f"{hertz:.9g} Hz"
+
+
 def one_line(text: str) -> str:
     """Spell out line breaks and other control characters, so that a name cannot pose as a row."""
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)

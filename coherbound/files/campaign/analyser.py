@@ -10,11 +10,11 @@ from coherbound.files.campaign.exports import read_sweep
 from coherbound.files.campaign.pairing import pair, table_in
 from coherbound.files.campaign.states import read_states
 from coherbound.files.network import Network, check_unit, nearest_point, scattering
-from coherbound.files.quantities import format_frequency
 from coherbound.files.termination import references
 from coherbound.files.text import check_file
 from coherbound.model.display import format_values
 from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.display import format_frequency
 from coherbound.plumbing.progress import counted
 
 
