@@ -9,8 +9,7 @@ from unittest.mock import patch
 import matplotlib
 
 from coherbound import plots
-from coherbound.cli.course import notebook_paths, read_notebook
-from coherbound.cli.editions import OWN_RUN
+from coherbound.studies.notebooks import OWN_RUN, notebook_paths, read_notebook
 
 CHOICE = re.compile(r"(?m)^(\w+) = .*  # try\b.*$")
 

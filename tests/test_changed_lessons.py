@@ -11,8 +11,7 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots
-from coherbound.cli.course import notebook_paths, read_notebook
-from coherbound.cli.editions import FOLDED
+from coherbound.studies.notebooks import FOLDED, notebook_paths, read_notebook
 from lessons import CHOICE, code_cells, run_lesson
 from solutions import solutions
 

@@ -18,10 +18,10 @@ from nbformat.v4 import new_code_cell, new_markdown_cell, new_output, new_raw_ce
 from PIL import Image
 
 from coherbound.cli import course, main, shipped
-from coherbound.cli.course import notebook_paths, read_notebook
 from coherbound.cli.editions import without_solutions
 from coherbound.cli.formulas import displayed_formula, inline_formula
 from coherbound.errors import CoherboundWarning, InputError
+from coherbound.studies.notebooks import notebook_paths, read_notebook
 from samples import ROOT
 from solutions import solutions
 

@@ -10,8 +10,8 @@ import pytest
 
 import coherbound as cb
 from coherbound import studies
-from coherbound.cli.course import notebook_paths, read_notebook
-from coherbound.cli.editions import FOLDED, OWN_RUN, SOLUTION
+from coherbound.cli.editions import SOLUTION
+from coherbound.studies.notebooks import FOLDED, OWN_RUN, notebook_paths, read_notebook
 from samples import random_model
 from solutions import CODE_AND_ANSWER, run_with_solutions, solutions
 

@@ -13,9 +13,8 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots, studies
-from coherbound.cli.course import notebook_paths, read_notebook
-from coherbound.cli.editions import without_lesson
 from coherbound.plots import jupyter, style
+from coherbound.studies.notebooks import notebook_paths, read_notebook, without_lesson
 from coherbound.studies.results import rows as kinds
 from coherbound.studies.results.text import read_tidy
 from samples import brute_force, gaussian, random_coherency, random_model

@@ -4,73 +4,23 @@ import re
 from pathlib import Path
 from typing import Any
 
-import nbformat
-
-from coherbound.cli.editions import FOLDED, without_lesson, without_solutions
+from coherbound.cli.editions import without_solutions
 from coherbound.cli.references import gather, unused_pictures
 from coherbound.cli.shipped import content_digest, write_record
 from coherbound.errors import InputError
 from coherbound.plumbing.resources import bundled
-from coherbound.studies.results.folder import Folder
-
-# They are listed, so that a copy that someone has made beside them is not taken for a seventh.
-_NAMES = (
-    "01_system_model",
-    "02_concentration_bound",
-    "03_discrete_optimizers",
-    "04_concentration_results",
-    "05_coherency_synthesis",
-    "06_pareto",
+from coherbound.studies.notebooks import (
+    NAMES,
+    notebook_bytes,
+    notebook_paths,
+    read_notebook,
+    without_lesson,
 )
+from coherbound.studies.results.folder import Folder
 
 _SOLUTION_LABEL = re.compile(
     r"<summary\b(?:(?!</summary).){0,200}(?:solution|answer)", re.DOTALL | re.IGNORECASE
 )
-
-_nbformat: Any = nbformat
-
-
-def notebook_paths() -> list[Path]:
-    """Return the six notebooks, in order."""
-    return [bundled("notebooks") / f"{name}.ipynb" for name in _NAMES]
-
-
-def read_notebook(path: Path) -> Any:
-    """Return a notebook's cells and metadata in format 4.5, where each cell has its own id."""
-    try:
-        notebook = _nbformat.convert(_nbformat.reader.reads(path.read_text("utf-8-sig")), 4)
-        notebook.nbformat_minor = 5
-        ids = set()
-        for number, cell in enumerate(notebook.cells, 1):
-            if "id" not in cell or cell.id in ids:
-                cell.id = f"unnamed-{number}"
-            ids.add(cell.id)
-        _nbformat.validate(notebook, relax_add_props=True)
-    # nbformat takes a file apart before it validates it, so damage raises errors of many kinds.
-    except Exception as error:
-        cause = str(error).partition("\n")[0][:120] or "it does not follow the format"
-        raise InputError(
-            f"{path} is missing or damaged ({cause}); restore it from git or from a backup."
-        ) from error
-    if not notebook.cells:
-        raise InputError(f"{path} has no cells; restore it from git or from a backup.")
-    return notebook
-
-
-def notebook_bytes(notebook: Any) -> bytes:
-    """Return a notebook as we store it, with one picture for each slider and no timestamps."""
-    for key in ("widgets", "papermill"):
-        notebook.metadata.pop(key, None)
-    for cell in notebook.cells:
-        tags = cell.metadata.get("tags")
-        cell.metadata = {"tags": tags} if tags else {}
-        if tags and FOLDED in tags:
-            cell.metadata["jupyter"] = {"source_hidden": True}
-        for output in cell.get("outputs", []):
-            if "image/png" in output.get("data", {}):
-                output.data.pop("text/html", None)
-    text: str = _nbformat.writes(notebook)
-    return f"{text}\n".encode()
 
 
 def export(destination: str, solutions: bool, html: bool, lessons: bool = True) -> None:
@@ -135,7 +85,7 @@ def _with_answers(folder: Path, handouts: dict[str, Any]) -> list[str]:
 
 def _may_hold_answers(path: Path, published: set[str]) -> bool:
     """Whether a lesson has a cell that is not `published`, or another file a folded solution."""
-    if path.suffix != ".ipynb" or not path.name.startswith(_NAMES):
+    if path.suffix != ".ipynb" or not path.name.startswith(NAMES):
         return _SOLUTION_LABEL.search(path.read_text("utf-8", "replace")) is not None
     try:
         cells = read_notebook(path).cells

@@ -1,4 +1,4 @@
-"""A notebook without its solutions, for students, and without its lesson, for studies."""
+"""A notebook without its solutions, for students."""
 
 import re
 from itertools import groupby, takewhile
@@ -14,6 +14,7 @@ from coherbound.cli.shipped import (
     shown_attachments,
 )
 from coherbound.errors import InputError, warn
+from coherbound.studies.notebooks import FOLDED, OWN_RUN
 
 _HINT = r"[^>]*>\s*<summary>\s*Hint(?: \d+)?\s*</summary>"
 _TEXT = r"(?:(?!</?details\b).)"
@@ -23,35 +24,13 @@ SOLUTION = re.compile(
     rf"\s*<details\b(?!{_HINT})(?:{_TEXT}|{_INNER_FOLD})*</details\s*>", re.DOTALL | re.IGNORECASE
 )
 """A whole `<details>` block. Each counts as a solution, unless its label is just "Hint"."""
-FOLDED = "folded"
-"""The tag of drawing and checking code, which JupyterLab folds and web pages leave out."""
-OWN_RUN = "own-run"
-"""The tag of the cells that, with the parameters, compute the user's own case."""
 HANDOUT = "handout"
 """The tag with which a lecturer publishes a cell that they have added or changed."""
 
 _PUBLISHED_TAGS = (FOLDED, OWN_RUN, HANDOUT, "parameters", "raises-exception")
 _PUBLISHED_METADATA = ("kernelspec", "language_info")
 
-_STUDY_TEXT = """{title}: your own run
-
-This is the part of the notebook that its parameters govern, without the lesson. Put the path of \
-your model card into `models`, and run all cells. `docs/parameters.md` explains each parameter. \
-The bundled environments are **simulated**."""
-
 _cells: Any = nbformat.v4
-
-
-def without_lesson(notebook: Any) -> Any:
-    """Keep only the parameters and the cells of the user's own run, not yet executed."""
-    title = notebook.cells[0].source.partition("\n")[0]
-    heading = _cells.new_markdown_cell(_STUDY_TEXT.format(title=title), id="heading")
-    kept = [cell for cell in notebook.cells if _tags(cell) & {"parameters", OWN_RUN}]
-    for cell in kept:
-        if cell.cell_type == "code":
-            cell.outputs, cell.execution_count = [], None
-    notebook.cells = [heading, *kept]
-    return notebook
 
 
 def without_solutions(notebook: Any, name: str) -> Any:

@@ -13,10 +13,10 @@ from nbconvert.exporters.html import HTMLExporter
 from nbconvert.filters.markdown_mistune import InvalidNotebook, IPythonRenderer, MarkdownWithMath
 from traitlets.config import Config
 
-from coherbound.cli.editions import FOLDED
 from coherbound.cli.formulas import displayed_formula, inline_formula
 from coherbound.cli.references import MANUAL_PAGE, anchor_letters, is_local
 from coherbound.errors import InputError, warn
+from coherbound.studies.notebooks import FOLDED
 
 # nbconvert's own template, without the blocks that fetch scripts.
 _TEMPLATE = """{% extends "lab/index.html.j2" %}

@@ -19,7 +19,7 @@ from playwright.sync_api import expect
 
 from coherbound import studies
 from coherbound.cli import main
-from coherbound.cli.course import notebook_paths, read_notebook
+from coherbound.studies.notebooks import notebook_paths, read_notebook
 from lessons import with_choices
 from samples import ROOT
 from solutions import solutions

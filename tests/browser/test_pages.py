@@ -8,7 +8,7 @@ from playwright.sync_api import expect
 from test_lab import lab, open_notebook  # noqa: F401 (lab is a fixture)
 
 from coherbound.cli import main
-from coherbound.cli.course import notebook_paths
+from coherbound.studies.notebooks import notebook_paths
 from samples import ROOT
 
 SHOTS = ROOT / "build/screenshots"

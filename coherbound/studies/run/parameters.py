@@ -160,11 +160,6 @@ class Run(Summarised):
         is_alike = all(getattr(self, name) == getattr(default, name) for name in names)
         return is_alike and list(self.inputs) == list(default.inputs)
 
-    @property
-    def is_rehearsal(self) -> bool:
-        """The same as `is_default_quick_run`, for notebooks of release 0.2.0."""
-        return self.is_default_quick_run
-
     def sizes_for(self, model: Model) -> list[int]:
         """Return the numbers of elements to study, none above the model's own."""
         whole = [model.n_elements] if self.preset == "paper" and not self.sizes else []

@@ -3,7 +3,6 @@
 import warnings
 from collections.abc import Callable, Iterator
 from functools import partial
-from pathlib import Path
 from typing import Any
 
 import joblib
@@ -11,7 +10,7 @@ import joblib
 from coherbound.errors import CacheWarning, CoherboundWarning, InputError
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of, tallying, watching_solves
+from coherbound.plumbing.progress import progress_of
 from coherbound.studies.results.rows import Case, Findings
 from coherbound.studies.run.parameters import Run
 
@@ -23,11 +22,8 @@ def spread(name: str, task: Task, cases: list[Case], run: Run, done: dict[int, F
     """Put `task(case, run)` into `done` under each case's index, as soon as it is finished."""
     # The largest first, so that no core is left alone with one at the end.
     order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
-    with (
-        progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance,
-        watching_solves(advance) as tally,
-    ):
-        jobs: list[_Job] = [partial(_one, task, index, cases[index], run, tally) for index in order]
+    with progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance:
+        jobs: list[_Job] = [partial(_one, task, index, cases[index], run) for index in order]
         for index, found in _on_cluster(jobs, run.scheduler) if run.scheduler else _here(jobs, run):
             done[index] = found
             advance()
@@ -37,9 +33,9 @@ def _size(case: Case) -> int:
     return int(case.problem.model.n_elements * case.problem.modes.shape[1])
 
 
-def _one(task: Task, index: int, case: Case, run: Run, tally: Path) -> tuple[int, Findings]:
+def _one(task: Task, index: int, case: Case, run: Run) -> tuple[int, Findings]:
     # One BLAS thread everywhere, so that no digit depends on the number of workers.
-    with one_thread(), caching(run.cache), tallying(tally), warnings.catch_warnings():
+    with one_thread(), caching(run.cache), warnings.catch_warnings():
         # The table's status column already reports these warnings.
         warnings.simplefilter("ignore", CoherboundWarning)
         warnings.simplefilter("default", CacheWarning)
