@@ -11,7 +11,7 @@ from jupyter_client.manager import start_new_kernel
 
 import coherbound as cb
 from coherbound import plots
-from coherbound.plots.slider import slider_html
+from coherbound.plots.jupyter import slider_html
 from samples import ROOT, random_model
 
 

@@ -1,19 +1,16 @@
-"""The figures, drawn from the studies' tables alone, and the notebooks' display helpers."""
+"""The figures, drawn from the studies' tables alone, and what the notebooks show and check."""
 
-from coherbound.plots.claims import claim
+from coherbound.course.checks import check_function, claim
 from coherbound.plots.concentration import concentration_figure, gap_figure
-from coherbound.plots.exercises import check, check_function
+from coherbound.plots.diagrams import scenes_figure, sketch
 from coherbound.plots.fitting import fit_figure
-from coherbound.plots.jupyter import explore, show, show_committed, show_comparison, show_table
+from coherbound.plots.jupyter import explore, show, show_comparison, show_table
 from coherbound.plots.ladder import ladder_figure
-from coherbound.plots.scenes import scenes_figure
-from coherbound.plots.sketch import sketch
 from coherbound.plots.style import figure, save, use_style
-from coherbound.plots.synthesis import pareto_figure, shade, tight_pareto_figure
+from coherbound.plots.synthesis import pareto_figure, tight_pareto_figure
 from coherbound.plumbing.display import rounded_up
 
 __all__ = [
-    "check",
     "check_function",
     "claim",
     "concentration_figure",
@@ -26,9 +23,7 @@ __all__ = [
     "rounded_up",
     "save",
     "scenes_figure",
-    "shade",
     "show",
-    "show_committed",
     "show_comparison",
     "show_table",
     "sketch",

@@ -10,9 +10,8 @@ from matplotlib.ticker import MaxNLocator, NullLocator
 
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.question import bands
-from coherbound.plots.grid import grid, markers
-from coherbound.plots.style import BLUE, GREEN, ORANGE, figure, styled
-from coherbound.studies.results.rows import ACHIEVED, RANDOM
+from coherbound.plots.style import BLUE, GREEN, ORANGE, figure, grid, markers, styled
+from coherbound.studies.rows import ACHIEVED, RANDOM
 
 _SMALLEST_GAP = 1e-3  # per cent
 _ELEMENTS = r"elements $N_\mathrm{S}$"
@@ -94,7 +93,12 @@ def _rows(table: pd.DataFrame) -> pd.Series[str]:
 @styled
 def sweep_figure(sweep: pd.DataFrame, title: str, goal: Goal, one_setting: bool = False) -> Figure:
     """Draw the bound and the achieved value at each frequency, for --sweep or for --band."""
-    suffix, ylabel = ("_db", "power (dB)") if goal.kind.is_power else ("", goal.quantity)
+    if goal.kind.is_power:
+        suffix = "_db"
+        ylabel = "power (dB)"
+    else:
+        suffix = ""
+        ylabel = goal.quantity
     fig, ax = figure(title, xlabel="frequency (GHz)", ylabel=ylabel)
     if one_setting:
         # An empty row between two bands keeps the lines from joining them.

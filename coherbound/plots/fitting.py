@@ -13,7 +13,8 @@ from coherbound.fitting.proxy import affine
 from coherbound.fitting.result import Fit
 from coherbound.plots.style import BLUE, GREEN, GREY, ORANGE, WIDTH, figure, literal, styled
 
-_MOST_POINTS, _MOST_CURVES = 3000, 8
+_MOST_POINTS = 3000
+_MOST_CURVES = 8
 _ROW = "row, in the order of measurement"
 
 
@@ -45,8 +46,10 @@ def fit_figure(fit: Fit, rows: bool = False) -> Figure:
 
 
 def _draw_predictions(fit: Fit, *axes: Axes) -> None:
-    judged, fitted = fit.held_out & fit.kept, ~fit.held_out & fit.kept
-    signs, channels = np.where(fit.states, 1, -1), fit.corrected_channels
+    judged = fit.held_out & fit.kept
+    fitted = ~fit.held_out & fit.kept
+    signs = np.where(fit.states, 1, -1)
+    channels = fit.corrected_channels
     predictions = {
         f"without coupling: {fit.uncoupled_accuracy:.0f} dB": affine(
             signs[fitted], channels[fitted], signs[judged]

@@ -34,9 +34,13 @@ def ladder_figure(ratios: pd.DataFrame, title: str = "") -> Figure:
     >>> ladder_figure(ratios).axes[0].get_xticklabels()[0].get_text()
     'PC → port 1\nU'
     """
-    families = list(ratios.groupby("family", sort=False)) if "family" in ratios else [("", ratios)]
+    families: list[tuple[object, pd.DataFrame]] = [("", ratios)]
+    if "family" in ratios:
+        families = list(ratios.groupby("family", sort=False))
     models = ratios["model"].unique().tolist()
-    shapes = dict(zip(models, _SHAPES, strict=False)) if len(models) <= len(_SHAPES) else {}
+    shapes = {}
+    if len(models) <= len(_SHAPES):
+        shapes = dict(zip(models, _SHAPES, strict=False))
     fig = Figure(figsize=(WIDTH, 1.4 + 2.2 * len(families)), layout="constrained")
     axes = fig.subplots(len(families), sharex=True, sharey=True, squeeze=False)[:, 0]
     for ax, (family, rows) in zip(axes, families, strict=True):
@@ -45,8 +49,7 @@ def ladder_figure(ratios: pd.DataFrame, title: str = "") -> Figure:
     fig.suptitle(literal(title or ", ".join(ratios["model"].unique())))
     rungs = [
         Patch(color=color, label=name) if shapes else _mark(name, color, marker)
-        for column, (name, color, marker) in _RUNGS.items()
-        if column in ratios
+        for name, color, marker in _RUNGS.values()
     ]
     marks = [_mark(name, "k", shape) for name, shape in ({"median": "_"} | shapes).items()]
     legend = fig.legend(
@@ -63,8 +66,6 @@ def _mark(name: str, color: str, marker: str) -> Line2D:
 
 def _draw(ax: Axes, ratios: pd.DataFrame, questions: list[str], shapes: dict[str, str]) -> None:
     for number, (column, (_, color, marker)) in enumerate(_RUNGS.items()):
-        if column not in ratios:  # a table that an earlier release wrote
-            continue
         rows = ratios.dropna(subset=column)
         x = rows["question"].map(questions.index) + 0.17 * (number - 2)
         percent = np.maximum(100 * (rows[column] - 1), _SMALLEST)

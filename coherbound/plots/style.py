@@ -1,17 +1,20 @@
-"""The one style of all figures, and turning a figure into files."""
+"""The one style and layout of all figures, and turning a figure into files."""
 
 from __future__ import annotations
 
 import io
+import textwrap
 from collections.abc import Callable
 from functools import wraps
 from typing import Any, ParamSpec, TypeVar
 
 import matplotlib as mpl
+import pandas as pd
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.rcsetup import cycler
 
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.parameters import Run
 
 _Arguments = ParamSpec("_Arguments")
 _Result = TypeVar("_Result")
@@ -102,6 +105,58 @@ def figure(title: str = "", columns: int = 1, **labels: Any) -> tuple[Figure, An
     if title:
         fig.suptitle(literal(title))
     return fig, axes
+
+
+def grid(
+    table: pd.DataFrame,
+    rows: pd.Series[str],
+    draw: Callable[[Axes, pd.DataFrame], None],
+    *,
+    title: str,
+    xlabel: str,
+    ylabel: str,
+    **shared: Any,
+) -> Figure:
+    """Return the paper's layout, with a column of panels for each model and one legend.
+
+    `rows` names the row of panels for each line of `table`, and `draw` gets each panel's lines.
+    """
+    models = table["model"].unique()
+    names = rows.unique()
+    row_height = 1.4 if len(models) > 2 else 1.9
+    size = (WIDTH * max(1, len(models) / 4), 1.0 + row_height * len(names))
+    fig = Figure(figsize=size, layout="constrained")
+    axes = fig.subplots(len(names), len(models), squeeze=False, **shared)
+    for i, name in enumerate(names):
+        axes[i, 0].set_ylabel(f"{_wrapped(name, 22)}\n{ylabel}")
+        for j, model in enumerate(models):
+            draw(axes[i, j], table[(rows == name) & (table["model"] == model)])
+    for j, model in enumerate(models):
+        axes[0, j].set_title(_wrapped(model, 96 // max(min(len(models), 4), 1)), pad=12)
+        axes[-1, j].set_xlabel(xlabel)
+    fig.align_ylabels(axes[:, 0])
+    fig.suptitle(title)
+    shared_legend(fig, columns=5)
+    return fig
+
+
+def shared_legend(fig: Figure, columns: int) -> None:
+    """Put one legend below the figure, with each label of its axes once."""
+    handles: dict[str, Any] = {}
+    for ax in fig.axes:
+        artists, labels = ax.get_legend_handles_labels()
+        handles.update(zip(labels, artists, strict=True))
+    fig.legend(list(handles.values()), list(handles), loc="outside lower center", ncols=columns)
+
+
+def markers(ax: Axes, x: Any, y: Any, series: str) -> None:
+    """Draw one search's results as open markers."""
+    if len(x):
+        ax.plot(x, y, linestyle="none", fillstyle="none", label=series, **SERIES[series])
+
+
+def _wrapped(text: str, width: int) -> str:
+    return literal(textwrap.fill(text, width))
 
 
 @styled

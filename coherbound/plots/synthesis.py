@@ -9,13 +9,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from coherbound.plots.grid import grid, markers
-from coherbound.plots.style import BLUE, GREEN, styled
-from coherbound.studies.results.lookup import product_bound
-from coherbound.studies.results.rows import ACHIEVED
+from coherbound.plots.style import BLUE, GREEN, grid, markers, styled
+from coherbound.studies.rows import ACHIEVED
+from coherbound.studies.tables import product_bound
 
 # The colours of the paper's caption.
-_PINK, _BROWN, _LIGHT_RED, _LIGHT_GREEN = "#d81b7a", "#8b4513", "#fde3e1", "#def3dc"
+_PINK = "#d81b7a"
+_BROWN = "#8b4513"
+_LIGHT_RED = "#fde3e1"
+_LIGHT_GREEN = "#def3dc"
 _AMBER = "#ffc966"
 
 
@@ -43,7 +45,7 @@ def pareto_figure(fig3: pd.DataFrame, close_up: bool = False) -> Figure:
         else:
             ax.set(xlim=(0, 1.04), ylim=(0, 1.12 * max(u.max(), brightness)))
             ax.set_xticks([0, 0.25, 0.5, 0.75, 1], ["0", "0.25", "0.5", "0.75", "1"])
-        shade(ax, *_points(panel, "frontier"))
+        _shade(ax, *_points(panel, "frontier"))
         ax.plot(f, u, ".-", color=BLUE, markersize=3.5, label="sweep of Eq. (48)")
         f, u = _points(panel, "strength sweep")
         ax.plot(f, u, "+--", color=GREEN, markersize=3.5, label="sweep of Eq. (52)")
@@ -78,7 +80,7 @@ def tight_pareto_figure(fig3: pd.DataFrame, tight: pd.DataFrame) -> Figure:
         ax.set(xlim=(max(left - margin, 0), f.max() + margin), ylim=(0, 1.12 * u.max()))
         ax.xaxis.set_major_locator(MaxNLocator(4))
         ours = _points(panel, "tight frontier")
-        shade(ax, *ours)
+        _shade(ax, *ours)
         # Between the hatching and the green, so that only the strip between the frontiers shows.
         ax.fill_between(f, 0, u, facecolor=_AMBER, lw=0, label="newly ruled out", zorder=0.7)
         ax.plot(f, u, "--", color=BLUE, label="the paper's bounds, intersected", zorder=3)
@@ -92,16 +94,8 @@ def tight_pareto_figure(fig3: pd.DataFrame, tight: pd.DataFrame) -> Figure:
     return _panels(both, draw, "Beyond the paper: both frontiers close up{}, each with Eq. (39)")
 
 
-def shade(ax: Axes, fidelity: Any, strength: Any) -> None:
-    """Shade the axes as ruled out, but for the region under a frontier's outline.
-
-    Examples
-    --------
-    >>> fig, ax = cb.plots.figure(xlim=(0, 1), ylim=(0, 1))
-    >>> shade(ax, [0, 0.5], [0.8, 0.6])
-    >>> ax.get_legend_handles_labels()[1]
-    ['ruled out', 'not excluded']
-    """
+def _shade(ax: Axes, fidelity: Any, strength: Any) -> None:
+    """Shade the axes as ruled out, but for the region under a frontier's outline."""
     hatched: dict[str, Any] = {"facecolor": _LIGHT_RED, "edgecolor": "#eeb4b0", "hatch": "////"}
     ax.fill_between(
         [0, 1], 0, 1, transform=ax.transAxes, lw=0, label="ruled out", zorder=0.5, **hatched

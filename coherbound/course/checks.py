@@ -1,60 +1,49 @@
-"""Trying a student's answer, apart from whatever else the notebook holds, and giving a verdict."""
+"""The checks in a lesson: of a student's answer, and of the text's claims after a change."""
 
 from __future__ import annotations
 
-import dis
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from copy import deepcopy
-from types import CodeType
 from typing import Any
 
 from numpy.typing import ArrayLike
 
+from coherbound.course.hints import difference, explain_error, matches
 from coherbound.errors import listed
 from coherbound.model import Model
-from coherbound.plots.hints import difference, explain_error, matches
 
 Expected = ArrayLike | set[float]
 
 _NOT_STARTED = "Not started: replace `return None` by your code, and run the cell again."
-_ONLY_THE_FIRST = "It is right for the notebook's system, but not for another."
+_ONLY_THE_FIRST = (
+    "It is right for the notebook's system, but not for another. Check that it uses each of its "
+    "arguments."
+)
 
 
-def check(
-    answer: Any,
-    expected: ArrayLike,
-    mistakes: Mapping[str, ArrayLike] | None = None,
-    tolerance: float = 1e-6,
-) -> None:
-    """Print whether `answer` is right and, if not, the likely reason. It never raises.
+@contextmanager
+def claim(sentence: str) -> Iterator[None]:
+    """Say so, and go on, if the assertions in a `with` block do not bear out `sentence`.
 
-    Parameters
-    ----------
-    answer : array or None
-        None is an exercise that has not been started.
-    expected : array
-        A number may also be answered as a 1 × 1 array, and a list as a row or a column.
-    mistakes : mapping, optional
-        From a hint to the answer that a common slip would give.
-    tolerance : float
-        Relative to the largest entry.
+    Nothing is printed for a claim that holds, so nbval notices if a stored lesson breaks one.
 
     Examples
     --------
-    >>> check(3, 9, {"This is the amplitude; square it.": 3})
-    Not yet. This is the amplitude; square it.
-    >>> check([2, 4], [1, 2])
-    Not yet. Your result is 2 times the right one.
+    >>> with claim("Two is less than one."):
+    ...     assert 2 < 1
+    With your changes, this claim of the text no longer holds: Two is less than one.
     """
-    if answer is None:
-        print(_NOT_STARTED)
-    elif matches(answer, expected, tolerance):
-        print("Correct.")
-    else:
-        hints = _fitting(answer, mistakes or {}, tolerance)
-        print("Not yet.", hints[0] if len(hints) == 1 else difference(answer, expected, tolerance))
+    try:
+        yield
+    except AssertionError:
+        print(f"With your changes, this claim of the text no longer holds: {sentence}")
+    except Exception as error:
+        print(
+            f"This claim of the text cannot be checked: {sentence} A variable that it needs has "
+            f"changed or is missing ({type(error).__name__}: {error})."
+        )
 
 
 def check_function(
@@ -65,7 +54,7 @@ def check_function(
     *,
     given: Mapping[str, Any] | None = None,
 ) -> None:
-    """Try a student's `function` on several systems, and print a verdict as `check` does.
+    """Try a student's `function` on several systems, and print whether it is right.
 
     The function gets copies of the arguments, and so may change them. A slip is named only if it
     explains the result for every question.
@@ -74,23 +63,28 @@ def check_function(
     ----------
     function : callable
     answers : callable
-        For the same arguments, it returns the `expected` and the `mistakes` of `check`. A set as
-        `expected` holds several numbers that are all right.
+        For the same arguments, it returns the right result, and a mapping from each hint to the
+        result that a common slip would give. A set holds several numbers that are all right. A
+        number may also be answered as a 1 × 1 array, and a list as a row or a column.
     questions : iterable of tuple
         The arguments: first those of the notebook's own system, and then others. The first argument
         stands for the system.
     tolerance : float
+        Relative to the largest entry.
     given : mapping, optional
         The notebook's variables that the exercise lets the function read, with the values that
         they have while it is tried.
 
     Examples
     --------
+    >>> check_function(lambda x: x, lambda x: (x**2, {"Square it.": x}), [(3,), (4,)])
+    Not yet. Square it.
     >>> check_function(lambda x: 9, lambda x: (x**2, {}), [(3,), (4,)])  # doctest: +ELLIPSIS
     Not yet. It is right for the notebook's system, but not for another. ...
     """
-    questions, fault = list(questions), ""
+    questions = list(questions)
     given = given or {}
+    fault = ""  # the description of the first wrong result
     slips: list[str] | None = None  # those that explain every result so far
     for arguments in questions:
         expected, mistakes = deepcopy(answers(*arguments))
@@ -102,15 +96,15 @@ def check_function(
                 raise  # the traceback shows the student's own line
             print(f"Not yet. {explanation}")
             return
-        if answer is None and _is_empty(function):
+        if answer is None and arguments is questions[0] and _is_empty(function):
             print(_NOT_STARTED)
             return
-        fitting = _fitting(answer, mistakes, tolerance)
+        fitting = [hint for hint, wrong in mistakes.items() if matches(answer, wrong, tolerance)]
         slips = [slip for slip in fitting if slips is None or slip in slips]
         right = sorted(expected) if isinstance(expected, set) else [expected]
         if not fault and not any(matches(answer, one, tolerance) for one in right):
             hint = difference(answer, right[0], tolerance, _has_solver(function))
-            parts = [_ignored(function), _asked(arguments), hint]
+            parts = [_notebook_models(function), _asked(arguments), hint]
             if arguments[0] is not questions[0][0]:
                 parts.insert(0, _ONLY_THE_FIRST)
             fault = " ".join(filter(None, parts))
@@ -118,15 +112,10 @@ def check_function(
             break
     if not fault:
         print("Correct.")
-    elif slips and len(slips) == 1 and not _ignored(function, allowed=given):
+    elif slips and len(slips) == 1 and not _notebook_models(function, allowed=given):
         print(f"Not yet. {slips[0]}")
     else:
         print(f"Not yet. {fault}")
-
-
-def _fitting(answer: Any, mistakes: Mapping[str, ArrayLike], tolerance: float) -> list[str]:
-    """Return the hints for the slips that would give `answer`."""
-    return [hint for hint, wrong in mistakes.items() if matches(answer, wrong, tolerance)]
 
 
 def _variables(function: Callable[..., Any]) -> dict[str, Any]:
@@ -162,40 +151,21 @@ def _asked(arguments: tuple[Any, ...]) -> str:
     return f"The arguments were {model.caption}, and {listed(f'{n:.4g}' for n in numbers)}."
 
 
-def _ignored(function: Callable[..., Any], allowed: Iterable[str] = ()) -> str:
-    """Say which arguments the function never reads, and which models of the notebook it does.
-
-    The models whose names are `allowed` are left out.
-    """
+def _notebook_models(function: Callable[..., Any], allowed: Iterable[str] = ()) -> str:
+    """Say which of the notebook's models the function reads, apart from the `allowed` ones."""
     if not inspect.isfunction(function):
         return ""
-    code, read = function.__code__, set(_names_read(function.__code__))
-    unused = [f"`{name}`" for name in code.co_varnames[: code.co_argcount] if name not in read]
-    models = [
-        f"`{name}`"
-        for name in sorted(read - {*code.co_varnames, *allowed})
-        if isinstance(function.__globals__.get(name), Model)
-    ]
-    remarks = []
-    if unused:
-        remarks.append(f"never uses the argument {listed(unused)}")
-    if models:
-        remarks.append(f"reads the notebook's {listed(models)}")
-    return f"Your function {', and '.join(remarks)}." if remarks else ""
-
-
-def _names_read(code: CodeType) -> Iterator[str]:
-    """Yield the variables that `code` reads, in its inner functions and comprehensions too."""
-    for step in dis.get_instructions(code):
-        if isinstance(step.argval, CodeType):
-            yield from _names_read(step.argval)
-        elif any(kind in step.opname for kind in ("LOAD_FAST", "LOAD_DEREF", "LOAD_GLOBAL")):
-            # Since Python 3.13, one step can read two variables.
-            yield from step.argval if isinstance(step.argval, tuple) else [step.argval]
+    code = function.__code__
+    names = sorted(set(code.co_names) - {*code.co_varnames, *code.co_cellvars, *allowed})
+    models = [f"`{name}`" for name in names if isinstance(function.__globals__.get(name), Model)]
+    if not models:
+        return ""
+    return f"Your function reads the notebook's {listed(models)}."
 
 
 def _is_empty(function: Callable[..., Any]) -> bool:
-    """Whether `function` has no code but a `return` of a constant."""
-    idle = {"RESUME", "NOP", "LOAD_CONST", "RETURN_CONST", "RETURN_VALUE"}
-    code = getattr(function, "__code__", None)
-    return code is not None and all(step.opname in idle for step in dis.get_instructions(code))
+    """Whether `function` names nothing but its arguments, as an untouched exercise does."""
+    if not inspect.isfunction(function):
+        return False
+    code = function.__code__
+    return not code.co_names and code.co_nlocals == code.co_argcount

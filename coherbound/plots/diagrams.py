@@ -1,4 +1,4 @@
-"""Block diagrams and trees for the lessons."""
+"""Drawings without results: the simulated scenes, and the lessons' block diagrams and trees."""
 
 from __future__ import annotations
 
@@ -7,9 +7,11 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 
-from coherbound.plots.style import WIDTH, styled
+from coherbound.environments import ENVIRONMENTS, scene
+from coherbound.plots.style import BLUE, GREEN, GREY, ORANGE, WIDTH, shared_legend, styled
 
 _FILLS = {"plain": "#eef2f7", "good": "#def3dc", "bad": "#fde3e1", "marked": "#ffedcf"}
 
@@ -41,9 +43,10 @@ def sketch(
     """
     fig = Figure(figsize=(WIDTH, height), layout="constrained")
     fig.suptitle(title)
-    ax, drawn = fig.subplots(), {}
+    ax = fig.subplots()
     ax.set_axis_off()
     centred: dict[str, Any] = {"ha": "center", "va": "center"}
+    drawn = {}
     for name, (x, y, text, *kind) in boxes.items():
         fill = _FILLS[kind[0] if kind else "plain"]
         frame = {"boxstyle": "round,pad=0.4", "fc": fill, "ec": "0.4", "lw": 0.6}
@@ -63,6 +66,40 @@ def sketch(
             ax.annotate(label, (0, 0), xycoords=middle, bbox=paper, **centred)
     places = np.array([box[:2] for box in boxes.values()], float)
     room = np.ptp(places, axis=0).clip(1e-3) * (0.14, 0.45 / height)
-    low, high = places.min(axis=0) - room, places.max(axis=0) + room
+    low = places.min(axis=0) - room
+    high = places.max(axis=0) + room
     ax.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    return fig
+
+
+@styled
+def scenes_figure() -> Figure:
+    """Draw the four environments from above, in place of the photographs of the paper's Fig. 1.
+
+    Examples
+    --------
+    >>> scenes_figure().axes[0].get_title()
+    'rich (simulated)'
+    """
+    fig = Figure(figsize=(WIDTH, 2.45), layout="constrained")
+    for ax, name in zip(fig.subplots(1, 4, sharey=True), ENVIRONMENTS, strict=True):
+        place = scene(name)
+        ax.axvspan(-2, 0, color="0.75", label="conducting wall")
+        for points, style, color, label in (
+            (place.elements, "s", GREEN, "surface"),
+            (place.transmitters, "<", BLUE, "inputs"),
+            (place.receivers, "o", ORANGE, "outputs"),
+            (place.scatterers, "x", GREY, "metal objects"),
+        ):
+            ax.plot(*points[:, :2].T, style, color=color, markersize=2, label=label)
+        if place.chamber_loss is not None:
+            walls = Rectangle(
+                (0, -8), 23, 23, fill=False, linestyle="--", label="chamber (schematic)"
+            )
+            ax.add_patch(walls)
+            ax.text(11.5, -7, f"loss parameter {place.chamber_loss:g}", ha="center", fontsize=7)
+        ax.set(title=f"{name} (simulated)", xlabel="x (wavelengths)", xlim=(-2, 24), ylim=(-9, 16))
+        ax.set_aspect("equal")
+    fig.axes[0].set_ylabel("y (wavelengths)")
+    shared_legend(fig, columns=6)
     return fig

@@ -1,4 +1,4 @@
-"""The checks of the exercises, on right answers of several kinds and on common slips."""
+"""The checks of exercises, on right answers and on common slips, and the checks of claims."""
 
 import inspect
 import textwrap
@@ -93,7 +93,7 @@ ANSWERS = {
         (BOTH + "return 0", "You get 0, where 1 is right"),
         (
             BOTH.replace("model", "rich") + VERDICT,
-            "argument `model`, and reads the notebook's `rich`",
+            "reads the notebook's `rich`",
         ),
     ],
     5: [
@@ -152,6 +152,15 @@ def test_an_answer_is_judged_on_its_own(number, body, verdict):
     assert all(names[name] is before[name] for name in before if not name.startswith("my_"))
 
 
+@pytest.mark.parametrize(
+    "number", [1, 2, 3, *(pytest.param(n, marks=pytest.mark.slow) for n in (4, 5, 6))]
+)
+def test_an_untouched_exercise_is_not_started(number, capsys):
+    (empty,) = (cell.source for cell in code_cells(number) if cell.source.startswith("def my_"))
+    exec(empty, overwritten_lesson(number))
+    assert capsys.readouterr().out.startswith("Not started")
+
+
 @pytest.mark.parametrize("number", [1, 3])
 @pytest.mark.parametrize("value", [1e6, -1e6, np.inf])
 def test_a_lesson_without_a_solver_blames_no_constraint(number, value, capsys):
@@ -174,7 +183,8 @@ def test_a_slip_is_named_only_if_it_explains_every_result(capsys):
 def test_two_numbers_in_a_verdict_always_differ(seed, capsys):
     rng = np.random.default_rng(seed)
     right = 10 ** rng.uniform(-6, 3)
-    plots.check(right * (1 + 10 ** rng.uniform(-5.9, -2)), right)
+    wrong = right * (1 + 10 ** rng.uniform(-5.9, -2))
+    plots.check_function(lambda _: wrong, lambda _: (right, {}), [(0,)])
     *_, yours, _, ours, _, _ = capsys.readouterr().out.split()
     assert float(yours.rstrip(",")) != float(ours)
 
@@ -188,6 +198,10 @@ def without_return(x):
     x.sum()
 
 
+def only_assigns(x):
+    _doubled = 2 * x
+
+
 M = cp.Variable((2, 2), hermitian=True) @ np.array([[1, 1j], [2, 1]])
 
 
@@ -196,6 +210,7 @@ M = cp.Variable((2, 2), hermitian=True) @ np.array([[1, 1j], [2, 1]])
     [
         (empty, "Not started"),
         (without_return, "End it with `return`"),
+        (only_assigns, "End it with `return`"),
         (lambda x: cp.real(M[0, 0]), "cvxpy object, and not yet a number"),
         (lambda x: cp.Problem(cp.Maximize(M[0, 0])), "wrap that in `cp.real`"),
         (lambda x: cp.trace(M) <= 1, "wrap that in `cp.real`"),
@@ -211,3 +226,62 @@ def test_hints_name_the_mistake(function, hint, capsys):
 def test_a_students_other_errors_keep_their_traceback():
     with pytest.raises(ValueError, match="matmul"):
         plots.check_function(lambda x: x @ np.ones(3), lambda x: (1, {}), [(np.ones(2),)])
+
+
+@pytest.mark.parametrize(
+    ("answer", "says"),
+    [
+        (None, "Not started"),
+        ([[1, 2j], [3, 4]], "Correct."),
+        ([[1, 3], [2j, 4]], "transpose"),
+        ([[1, -2j], [3, 4]], "conjugate"),
+        ([[-1, -2j], [-3, -4]], "is -1 times"),
+        ([[1, 0], [0, 4]], "You dropped the coupling"),
+        ([[1, 2j], [3, 5]], "At index [1, 1] you get 5, where 4 is right"),
+        ([1, 2], "shape (2,)"),
+        ([[np.nan, 2], [3, 4]], "NaN"),
+        ("four", "Return a number"),
+    ],
+)
+def test_an_exercise_check_says_what_is_wrong(capsys, answer, says):
+    answers = [[1, 2j], [3, 4]], {"You dropped the coupling.": np.diag([1, 4])}
+    plots.check_function(lambda x: x, lambda x: answers, [(answer,)])
+    assert says in capsys.readouterr().out
+
+
+def raising(error):
+    def function(x):
+        raise error
+
+    return function
+
+
+@pytest.mark.parametrize(
+    ("function", "says"),
+    [
+        (lambda x: x**2, "Correct."),
+        (lambda x: None, "Not started"),
+        (lambda x: x, "Not yet. Square it."),
+        (lambda x: 9, "not for another"),
+        (lambda x: 9 if x == 3 else None, "returns None"),
+        (lambda x: np.inf, "infeasible"),
+        (lambda x: -np.inf, "unbounded"),
+        (raising(cp.SolverError("The program is infeasible.")), "is infeasible: its constraints"),
+        (raising(cp.SolverError("The program is unbounded.")), "is unbounded: nothing limits"),
+        (lambda x: cp.Problem(cp.Maximize(cp.Variable() ** 2)).solve(), "cannot tell that your"),
+    ],
+)
+def test_a_students_function_is_tried_on_a_second_system(capsys, function, says):
+    plots.check_function(function, lambda x: (x**2, {"Square it.": x}), [(3,), (4,)])
+    assert says in capsys.readouterr().out
+
+
+def test_a_claim_that_fails_or_cannot_be_checked_says_so_and_goes_on(capsys):
+    with plots.claim("It holds."):
+        assert np.ones(2).all()
+    assert not capsys.readouterr().out
+    with plots.claim("It fits."):
+        assert np.ones(2) @ np.ones(3)
+    assert "cannot be checked: It fits." in capsys.readouterr().out
+    with pytest.raises(KeyboardInterrupt), plots.claim("It ends."):
+        raise KeyboardInterrupt

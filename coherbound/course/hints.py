@@ -32,8 +32,11 @@ def explain_error(error: Exception) -> str | None:
     if isinstance(error, cp.DCPError):
         return _NOT_LINEAR
     if isinstance(error, cp.SolverError):
-        meanings = [m for m in (_INFEASIBLE, _UNBOUNDED) if m.partition(":")[0] in text]
-        return f"Your program is {'; or it is '.join(meanings)}." if meanings else text
+        statuses = {"infeasible": _INFEASIBLE, "unbounded": _UNBOUNDED}
+        meanings = [meaning for status, meaning in statuses.items() if status in text]
+        if not meanings:
+            return text
+        return f"Your program is {'; or it is '.join(meanings)}."
     if isinstance(error, AttributeError) and error.name == "real" and _is_from_cvxpy(error.obj):
         return _NOT_REAL
     if isinstance(error, ValueError) and ("must be real" in text or "cannot be complex" in text):
@@ -132,7 +135,9 @@ def _told_apart(first: Any, second: Any) -> tuple[str, str]:
 
 
 def _short(number: Any, digits: int) -> str:
-    return f"{number.real if abs(number.imag) <= 1e-9 * abs(number) else number:.{digits}g}"
+    if abs(number.imag) <= 1e-9 * abs(number):
+        number = number.real
+    return f"{number:.{digits}g}"
 
 
 def _numbers(answer: Any, right: Array) -> Array | None:

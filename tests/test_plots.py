@@ -1,6 +1,5 @@
 """Every line and marker of the published figures holds its table's numbers."""
 
-import cvxpy as cp
 import matplotlib as mpl
 import numpy as np
 import pandas as pd
@@ -11,7 +10,7 @@ from coherbound import plots, studies
 from coherbound.bounds.goal import Goal
 from coherbound.environments import ENVIRONMENTS, scene
 from coherbound.plots.concentration import sweep_figure
-from coherbound.plots.description import describe
+from coherbound.plots.jupyter import describe
 from coherbound.plots.style import render
 from samples import ROOT
 
@@ -182,53 +181,6 @@ def test_a_notebook_figure_changes_its_text_with_its_numbers_but_not_with_roundi
 
     assert text(1 - 1e-9) == text(1) == text(1 + 1e-9)
     assert text(1) not in (text(1.2), text(-1))
-
-
-@pytest.mark.parametrize(
-    ("answer", "says"),
-    [
-        (None, "Not started"),
-        ([[1, 2j], [3, 4]], "Correct."),
-        ([[1, 3], [2j, 4]], "transpose"),
-        ([[1, -2j], [3, 4]], "conjugate"),
-        ([[-1, -2j], [-3, -4]], "is -1 times"),
-        ([[1, 0], [0, 4]], "You dropped the coupling"),
-        ([[1, 2j], [3, 5]], "At index [1, 1] you get 5, where 4 is right"),
-        ([1, 2], "shape (2,)"),
-        ([[np.nan, 2], [3, 4]], "NaN"),
-        ("four", "Return a number"),
-    ],
-)
-def test_an_exercise_check_says_what_is_wrong(capsys, answer, says):
-    plots.check(answer, [[1, 2j], [3, 4]], {"You dropped the coupling.": np.diag([1, 4])})
-    assert says in capsys.readouterr().out
-
-
-def raising(error):
-    def function(x):
-        raise error
-
-    return function
-
-
-@pytest.mark.parametrize(
-    ("function", "says"),
-    [
-        (lambda x: x**2, "Correct."),
-        (lambda x: None, "Not started"),
-        (lambda x: x, "Not yet. Square it."),
-        (lambda x: 9, "not for another"),
-        (lambda x: 9 if x == 3 else None, "returns None"),
-        (lambda x: np.inf, "infeasible"),
-        (lambda x: -np.inf, "unbounded"),
-        (raising(cp.SolverError("The program is infeasible.")), "is infeasible: its constraints"),
-        (raising(cp.SolverError("The program is unbounded.")), "is unbounded: nothing limits"),
-        (lambda x: cp.Problem(cp.Maximize(cp.Variable() ** 2)).solve(), "cannot tell that your"),
-    ],
-)
-def test_a_students_function_is_tried_on_a_second_system(capsys, function, says):
-    plots.check_function(function, lambda x: (x**2, {"Square it.": x}), [(3,), (4,)])
-    assert says in capsys.readouterr().out
 
 
 def test_figures_need_no_latex(tmp_path, monkeypatch):
