@@ -52,7 +52,7 @@ notebooks: $(READY)  ## refresh the outputs that nbval compares
 	$(BIN)/python tests/refresh_notebooks.py $(ARGS)
 
 record-cells: $(READY)  ## declare that the notebooks' present cells and outputs give no answer away
-	$(BIN)/python -c 'from coherbound.cli import course; course.record_cells()'
+	$(BIN)/python -c 'from coherbound.course.export import record_cells; record_cells()'
 
 bench: $(READY)  ## dolphindes builds against SuiteSparse (Debian: libsuitesparse-dev)
 	$(INSTALL) dolphindes==0.2.2 qics==1.1.3

@@ -5,7 +5,7 @@ import re
 import nbformat
 from nbclient import NotebookClient
 
-from coherbound.cli.editions import SOLUTION
+from coherbound.course.handouts import SOLUTION
 
 CODE_AND_ANSWER = re.compile(r"```python\n(.*?)```\n\nIt prints:\n\n```text\n(.*?)```", re.DOTALL)
 

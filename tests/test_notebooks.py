@@ -9,8 +9,8 @@ import papermill
 import pytest
 
 import coherbound as cb
-from coherbound import studies
-from coherbound.cli.editions import SOLUTION
+from coherbound.cli.verify import verify
+from coherbound.course.handouts import SOLUTION
 from coherbound.studies.notebooks import FOLDED, OWN_RUN, notebook_paths, read_notebook
 from samples import random_model
 from solutions import CODE_AND_ANSWER, run_with_solutions, solutions
@@ -148,4 +148,4 @@ def test_solutions_print_what_they_show(path, tmp_path):
     )
     printed = [out.get("text", "") for cell in notebook.cells for out in cell.get("outputs", [])]
     assert any(text.startswith("Not started") for text in printed)
-    assert not any(tmp_path.glob("*/quick")) or studies.verify(*tmp_path.glob("*/quick")).ok
+    assert not any(tmp_path.glob("*/quick")) or verify(*tmp_path.glob("*/quick")).ok

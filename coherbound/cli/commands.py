@@ -20,9 +20,9 @@ from coherbound.plumbing.version import __version__
 _COMMANDS = {
     "bound": "coherbound.cli.bound",
     "fit": "coherbound.cli.fit",
-    "reproduce": "coherbound.cli.reproduce",
-    "verify": "coherbound.studies",
-    "notebooks": "coherbound.cli.course",
+    "reproduce": "coherbound.studies.reproduce",
+    "verify": "coherbound.cli.verify",
+    "notebooks": "coherbound.course.export",
 }
 
 
@@ -122,18 +122,18 @@ def _dispatch(options: argparse.Namespace) -> int:
 
         report_fit(options)
     elif options.command == "verify":
-        from coherbound.studies import verify
+        from coherbound.cli.verify import verify
 
         report = verify(options.folder)
         # Even if nobody reads the report, the exit status must tell the truth.
         print(report, file=Expendable(sys.stdout), flush=True)
         return 0 if report.ok else 1
     elif options.command == "notebooks":
-        from coherbound.cli.course import export
+        from coherbound.course.export import export
 
         export(options.folder, options.solutions, options.html, options.lessons)
     else:
-        from coherbound.cli.reproduce import reproduce
+        from coherbound.studies.reproduce import reproduce
 
         reproduce(_notebook_parameters(options), options.only, options.lessons)
     return 0

@@ -11,7 +11,7 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import quote, unquote
 
-from coherbound.cli.editions import SOLUTION
+from coherbound.course.handouts import SOLUTION
 from coherbound.errors import InputError, warn
 
 MANUAL_PAGE = re.compile(r"(?:docs|figures|data)/[\w-]+\.md")

@@ -6,7 +6,7 @@ from typing import Any
 
 import nbformat
 
-from coherbound.cli.shipped import (
+from coherbound.course.shipped import (
     ShippedCell,
     content_digest,
     outputs_digest,
@@ -51,7 +51,10 @@ def without_solutions(notebook: Any, name: str) -> Any:
     origins = _origins(numbered, record[name])
     replacements = _replacements(numbered, origins, record[name])
 
-    cells, changed, left_out, rerun = [], [], [], []
+    cells = []
+    changed = []
+    left_out = []
+    rerun = []
     for number, cell in numbered.items():
         origin = origins.get(number)
         label = f"cell {number} ({cell.source.strip().splitlines()[0][:40]!r})"
@@ -140,10 +143,9 @@ def _replacements(
 def _without_folds(cell: Any, cell_id: str, where: str) -> Any:
     """Return a new cell with the text of `cell` outside its solutions, and without outputs."""
     text = SOLUTION.sub("", cell.source).strip()
-    starts, ends, hints = (
-        len(re.findall(pattern, text, re.IGNORECASE))
-        for pattern in (r"<details\b", r"</details\b", rf"<details\b{_HINT}")
-    )
+    starts = len(re.findall(r"<details\b", text, re.IGNORECASE))
+    ends = len(re.findall(r"</details\b", text, re.IGNORECASE))
+    hints = len(re.findall(rf"<details\b{_HINT}", text, re.IGNORECASE))
     if not starts == ends == hints:
         raise InputError(
             f"{where} has a fold whose start or end cannot be found; put each solution between "

@@ -17,9 +17,10 @@ from bs4 import BeautifulSoup
 from nbformat.v4 import new_code_cell, new_markdown_cell, new_output, new_raw_cell
 from PIL import Image
 
-from coherbound.cli import course, main, shipped
-from coherbound.cli.editions import without_solutions
-from coherbound.cli.formulas import displayed_formula, inline_formula
+from coherbound.cli import main
+from coherbound.course import export, shipped
+from coherbound.course.handouts import without_solutions
+from coherbound.course.pages import displayed_formula, inline_formula
 from coherbound.errors import CoherboundWarning, InputError
 from coherbound.studies.notebooks import notebook_paths, read_notebook
 from samples import ROOT
@@ -36,9 +37,9 @@ def source(tmp_path, monkeypatch):
         shutil.copytree(ROOT / name, folder.parent / name, ignore=ignored)
     for path in notebook_paths():
         shutil.copy(path, folder)
-    monkeypatch.setattr(course, "bundled", lambda _: folder)
+    monkeypatch.setattr(export, "bundled", lambda _: folder)
     monkeypatch.setattr(shipped, "RECORD", folder.parent / "shipped.json")
-    course.record_cells()
+    export.record_cells()
     return folder
 
 
@@ -93,7 +94,7 @@ def solve_everything(path):
 def test_the_record_of_the_shipped_cells_is_current(tmp_path, monkeypatch):
     stored = shipped.shipped_cells()
     monkeypatch.setattr(shipped, "RECORD", tmp_path / "shipped.json")
-    course.record_cells()
+    export.record_cells()
     assert stored == shipped.shipped_cells(), "after changing a notebook, run make record-cells"
     assert [sum(bool(cell.function) for cell in cells) for cells in stored.values()] == [1] * 6
 
@@ -155,7 +156,7 @@ def test_a_second_run_updates_our_copies_and_keeps_edited_ones(cli, tmp_path, so
     (mine := out / "02_concentration_bound.ipynb").write_text("mine")
     for path in source.iterdir():
         path.write_text(path.read_text("utf-8").replace("**The question**", "**NEW**"), "utf-8")
-    course.record_cells()  # as a new release would
+    export.record_cells()  # as a new release would
     status, printed, said = cli("notebooks", out, *kind)
     assert (status, mine.name in said) == ((2, True) if kind else (0, False))
     assert f"Kept {mine}" in printed and "02_concentration_bound.new" in printed
@@ -348,7 +349,7 @@ def test_a_solved_exercise_is_neither_published_elsewhere_nor_recorded(lesson, p
     assert status == 2 and "defines my_power" in said
     before = shipped.RECORD.read_bytes()
     with pytest.raises(InputError, match="my_power is not empty"):
-        course.record_cells()
+        export.record_cells()
     assert shipped.RECORD.read_bytes() == before
 
 

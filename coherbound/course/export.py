@@ -4,11 +4,12 @@ import re
 from pathlib import Path
 from typing import Any
 
-from coherbound.cli.editions import without_solutions
-from coherbound.cli.references import gather, unused_pictures
-from coherbound.cli.shipped import content_digest, write_record
+from coherbound.course.handouts import without_solutions
+from coherbound.course.references import gather, unused_pictures
+from coherbound.course.shipped import content_digest, write_record
 from coherbound.errors import InputError
 from coherbound.plumbing.resources import bundled
+from coherbound.studies.folder import Folder
 from coherbound.studies.notebooks import (
     NAMES,
     notebook_bytes,
@@ -16,7 +17,6 @@ from coherbound.studies.notebooks import (
     read_notebook,
     without_lesson,
 )
-from coherbound.studies.results.folder import Folder
 
 _SOLUTION_LABEL = re.compile(
     r"<summary\b(?:(?!</summary).){0,200}(?:solution|answer)", re.DOTALL | re.IGNORECASE
@@ -37,7 +37,7 @@ def export(destination: str, solutions: bool, html: bool, lessons: bool = True) 
     files = {f"{name}.ipynb": notebook_bytes(notebook) for name, notebook in notebooks.items()}
     files |= referred_to
     if html:
-        from coherbound.cli.pages import pages
+        from coherbound.course.pages import pages
 
         has_reference = (folder.path / "reference/index.html").is_file()
         files = pages(notebooks, has_reference, referred_to)
