@@ -8,9 +8,10 @@ import pandas as pd
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound.cli.verify import verify
 from coherbound.plumbing.display import rounded_up
-from coherbound.studies.results.summaries import ratios_as_csv
-from coherbound.studies.results.text import to_markdown
+from coherbound.studies.summaries import ratios_as_csv
+from coherbound.studies.tables import to_markdown
 
 FIGURES = Path("figures")
 NODES = 1000  # for each proof; unlike a time, this does not depend on the machine's speed
@@ -48,7 +49,7 @@ def untuned():
     options = {"output_dir": "build/untuned", "inputs": "PC", "max_nodes": NODES}
     run = studies.Run.from_parameters("paper", paths, **options)
     ladder = studies.compute("ladder", run)
-    print(report := studies.verify(run.folder.path))
+    print(report := verify(run.folder.path))
     if not report.ok:
         sys.exit(1)
     publish(ladder)

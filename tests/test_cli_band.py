@@ -12,6 +12,7 @@ import coherbound as cb
 import swept
 from coherbound.bounds.goal import Goal
 from coherbound.cli import band, solve
+from coherbound.cli.verify import verify
 from coherbound.plots.concentration import sweep_figure
 from samples import ROOT
 
@@ -51,7 +52,7 @@ def test_the_band_gets_the_best_single_setting(cli, tmp_path, more):
     assert (row["bound"] < 1.0001 * POWERS.max(axis=1).min()) == ("--prove" in more)
     stored = cb.load(tmp_path / "band.npz")
     assert [design.value for design in stored["designs"]] == points["achieved"].tolist()
-    assert cb.studies.verify(tmp_path / "band.npz").checked == 18
+    assert verify(tmp_path / "band.npz").checked == 18
     assert "One setting" in (tmp_path / "band.svg").read_text("utf-8")
 
 
@@ -171,7 +172,7 @@ def test_ctrl_c_keeps_what_is_finished(cli, monkeypatch, tmp_path, step, designs
     files = "--save", tmp_path / "x.npz", "--plot", tmp_path / "x.png"
     status, out, _ = cli(*CARD, *BAND, "--prove", 5, *files)
     assert status == 130 and "ceiling" in out and "certificate verified" not in out
-    assert cb.studies.verify(tmp_path / "x.npz").checked == 9 + designs
+    assert verify(tmp_path / "x.npz").checked == 9 + designs
 
 
 def test_a_sweep_shows_and_saves_each_frequencys_design(cli, tmp_path):

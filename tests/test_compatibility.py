@@ -5,6 +5,7 @@ from dataclasses import replace
 import pytest
 
 import coherbound as cb
+from coherbound.cli.verify import verify
 from samples import ROOT
 
 FORMAT_5 = ROOT / "tests/data/format_5"
@@ -17,7 +18,7 @@ def test_format_1_opens_whole():
     assert stored["model"].name == "format 1"
     results = [*stored["bounds"], stored["frontier"], stored["proof"], stored["design"]]
     assert all(result.verify() for result in results)
-    report = cb.studies.verify(ROOT / "tests/data/format_1.npz")
+    report = verify(ROOT / "tests/data/format_1.npz")
     assert report.ok and report.checked == len(results)
     assert cb.project_sdr(stored["bounds"][0]).value <= stored["bounds"][0].value
 
@@ -25,7 +26,7 @@ def test_format_1_opens_whole():
 def test_format_2_opens_whole():
     """The file was written once, by release 0.2.0, and must never be regenerated."""
     stored = cb.load(path := ROOT / "tests/data/format_2.npz")
-    report = cb.studies.verify(path)
+    report = verify(path)
     assert (report.ok, report.checked, stored["model"].name) == (True, 19, "format 2")
     assert [proof.summary()["status"].partition(" (")[0] for proof in stored["proofs"]] == [
         "proven",
@@ -38,7 +39,7 @@ def test_format_2_opens_whole():
 def test_format_3_opens_whole():
     """The file was written once, by release 0.3.0, and must never be regenerated."""
     stored = cb.load(path := ROOT / "tests/data/format_3.npz")
-    report = cb.studies.verify(path)
+    report = verify(path)
     assert (report.ok, report.checked) == (True, 10)
     assert [proof.status for proof in stored["proofs"]] == ["proven"] * 3 + ["node limit"]
     assert all(design.value == design.strength for design in stored["designs"])
@@ -52,7 +53,7 @@ def test_format_3_opens_whole():
 
 def test_format_4_opens_whole():
     stored = cb.load(path := ROOT / "tests/data/format_4.npz")
-    report = cb.studies.verify(path)
+    report = verify(path)
     assert (report.ok, report.checked, stored["model"].name) == (True, 19, "format 4")
     statuses = [proof.status for proof in stored["proofs"]]
     assert statuses == [*["proven"] * 2, "infeasible", *["proven"] * 2, "node limit", "proven"]
@@ -64,7 +65,7 @@ def test_format_4_opens_whole():
 
 def test_format_5_opens_whole():
     stored = cb.load(path := FORMAT_5 / "results.npz")
-    report = cb.studies.verify(path)
+    report = verify(path)
     assert (report.ok, report.checked, stored["model"].name) == (True, 6, "format 5")
     with_cuts, uncoupled = stored["proofs"]
     assert with_cuts.direction is not None and with_cuts.status == uncoupled.status == "proven"
@@ -75,7 +76,7 @@ def test_format_5_opens_whole():
 def test_what_the_command_line_saved_in_format_5_opens_whole():
     counts = {"bound": 1, "sweep": 11, "states": 2, "band": 6, "proven_band": 18}
     for name, count in counts.items():
-        report = cb.studies.verify(FORMAT_5 / f"{name}.npz")
+        report = verify(FORMAT_5 / f"{name}.npz")
         assert (report.ok, report.checked) == (True, count)
     assert cb.load(FORMAT_5 / "bound.npz").design.bits == "1111"
     assert cb.load(FORMAT_5 / "sweep.npz")[4].design.bits == "1100"
@@ -86,6 +87,6 @@ def test_what_the_command_line_saved_in_format_5_opens_whole():
 def test_format_6_opens_whole():
     for name, count, bits in (("band", 6, "1101"), ("states", 2, "0110")):
         stored = cb.load(path := ROOT / f"tests/data/format_6/{name}.npz")
-        report = cb.studies.verify(path)
+        report = verify(path)
         assert (report.ok, report.checked) == (True, count)
         assert (stored["designs"][0].bits, stored.missing) == (bits, ())

@@ -11,6 +11,7 @@ import coherbound as cb
 from coherbound.bounds.formulations import Reciprocal, Uncoupled
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
+from coherbound.cli.verify import verify
 from coherbound.plumbing import deadline
 from coherbound.proofs import cutting, plane, polygons
 from coherbound.proofs.reduction import reduced
@@ -195,7 +196,7 @@ def test_an_interrupted_proof_with_cuts_is_saved_and_verified(tmp_path):
 def test_a_results_folder_keeps_all_that_a_proof_with_cuts_needs(tmp_path, study):
     options = {"models": "blocked", "sizes": 100, "inputs": "PC", "output_dir": tmp_path}
     cb.studies.compute(study, cb.studies.Run.from_parameters(max_nodes=100, **options))
-    assert cb.studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok
     evidence = cb.load(tmp_path / "certificates" / f"{study}.npz")["evidence"].values()
     assert any(isinstance(backing[-1], np.ndarray) for backing in evidence)
 

@@ -16,6 +16,7 @@ import pytest
 
 import coherbound as cb
 from coherbound.bounds.goal import Goal
+from coherbound.cli.verify import verify
 from coherbound.model.target import Target
 from coherbound.plumbing import storage
 from coherbound.proofs import plane, tree
@@ -238,7 +239,7 @@ def passes(forge, tmp_path):
     """Whether a forged result can be made, stored and verified."""
     try:
         cb.save(forge(), tmp_path / "forged.npz")
-        return cb.studies.verify(tmp_path / "forged.npz").ok
+        return verify(tmp_path / "forged.npz").ok
     except cb.InputError:
         return False
 

@@ -2,6 +2,7 @@ import numpy as np
 import pytest
 
 import coherbound as cb
+from coherbound.cli.verify import verify
 from coherbound.environments import SCENES, simulate_scattering
 
 
@@ -58,4 +59,4 @@ def test_blocked_is_a_name_like_any_other(cli, tmp_path):
     assert "blocked (simulated)" in cli("bound", "blocked", "--elements", "1-6", "--c-in", "PC")[1]
     run = cb.studies.Run.from_parameters(models="blocked", sizes=4, output_dir=tmp_path)
     cb.studies.compute("fig2", run)
-    assert cb.studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok

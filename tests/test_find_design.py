@@ -9,6 +9,7 @@ import pytest
 
 import coherbound as cb
 from coherbound.bounds.goal import Goal
+from coherbound.cli.verify import verify
 from coherbound.search import find
 from questions import BOUNDS, RIS, SEEDS, other_quantity, questions, system
 from samples import ROOT, all_states, random_model, threshold_case
@@ -64,7 +65,7 @@ def test_the_example_card_at_a_threshold(tmp_path):
     assert proof.summary()["maximised"] == "useful strength where fidelity ≥ 0.68"
     cb.save([design, proof], tmp_path / "saved.npz")
     assert [result.value for result in cb.load(tmp_path / "saved.npz")] == [design.value] * 2
-    assert cb.studies.verify(tmp_path / "saved.npz").checked == 2
+    assert verify(tmp_path / "saved.npz").checked == 2
 
 
 @pytest.mark.slow

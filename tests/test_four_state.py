@@ -10,6 +10,7 @@ from scipy.stats import unitary_group
 
 import coherbound as cb
 from coherbound.cli import main
+from coherbound.cli.verify import verify
 from samples import ROOT, gaussian, measured, random_case, random_model
 
 IDEAL = np.array([1, 1j, -1, -1j])
@@ -154,5 +155,5 @@ def test_edited_loads_do_not_verify(tmp_path):
         for loads in (honest.loads[::-1], 1.001 * honest.loads, honest.loads + np.eye(4)[0] / 100):
             assert not replace(honest, loads=loads).verify()
     cb.save([replace(cells, loads=cells.loads + 0.01), old], tmp_path / "cells.npz")
-    report = cb.studies.verify(tmp_path / "cells.npz")
+    report = verify(tmp_path / "cells.npz")
     assert (report.ok, report.checked) == (False, 1) and "common offset" in report.unchecked[0]

@@ -10,6 +10,7 @@ import pytest
 
 import coherbound as cb
 from coherbound.cli import band, solve
+from coherbound.cli.verify import verify
 from coherbound.proofs import cutting, tree
 from coherbound.search import tabu
 from platforms import needs_signals
@@ -124,7 +125,7 @@ def test_a_command_reports_and_saves_what_it_has_finished(cli, tmp_path, command
         is_finished = bool(keyboard.returned & {"Question.bound", "prove_within"})
         assert path.exists() == ("maximised" in out or "elements:" in out) == is_finished, stage
         if is_finished:
-            assert cb.studies.verify(path).ok, stage
+            assert verify(path).ok, stage
             kept += 1
     assert kept
 
@@ -165,25 +166,6 @@ def test_a_fit_is_saved_once_it_has_a_candidate(cli, tmp_path, every):
             status, out, _ = run()
         is_finished = stage[0] == "_as_fit" or "_as_fit" in keyboard.returned
         assert status == 130 and path.exists() == ("accuracy" in out) == is_finished, stage
-
-
-@pytest.mark.slow
-@EVERY
-def test_a_batch_run_leaves_a_folder_that_verifies(cli, tmp_path, every):
-    modules = "coherbound.studies.run.computing", "coherbound.studies.results.folder"
-
-    def compute(model):
-        run = cb.studies.Run.from_parameters(models=model, sizes=2, output_dir=tmp_path)
-        cb.studies.compute("fig2", run)
-
-    def replace_a_run():
-        compute("light")
-        compute("free")
-
-    for stage in stages_of(replace_a_run, modules, min(every, 5)):
-        with pytest.raises(KeyboardInterrupt), Keyboard(modules, stage):
-            replace_a_run()
-        assert cli("verify", tmp_path)[0] == 0, stage
 
 
 @needs_signals

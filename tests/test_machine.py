@@ -236,19 +236,3 @@ def test_a_denied_folder_is_tried_only_once(monkeypatch, tmp_path):
     with pytest.raises(cb.InputError, match="Access is denied"):
         check_writable(tmp_path / "result.npz")
     assert denied.call_count == 1
-
-
-def test_a_batch_run_raises_the_limit_on_open_files(cli, monkeypatch, tmp_path):
-    resource = pytest.importorskip("resource", reason="Windows has no such limit")
-    before, during = resource.getrlimit(resource.RLIMIT_NOFILE), []
-
-    def note_the_limit(*_):
-        during.append(resource.getrlimit(resource.RLIMIT_NOFILE)[0])
-
-    monkeypatch.setattr("coherbound.cli.reproduce._execute", note_the_limit)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
-    try:
-        cli("reproduce", "--out", tmp_path, "--only", 1)
-    finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, before)
-    assert during[0] > 256

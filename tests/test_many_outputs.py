@@ -10,6 +10,7 @@ import pytest
 
 import coherbound as cb
 from coherbound import coherency
+from coherbound.cli.verify import verify
 from samples import all_states, gaussian, random_coherency, random_model
 
 
@@ -108,7 +109,7 @@ def test_concentration_needs_memory_linear_in_the_outputs(tmp_path):
     results = [cb.prove_concentration(model, c_in, 4321), cb.find_design(bound)]
     results += [cb.exhaustive_search(bound.problem), cb.coordinate_descent(bound.problem)]
     cb.save([bound, *results], tmp_path / "saved.npz")
-    assert cb.studies.verify(tmp_path / "saved.npz").checked == 5
+    assert verify(tmp_path / "saved.npz").checked == 5
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert peak < 16 * 5000**2 / 5  # a fifth of one dense target

@@ -13,10 +13,11 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound.cli.verify import verify
 from coherbound.plots import jupyter, style
+from coherbound.studies import rows as kinds
 from coherbound.studies.notebooks import notebook_paths, read_notebook, without_lesson
-from coherbound.studies.results import rows as kinds
-from coherbound.studies.results.text import read_tidy
+from coherbound.studies.tables import read_tidy
 from samples import brute_force, gaussian, random_coherency, random_model
 
 DRAWS = range(int(os.environ.get("OWN_RUNS", 5)))
@@ -98,7 +99,7 @@ def test_every_notebook_finishes_and_agrees_with_enumeration(seed, tmp_path, mon
     with matplotlib.rc_context():
         for path in notebook_paths():
             run_own_cells(path, parameters)
-    report = studies.verify("out")
+    report = verify("out")
     assert report.ok and "out of date" not in str(report), str(report)
     port = parameters["output_port"]
     matrices[f"port {port}"] = np.diag(np.arange(model.n_outputs) == port - 1).astype(float)
@@ -194,4 +195,4 @@ def test_each_matrix_has_one_label_of_its_own(tmp_path, monkeypatch):
     table = studies.fidelity_table(studies.compute("table1_bounds", run))
     assert table["transformation"].tolist() == ["day1/c.csv→IC", "day2/c.csv→IC", "PC→IC"]
     assert studies.compute("fig2", run)["input"].unique().tolist() == ["PC (yours)", "IC"]
-    assert studies.verify(run.folder.path).ok
+    assert verify(run.folder.path).ok

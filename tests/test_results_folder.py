@@ -13,12 +13,12 @@ import pytest
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound.cli.verify import verify
 from coherbound.plumbing import atomic
-from coherbound.studies import Run
-from coherbound.studies.results import folder as results_folder
-from coherbound.studies.results.folder import OUT_OF_DATE, Folder
-from coherbound.studies.results.records import record_of
-from coherbound.studies.run import computing, replacing
+from coherbound.studies import Run, computing, replacing
+from coherbound.studies import folder as results_folder
+from coherbound.studies.folder import OUT_OF_DATE, Folder
+from coherbound.studies.records import record_of
 from samples import ROOT, random_model
 
 
@@ -49,15 +49,15 @@ def test_a_replaced_study_moves_to_earlier(tmp_path, change):
     after = contents(tmp_path)
     run(tmp_path)
     assert (contents(tmp_path / "earlier/1"), contents(tmp_path / "earlier/2")) == (before, after)
-    assert studies.verify(tmp_path / "earlier/1").checked == rows
-    assert all(studies.verify(tmp_path / name).ok for name in (".", "earlier/1", "earlier/2"))
+    assert verify(tmp_path / "earlier/1").checked == rows
+    assert all(verify(tmp_path / name).ok for name in (".", "earlier/1", "earlier/2"))
 
 
 def test_new_numbers_in_a_model_make_another_run(tmp_path):
     for seed in (0, 1):
         cb.save(random_model(seed), tmp_path / "mine.npz", overwrite=True)
         run(tmp_path, models=tmp_path / "mine.npz", inputs="IC")
-    assert studies.verify(tmp_path / "earlier/1").ok
+    assert verify(tmp_path / "earlier/1").ok
 
 
 def disk_is_full(*_):
@@ -79,7 +79,7 @@ def test_a_failed_write_leaves_the_run_before_whole(tmp_path, monkeypatch, name,
             run(tmp_path, seed=seed)
     assert (contents(tmp_path), contents(tmp_path / "earlier/1")) == ({}, before)
     run(tmp_path, seed=seed)
-    assert studies.verify(tmp_path).ok and studies.verify(tmp_path / "earlier/1").ok
+    assert verify(tmp_path).ok and verify(tmp_path / "earlier/1").ok
 
 
 def test_a_run_that_cannot_be_moved_stays(tmp_path, monkeypatch):
@@ -98,17 +98,17 @@ def test_an_edited_file_moves_with_its_run_and_other_files_stay(tmp_path):
     run(tmp_path, seed=1)
     assert (tmp_path / "earlier/1/fig2.csv").read_text() == "mine"
     assert (tmp_path / "fig2.ipynb").read_text() == "mine"
-    assert studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok
 
 
 @pytest.mark.parametrize(("version", "name"), [(1, "out"), (2, "out"), (3, "out"), (3, "stopped")])
 def test_an_old_folder_moves_whole(tmp_path, version, name):
     zipfile.ZipFile(ROOT / f"tests/data/folder_format_{version}.zip").extractall(tmp_path)
-    before = studies.verify(path := tmp_path / name)
+    before = verify(path := tmp_path / name)
     rows = len(run(path))
-    moved = studies.verify(path / "earlier/1")
+    moved = verify(path / "earlier/1")
     assert (moved.ok, moved.checked) == (True, before.checked)
-    assert studies.verify(path).checked == rows and not (path / OUT_OF_DATE).exists()
+    assert verify(path).checked == rows and not (path / OUT_OF_DATE).exists()
 
 
 @pytest.mark.parametrize(
@@ -142,7 +142,7 @@ def test_a_read_only_folder_names_the_parameter(tmp_path, monkeypatch):
 
 def test_a_file_system_without_locks_can_hold_results(tmp_path, monkeypatch):
     monkeypatch.setattr(results_folder, "FileLock", failing_lock(errno.ENOLCK))
-    assert len(run(tmp_path)) == studies.verify(tmp_path).checked
+    assert len(run(tmp_path)) == verify(tmp_path).checked
     assert not list(tmp_path.glob(".*.held"))
 
 
@@ -246,7 +246,7 @@ def test_a_stopped_run_leaves_nothing_of_the_one_before_beside_its_own(tmp_path,
         own_run(tmp_path, models="rich")
     assert set(contents(tmp_path)) == {"fig2.csv", "certificates/fig2.npz", "records/fig2.json"}
     assert contents(tmp_path / "earlier/1") == before
-    assert studies.verify(tmp_path).ok and studies.verify(tmp_path / "earlier/1").ok
+    assert verify(tmp_path).ok and verify(tmp_path / "earlier/1").ok
 
 
 @pytest.mark.parametrize(
@@ -266,7 +266,7 @@ def test_new_numbers_in_a_file_make_another_run(tmp_path, monkeypatch, study, pa
     np.savetxt("c.csv", np.diag([1, 2, 0, 0]), delimiter=",")
     assert not (run.folder.path / "earlier").exists()
     studies.compute(study, run)
-    assert studies.verify(run.folder.path / "earlier/1").ok
+    assert verify(run.folder.path / "earlier/1").ok
     assert "earlier runs" in run.summary()
 
 
@@ -277,7 +277,7 @@ def test_a_summary_never_mixes_two_versions_of_a_file(tmp_path):
     np.savetxt(path, 9 * np.eye(4), delimiter=",")
     studies.compute("fig2", run)
     assert (tmp_path / "earlier/1/fig2_gaps.csv").read_bytes() == before
-    assert not (tmp_path / "fig2_gaps.csv").exists() and studies.verify(tmp_path).ok
+    assert not (tmp_path / "fig2_gaps.csv").exists() and verify(tmp_path).ok
 
 
 def test_a_study_that_a_change_does_not_concern_stays(tmp_path):
@@ -287,4 +287,4 @@ def test_a_study_that_a_change_does_not_concern_stays(tmp_path):
     run(tmp_path, seed=1)
     assert set(Folder(tmp_path).records()) == {"fig2", "table1_bounds"}
     assert set(Folder(tmp_path / "earlier/1").records()) == {"fig2"}
-    assert (tmp_path / "table1.md").exists() and studies.verify(tmp_path).ok
+    assert (tmp_path / "table1.md").exists() and verify(tmp_path).ok

@@ -18,11 +18,12 @@ from threadpoolctl import threadpool_limits
 import coherbound as cb
 from coherbound import plots, studies
 from coherbound.bounds import solving
+from coherbound.cli.verify import verify
 from coherbound.plots.style import render
 from coherbound.search.exhaustive import best_by_enumeration
 from coherbound.studies import Run
-from coherbound.studies.results.summaries import SOURCES, summary_files
-from coherbound.studies.run.notebook import check_cells
+from coherbound.studies.parameters import check_cells
+from coherbound.studies.summaries import SOURCES, summary_files
 from platforms import needs_blas_control, needs_dask_clock, needs_signals
 from samples import ROOT, random_model
 
@@ -89,7 +90,7 @@ def test_any_ports_and_any_name(tmp_path):
     assert r"=50\% \$\textbackslash{}oops\_ \& " in (tmp_path / "table1.tex").read_text()
     assert r"\<b\>\|" in (tmp_path / "table1.md").read_text(encoding="utf-8")
     assert "simulated" not in (tmp_path / "table1.tex").read_text()
-    assert studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok
 
 
 @pytest.mark.slow
@@ -213,7 +214,7 @@ def test_a_cluster_with_one_thread_does_the_work(tmp_path, monkeypatch):
     with distributed.LocalCluster(host="127.0.0.1", **options) as cluster:
         where = {"scheduler": cluster.scheduler_address, "output_dir": tmp_path}
         studies.compute("fig2", Run.from_parameters(models="free", sizes=4, **where))
-    assert studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok
 
 
 @pytest.mark.slow
@@ -261,7 +262,7 @@ def test_the_ladder_gives_the_paper_all_that_is_its_own(tmp_path):
     as_port = model.between(np.eye(4), cb.coherent_modes(coherent).conj().T)
     eq_23 = cb.concentration_bound(as_port, incoherent).value
     assert bounds.loc["IC → FC, U", "combined"] == pytest.approx(eq_23, rel=2e-4)
-    assert studies.verify(tmp_path).ok
+    assert verify(tmp_path).ok
 
 
 def test_a_size_above_the_models_own_is_named():
@@ -338,7 +339,7 @@ def test_two_values_for_one_flag_or_parameter_are_refused(cli, words, named):
 
 
 def test_one_value_may_be_given_twice(cli, monkeypatch):
-    monkeypatch.setattr("coherbound.cli.reproduce.reproduce", reproduce := Mock())
+    monkeypatch.setattr("coherbound.studies.reproduce.reproduce", reproduce := Mock())
     words = "reproduce --preset quick --preset quick -p preset quick -p seed 1 -p sizes 4"
     assert cli(*words.split()) == (0, "", "")
     assert reproduce.call_args.args[0] == {"preset": "quick", "seed": "1", "sizes": "4"}
@@ -359,7 +360,7 @@ def test_stop_ends_a_study_and_keeps_its_finished_cases_apart(tmp_path, monkeypa
     with pytest.raises(KeyboardInterrupt, match=r"2 of 6, are in .*interrupted"):
         studies.compute("fig2_tight", run)
     assert (len(calls), (tmp_path / "fig2_tight.csv").read_bytes()) == (3, before)
-    report = studies.verify(tmp_path / "interrupted")
+    report = verify(tmp_path / "interrupted")
     assert report.ok and report.checked == len(whole) / 3
 
 

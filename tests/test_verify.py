@@ -11,7 +11,8 @@ import pytest
 
 import coherbound as cb
 from coherbound import studies
-from coherbound.studies.results.text import read_tidy, to_csv
+from coherbound.cli.verify import verify
+from coherbound.studies.tables import read_tidy, to_csv
 from samples import ROOT, random_scattering
 
 
@@ -141,7 +142,7 @@ def test_results_from_a_z_file_verify_where_it_reads_to_other_bits(tmp_path):
     )
     studies.compute("fig2", studies.Run.from_parameters(models=card, output_dir=tmp_path / "out"))
     np.savez(tmp_path / "z.npz", Z=z * (1 + 2e-16), alpha=-0.9, beta=0.8j)
-    assert studies.verify(tmp_path / "out").ok
+    assert verify(tmp_path / "out").ok
 
 
 @pytest.mark.parametrize(
@@ -172,7 +173,7 @@ def rewrite(out, study, table):
     (out / f"{study}.csv").write_text(to_csv(table), encoding="utf-8")
     record = json.loads((path := out / f"records/{study}.json").read_text(encoding="utf-8"))
     path.write_text(json.dumps(record | {"rows": len(table)}), encoding="utf-8")
-    return "\n".join(studies.verify(out).mismatches)
+    return "\n".join(verify(out).mismatches)
 
 
 @pytest.mark.mostly_slow
@@ -212,16 +213,16 @@ def test_dropped_rows_cannot_make_a_false_claim(out, study, series, kept, messag
 def test_a_folder_of_format_2_still_verifies(tmp_path):
     """The archive was written by release 0.2.0, and is never regenerated."""
     zipfile.ZipFile(ROOT / "tests/data/folder_format_2.zip").extractall(tmp_path)
-    report = studies.verify(tmp_path / "out")
+    report = verify(tmp_path / "out")
     assert (report.ok, report.checked) == (True, 236)
 
 
 def test_a_folder_of_format_3_still_verifies(tmp_path):
     """The archive was written by release 0.5.0, and is never regenerated."""
     zipfile.ZipFile(ROOT / "tests/data/folder_format_3.zip").extractall(tmp_path)
-    report = studies.verify(tmp_path / "out")
+    report = verify(tmp_path / "out")
     assert (report.ok, report.checked) == (True, 143)
-    report = studies.verify(tmp_path / "stopped")
+    report = verify(tmp_path / "stopped")
     assert (report.ok, report.checked) == (True, 16)
     assert "out of date: fig2_gaps.csv, fig2_tight.csv." in str(report)
 
@@ -233,14 +234,14 @@ def test_an_empty_folder_does_not_pass(tmp_path, cli):
 def test_a_folder_of_format_1_still_verifies(tmp_path):
     """The archive was written by release 0.1.0, and is never regenerated."""
     zipfile.ZipFile(ROOT / "tests/data/folder_format_1.zip").extractall(tmp_path)
-    report = studies.verify(tmp_path / "out")
+    report = verify(tmp_path / "out")
     assert (report.ok, report.checked) == (True, 233)
     model = cb.load(path := tmp_path / "model.npz")
     for factor, ok in ((1 + 4e-16, True), (1 + 1e-6, False)):  # another BLAS, and another model
         cb.save(replace(model, gamma=factor * model.gamma), path, overwrite=True)
-        assert studies.verify(tmp_path / "out").ok == ok
+        assert verify(tmp_path / "out").ok == ok
     path.unlink()
-    assert not studies.verify(tmp_path / "out").ok
+    assert not verify(tmp_path / "out").ok
 
 
 def test_verify_fails_even_if_nobody_reads_its_report(tmp_path):
@@ -256,7 +257,7 @@ def test_the_report_gives_a_proofs_tolerance(tmp_path):
     case = cb.simulate_cavity(20), np.eye(4)
     limits = [{}, {"gap": 0.5}, {"max_nodes": 1}]
     cb.save([cb.prove_concentration(*case, **limit) for limit in limits], tmp_path / "p.npz")
-    lines = str(studies.verify(tmp_path / "p.npz")).splitlines()
+    lines = str(verify(tmp_path / "p.npz")).splitlines()
     usual, loose, unfinished = (line for line in lines if line.startswith("  status"))
     assert "more than 0.01%" in usual and "only to within 50%" in loose
     assert "node limit" in unfinished and "proven" not in unfinished

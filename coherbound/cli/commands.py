@@ -1,29 +1,15 @@
 """The command line's grammar, and turning errors into one sentence and an exit status."""
 
 import argparse
-import importlib
+import io
 import re
 import sys
 import warnings
 from collections.abc import Sequence
-from contextlib import redirect_stderr, redirect_stdout
-from itertools import takewhile
-from typing import Any, NoReturn
+from typing import Any
 
-from coherbound.cli.console import Pipe, discard_broken_streams, spell_out_missing_signs
-from coherbound.errors import CoherboundError, InputError, check_choice, suggestion
-from coherbound.plumbing.progress import Expendable
-from coherbound.plumbing.startup import INTERRUPTED, finish_startup
+from coherbound.errors import CoherboundError, InputError
 from coherbound.plumbing.version import __version__
-
-# Each command, and the module that carries it out.
-_COMMANDS = {
-    "bound": "coherbound.cli.bound",
-    "fit": "coherbound.cli.fit",
-    "reproduce": "coherbound.studies.reproduce",
-    "verify": "coherbound.cli.verify",
-    "notebooks": "coherbound.course.export",
-}
 
 
 class _Once(argparse.Action):
@@ -44,19 +30,11 @@ class _Parser(argparse.ArgumentParser):
         # Otherwise the load in "--alpha -0.9+0.1j" would be taken for an option.
         self._negative_number_matcher = re.compile(r"-[\d.ij]")
 
-    def error(self, message: str) -> NoReturn:
-        raise InputError(f"{message}; see '{self.prog} --help'.")
-
-    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
-        parsed, extra = super().parse_known_args(args, namespace)
-        if extra:
-            near = suggestion(extra[0].partition("=")[0], self._option_string_actions)
-            raise InputError(f"Unknown argument {extra[0]!r}. {near}")
-        return parsed, extra
-
 
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command; return 0, 1 if verification fails, 2 for bad input, 130 after Ctrl-C.
+
+    For arguments that it cannot parse, argparse prints the usage and exits with the status 2.
 
     Examples
     --------
@@ -64,15 +42,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
     Wrote 6 files to ...
     0
     """
-    spell_out_missing_signs()
-    try:
-        with redirect_stdout(Pipe(sys.stdout)), redirect_stderr(Expendable(sys.stderr)):
-            return _run(list(sys.argv[1:] if arguments is None else arguments))
-    finally:
-        discard_broken_streams()
-
-
-def _run(words: list[str]) -> int:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # its encoding may lack α and β
     said: set[str] = set()
 
     def warn_once(message: Warning | str, *_: Any, **__: Any) -> None:
@@ -86,33 +57,17 @@ def _run(words: list[str]) -> int:
             # pyparsing's deprecations are UserWarnings too, and are meant for matplotlib's authors.
             warnings.simplefilter("ignore", DeprecationWarning)
             warnings.showwarning = warn_once
-            if words and not words[0].startswith("-"):
-                check_choice("command", words[0], _COMMANDS)
-            options = _parser().parse_args(_with_states_joined(words))
-            # Only now, since pandas, papermill and nbconvert take seconds to import.
-            importlib.import_module(_COMMANDS[options.command])
-            finish_startup()
-            return _dispatch(options)
-    except BrokenPipeError:
-        return 0
+            return _dispatch(_parser().parse_args(arguments))
     except (CoherboundError, OSError, MemoryError) as error:
         print(f"coherbound: {str(error) or 'out of memory; use fewer elements.'}", file=sys.stderr)
         return 2
     except KeyboardInterrupt as stop:
         print(f"coherbound: interrupted. {stop}".rstrip(), file=sys.stderr)
-        return INTERRUPTED
-
-
-def _with_states_joined(words: list[str]) -> list[str]:
-    """Let --states take digits with spaces between them, even without quotes."""
-    if words[:1] != ["bound"] or "--states" not in words[:-1]:
-        return words
-    first = words.index("--states") + 1
-    more = list(takewhile(re.compile(r"[01ab,;\[\]]+").fullmatch, words[first + 1 :]))
-    return [*words[:first], " ".join([words[first], *more]), *words[first + 1 + len(more) :]]
+        return 130
 
 
 def _dispatch(options: argparse.Namespace) -> int:
+    # Each command imports its own module, since pandas, papermill and nbconvert take seconds.
     if options.command == "bound":
         from coherbound.cli.bound import report_bound
 
@@ -125,8 +80,7 @@ def _dispatch(options: argparse.Namespace) -> int:
         from coherbound.cli.verify import verify
 
         report = verify(options.folder)
-        # Even if nobody reads the report, the exit status must tell the truth.
-        print(report, file=Expendable(sys.stdout), flush=True)
+        print(report)
         return 0 if report.ok else 1
     elif options.command == "notebooks":
         from coherbound.course.export import export
@@ -158,7 +112,7 @@ def _notebook_parameters(options: argparse.Namespace) -> dict[str, Any]:
 def _parser() -> _Parser:
     parser = _Parser(prog="coherbound", description="Certified bounds for programmable scatterers.")
     parser.add_argument("--version", action="version", version=__version__)
-    commands = parser.add_subparsers(dest="command", required=True, parser_class=_Parser)
+    commands = parser.add_subparsers(dest="command", required=True)
     _bound_arguments(commands.add_parser("bound", help="bound one model and search for its best"))
     _fit_arguments(commands.add_parser("fit", help="fit a model to measured channels"))
 

@@ -17,8 +17,8 @@ from coherbound.scenarios import (
     synthesis_scenario,
 )
 from coherbound.studies.fits import note
-from coherbound.studies.results.lookup import best_achieved, by_series
-from coherbound.studies.results.rows import ACHIEVED, CASE, scenarios_in_words
+from coherbound.studies.rows import ACHIEVED, CASE, scenarios_in_words
+from coherbound.studies.tables import best_achieved, by_series
 
 _Values = Iterator[tuple[str, object]]
 _POINTS = 132

@@ -20,8 +20,8 @@ from coherbound.search.rounding import (
     randomized_rounding,
     rank_penalized_sdr,
 )
-from coherbound.studies.results.lookup import best_achieved, by_series
-from coherbound.studies.results.rows import (
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import (
     RANDOM,
     SCALED,
     Case,
@@ -29,7 +29,7 @@ from coherbound.studies.results.rows import (
     random_mean,
     with_scenarios,
 )
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.tables import best_achieved, by_series
 
 ENUMERATE_UP_TO = 20
 

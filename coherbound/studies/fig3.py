@@ -25,10 +25,9 @@ from coherbound.pareto import pareto_bound
 from coherbound.problem import Problem
 from coherbound.search.rounding import project_sdr
 from coherbound.search.scalarization import scalarized_designs
-from coherbound.studies.results.lookup import best_achieved, by_series, product_bound
-from coherbound.studies.results.rows import Case, Findings, with_scenarios
-from coherbound.studies.run.labels import matrix_labels
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import Case, Findings, matrix_labels, with_scenarios
+from coherbound.studies.tables import best_achieved, by_series, product_bound
 
 # Shares of the way from the strongest point's fidelity to the largest. A frontier leaves the first
 # flat and meets the second vertically, so they crowd toward the end.

@@ -7,8 +7,8 @@ from coherbound.fitting.fit import accuracy, fit_model
 from coherbound.model import Model
 from coherbound.plumbing.arrays import Array, States
 from coherbound.problem import Problem
-from coherbound.studies.results.rows import ACCURACY, Case, Findings
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import ACCURACY, Case, Findings
 
 _NOISE = 45.0  # dB below the channels' variance
 _PER_ELEMENT, _FRESH = 15, 300  # configurations to fit to, and to judge on

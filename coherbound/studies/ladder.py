@@ -17,8 +17,8 @@ from coherbound.bounds.transmission import scaled_brightness_bound
 from coherbound.search.find import find_design
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies import fig2, fig3
-from coherbound.studies.results.lookup import best_achieved, product_bound
-from coherbound.studies.results.rows import (
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import (
     CASE,
     FIDELITY,
     PROOF,
@@ -28,7 +28,7 @@ from coherbound.studies.results.rows import (
     is_port,
     with_scenarios,
 )
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.tables import best_achieved, product_bound
 
 RUNGS = ("paper", "tight", "tightest", "proven")
 _TOLERANCE = 1e-4  # finer than any gap that is quoted, in two thirds of the iterations

@@ -8,10 +8,9 @@ import pandas as pd
 
 from coherbound.bounds.synthesis import fidelity_bound, rank_cap
 from coherbound.plumbing.display import rounded_up
-from coherbound.studies.results.lookup import by_series
-from coherbound.studies.results.rows import Case, Findings, scenarios_in_words, with_scenarios
-from coherbound.studies.results.text import to_csv, to_latex, to_markdown
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import Case, Findings, scenarios_in_words, with_scenarios
+from coherbound.studies.tables import by_series, to_csv, to_latex, to_markdown
 
 
 def fidelity_entry(case: Case, run: Run) -> Findings:

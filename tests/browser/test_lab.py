@@ -17,8 +17,8 @@ from types import SimpleNamespace
 import pytest
 from playwright.sync_api import expect
 
-from coherbound import studies
 from coherbound.cli import main
+from coherbound.cli.verify import verify
 from coherbound.studies.notebooks import notebook_paths, read_notebook
 from lessons import with_choices
 from samples import ROOT
@@ -264,7 +264,7 @@ def test_stop_ends_the_run_and_keeps_what_is_finished(lab, page, workers):
     expect(page.locator("#jp-main-statusbar")).to_contain_text("Idle")
     folder = lab.notebooks / f"stop{workers}"
     assert (folder / "fig2.csv").exists() and not (folder / "fig2_tight.csv").exists()
-    assert studies.verify(folder / "interrupted").ok
+    assert verify(folder / "interrupted").ok
     assert "points" not in shown(run_cells(page, first + count - 1))
     on_panel(page, "await panel.sessionContext.shutdown()")
 
@@ -294,3 +294,20 @@ def test_make_lab_opens_notebook_1_beside_the_data_and_the_manual(lab, page):
     assert {"data", "docs", "notebooks"} <= {entry["name"] for entry in listing["content"]}
     page.goto(f"{address}/?{token}")
     expect(page.locator(".jp-Notebook h1")).to_contain_text("1. The system model")
+
+
+def test_tab_completes_the_names_of_the_package_before_they_are_loaded(lab, page):
+    open_notebook(lab, page, notebook_paths()[0].name)
+    cell = run_cells(page, 1, "import coherbound as cb")
+    on_panel(page, "panel.content.activeCell.model.sharedModel.setSource('')")
+    editor = cell.locator(".cm-content")
+    editor.click()
+    editor.press_sequentially("cb.")
+    editor.press("Tab")
+    offered = page.locator(".jp-Completer:visible")
+    expect(offered).to_be_visible()
+    # The list draws only its first entries until it is narrowed.
+    editor.press_sequentially("conc")
+    offered.get_by_text("concentration_bound", exact=True).click()
+    expect(editor).to_have_text("cb.concentration_bound")
+    on_panel(page, "await panel.sessionContext.shutdown()")

@@ -1,18 +1,22 @@
-"""The notebooks' parameters, checked and completed."""
+"""The notebooks' parameters: read from text, checked and completed."""
 
 from __future__ import annotations
 
+import ast
+import inspect
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import Any
 
 import joblib
+import numpy as np
 
 from coherbound.bounds.solving import SOLVERS
 from coherbound.environments import ENVIRONMENTS
-from coherbound.errors import InputError, check_choice, check_number, warn
+from coherbound.errors import InputError, check_choice, check_count, check_number, suggestion, warn
 from coherbound.files.matrices import load_coherency
 from coherbound.files.models import load_model
 from coherbound.model import Model
@@ -21,13 +25,13 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.limits import one_thread
 from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
-from coherbound.studies.results.folder import EARLIER, Folder
-from coherbound.studies.run import parsing
-from coherbound.studies.run.labels import matrix_labels, own_label
+from coherbound.studies.folder import EARLIER, Folder
+from coherbound.studies.rows import matrix_labels, own_label
 
 PRESETS = {"quick": (4, 8, 12, 16), "paper": (4, 8, 12, 16, 20, 30, 40, 50, 70, 85, 100)}
 """The numbers of elements; those of "paper" are the paper's, Sec. VI-B."""
 
+_INJECTED = "# Parameters\n"  # papermill starts its cell with this line
 _MAX_NODES = 400
 _DEFAULT_QUICK_RUN: dict[str, Any] = {
     "preset": "quick",
@@ -104,28 +108,28 @@ class Run(Summarised):
                 f"{out} holds full-size results, which a quick run never overwrites; "
                 "choose another output folder."
             )
-        counts = sorted({parsing.whole("sizes", n) for n in parsing.items(sizes)})
-        pairs = [_transformation(pair) for pair in parsing.items(transformations)]
-        paper = preset == "paper"
-        kept = _folder("cache", cache) or (out / ".cache" if paper else None)
+        counts = sorted({_as_count("sizes", n) for n in _as_list(sizes)})
+        pairs = [_transformation(pair) for pair in _as_list(transformations)]
+        cache_folder = _folder("cache", cache)
+        default_workers = 1
+        if preset == "paper":
+            cache_folder = cache_folder or out / ".cache"
+            default_workers = joblib.cpu_count()
         run = cls(
             preset=preset,
-            sources=tuple(_source(model) for model in parsing.items(models)) or ENVIRONMENTS,
+            sources=tuple(_source(model) for model in _as_list(models)) or ENVIRONMENTS,
             sizes=tuple(counts) or None,
-            seed=parsing.whole("seed", seed, 0),
+            seed=_as_count("seed", seed, 0),
             solver=solver,
             folder=folder,
             inputs=_inputs(inputs),
             transformations=tuple(dict.fromkeys(pairs)) or TRANSFORMATIONS,
-            output_port=parsing.whole("output_port (counted from 1)", output_port),
-            max_nodes=parsing.whole("max_nodes", max_nodes),
-            proof_seconds=check_number("proof_seconds", parsing.number(proof_seconds), 0),
-            workers=parsing.whole(
-                "workers",
-                (joblib.cpu_count() if paper else 1) if parsing.unset(workers) else workers,
-            ),
-            scheduler=None if parsing.unset(scheduler) else str(scheduler),
-            cache=None if parsing.flag("fresh", fresh) else kept,
+            output_port=_as_count("output_port (counted from 1)", output_port),
+            max_nodes=_as_count("max_nodes", max_nodes),
+            proof_seconds=check_number("proof_seconds", _as_number(proof_seconds), 0),
+            workers=default_workers if _is_unset(workers) else _as_count("workers", workers),
+            scheduler=None if _is_unset(scheduler) else str(scheduler),
+            cache=None if _as_flag("fresh", fresh) else cache_folder,
         )
         for model in run.models:
             if run.output_port > model.n_outputs:
@@ -134,7 +138,7 @@ class Run(Summarised):
                     f"{model.n_outputs} (counted from 1); choose one of those."
                 )
             if too_large := [str(size) for size in counts if size > model.n_elements]:
-                warn_of_parameter(
+                _warn_of_parameter(
                     f"sizes asks for {' and '.join(too_large)} elements, but {model.name} has "
                     f"only {model.n_elements}, so the run uses {model.n_elements} instead."
                 )
@@ -201,7 +205,7 @@ class Run(Summarised):
         return rows
 
 
-def warn_of_parameter(message: str) -> None:
+def _warn_of_parameter(message: str) -> None:
     """Warn in the notebook, and in the kernel's log, which papermill passes to the terminal."""
     warn(message)
     if (shell := kernel.shell()) is not None:
@@ -219,7 +223,9 @@ def _folder(name: str, value: Any) -> Path | None:
             f"it. Put the folder's name in quotes, or use -r {name} in place of -p {name} with "
             "papermill."
         )
-    return parsing.path(value)
+    if _is_unset(value):
+        return None
+    return Path(str(value)).expanduser()
 
 
 def _source(model: Any) -> str:
@@ -232,7 +238,7 @@ def _inputs(value: Any) -> dict[str, Any]:
     """Name the inputs: scenarios and files by themselves, matrices by a dictionary's keys."""
     if isinstance(value, dict):
         return {own_label(str(name), matrix): matrix for name, matrix in value.items()}
-    items = parsing.items(value) or list(SCENARIOS)
+    items = _as_list(value) or list(SCENARIOS)
     if not all(isinstance(item, str | Path) for item in items):
         raise InputError('inputs takes scenarios and files, or named matrices: {"mine": matrix}.')
     return {label: source for source, label in matrix_labels(map(str, items)).items()}
@@ -243,3 +249,99 @@ def _transformation(value: Any) -> tuple[str, str]:
     if not isinstance(pair, list | tuple) or len(pair) != 2:
         raise InputError(f'Cannot read the transformation {value!r}; write it as "PC->IC".')
     return str(pair[0]), str(pair[1])
+
+
+# papermill and the command line deliver lists, numbers and flags as text.
+
+
+def _is_unset(value: Any) -> bool:
+    """Whether `value` asks for the default."""
+    return value is None or (isinstance(value, str) and value.strip() in ("", "None", "null"))
+
+
+def _as_list(value: Any) -> list[Any]:
+    """Return a list, from a list, one item, or text such as "[4, 8]" and "rich,free"."""
+    if _is_unset(value):
+        return []
+    if isinstance(value, list | tuple | range | np.ndarray):
+        return list(value)
+    # A file's name may itself hold commas and brackets.
+    if not isinstance(value, str) or (len(value) < 250 and Path(value).is_file()):
+        return [value]
+    text = re.sub(r"^[\[(](.*)[\])]$", r"\1", value.strip())
+    separator = r",;\s" if re.fullmatch(r"[\d\s.,;]+", text) else ","
+    found = re.findall(rf"""\s*(?:"([^"]*)"|'([^']*)'|([^{separator}]+))""", text)
+    texts = ["".join(parts).strip() for parts in found]  # one of the three groups has matched
+    return [text for text in texts if text]
+
+
+def _as_number(value: Any) -> Any:
+    """Return a number for text that is one, and anything else as it is."""
+    try:
+        return float(value) if isinstance(value, str) else value
+    except ValueError:
+        return value  # the caller's check names it
+
+
+def _as_count(name: str, value: Any, low: int = 1) -> int:
+    """Return the parameter `name` as a whole number of at least `low`."""
+    value = _as_number(value)
+    exact = isinstance(value, float) and value.is_integer()
+    return check_count(name, int(value) if exact else value, low)
+
+
+def _as_flag(name: str, value: Any) -> bool:
+    """Return the parameter `name` as true or false."""
+    text = str(value).lower()
+    check_choice(f"value of {name}", text, ("true", "false", "1", "0", "yes", "no"))
+    return text in ("true", "1", "yes")
+
+
+def check_parameters() -> None:
+    """Refuse an unknown name in the notebook's cell of parameters, or among papermill's.
+
+    A name that the cell itself uses is taken for a helper variable, and a parameter of another
+    notebook gets a warning. Outside a notebook, nothing is checked.
+
+    Examples
+    --------
+    >>> check_parameters()
+    """
+    if (shell := kernel.shell()) is not None:
+        check_cells(shell.history_manager.input_hist_parsed)
+
+
+def check_cells(history: list[str]) -> None:
+    """Check the latest version of the parameters among the sources of the cells that have run."""
+    known = list(inspect.signature(Run.from_parameters).parameters)
+    injected: set[str] = set()
+    for source in reversed(history):
+        assigned, used = _names(source)
+        if source.startswith(_INJECTED) and not injected:
+            # papermill's --inject-paths adds names of its own.
+            injected = {name for name in assigned if not name.startswith("PAPERMILL_")}
+        elif len(assigned.intersection(known)) >= 4:
+            if unknown := sorted(((assigned - used) | injected).difference(known)):
+                raise InputError(
+                    f"No notebook has the parameter {unknown[0]!r}. "
+                    f"{suggestion(unknown[0].lower(), known)} "
+                    "A variable of your own belongs in another cell."
+                )
+            for name in sorted(injected - assigned):
+                _warn_of_parameter(
+                    f"This notebook has no parameter {name!r}, so it changes nothing in the run."
+                )
+            return
+
+
+def _names(source: str) -> tuple[set[str], set[str]]:
+    """Return the names that a cell assigns at its top level, and the names that it reads."""
+    assigned: set[str] = set()
+    used: set[str] = set()
+    with suppress(SyntaxError):  # a cell that failed is in the history too
+        tree = ast.parse(source)
+        targets = [t for line in tree.body if isinstance(line, ast.Assign) for t in line.targets]
+        assigned = {target.id for target in targets if isinstance(target, ast.Name)}
+        names = [node for node in ast.walk(tree) if isinstance(node, ast.Name)]
+        used = {name.id for name in names if isinstance(name.ctx, ast.Load)}
+    return assigned, used

@@ -9,8 +9,8 @@ from coherbound.studies.comparison import comparison, is_comparable
 from coherbound.studies.fig2 import concentration_gaps
 from coherbound.studies.fig3 import synthesis_ratios
 from coherbound.studies.ladder import RUNGS, ladder_ratios
-from coherbound.studies.results.rows import CASE
-from coherbound.studies.results.text import to_csv, to_markdown
+from coherbound.studies.rows import CASE
+from coherbound.studies.tables import to_csv, to_markdown
 
 SOURCES = {
     "table1": ("table1_bounds",),

@@ -1,21 +1,43 @@
-"""Recheck a file that `coherbound.save` wrote, and say what each result that holds claims."""
+"""`coherbound verify`: recheck a results folder or a saved file, without solving anything."""
 
+import os
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 from coherbound.bounds.claim import Claiming, is_sweep, missing_note, sweep_statement
+from coherbound.cells import FourStateCells
 from coherbound.errors import InputError, listed
-from coherbound.hardware.four_state import FourStateCells
 from coherbound.plumbing import storage
+from coherbound.plumbing.cache import caching
 from coherbound.plumbing.display import as_lines
+from coherbound.plumbing.limits import one_thread
 from coherbound.search.answered import BoundsWithSetting, PartialSweep
 from coherbound.search.design import Design
-from coherbound.studies.results.verification.report import Report
+from coherbound.studies.verification import Report, verify_folder
 
 
-def verify_saved(path: Path) -> Report:
-    """Ask each result in the file to verify itself."""
+def verify(path: str | os.PathLike[str]) -> Report:
+    """Check every bound against its certificate and every achieved value by Eq. (2).
+
+    `path` is a results folder, or a file that `coherbound.save` or --save wrote.
+
+    Examples
+    --------
+    >>> run = cb.studies.Run.from_parameters(models="free", sizes=4, output_dir=folder)
+    >>> len(cb.studies.compute("fig2", run)) == verify(folder).checked
+    True
+    """
+    place = Path(path).expanduser()
+    # A cache could have been edited too.
+    with one_thread(), caching(None):
+        if place.is_file():
+            return _verify_file(place)
+        return verify_folder(place)
+
+
+def _verify_file(path: Path) -> Report:
+    """Ask each result in the file to verify itself, and say what those that hold claim."""
     saved = storage.load(path)
     results = [part for part in _parts(saved) if _is_result(part)]
     if not results:

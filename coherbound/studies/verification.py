@@ -1,5 +1,11 @@
-"""Recheck a results folder: its models, each study's rows, and the summaries made of them."""
+"""Recheck a results folder without solving anything: its models, rows and summaries.
 
+Each row is checked against its evidence in `row_checks`.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -10,22 +16,61 @@ from coherbound.errors import InputError, listed
 from coherbound.files.models import load_model
 from coherbound.model import Model
 from coherbound.plumbing import storage
-from coherbound.studies.results.folder import OUT_OF_DATE, Folder
-from coherbound.studies.results.records import matrices_key, model_hash
-from coherbound.studies.results.rows import CASE
-from coherbound.studies.results.summaries import OPTIONAL, RECORD_VERSION, SOURCES, summary_files
-from coherbound.studies.results.text import read_tidy
-from coherbound.studies.results.verification.cases import (
+from coherbound.studies.computing import STUDIES
+from coherbound.studies.folder import OUT_OF_DATE, Folder
+from coherbound.studies.records import matrices_key, model_hash
+from coherbound.studies.row_checks import (
     CaseChecker,
     Evidence,
     Fault,
     rebuilt_problem,
 )
-from coherbound.studies.results.verification.report import Report
-from coherbound.studies.run.computing import STUDIES
+from coherbound.studies.rows import CASE
+from coherbound.studies.summaries import OPTIONAL, RECORD_VERSION, SOURCES, summary_files
+from coherbound.studies.tables import read_tidy
 
 # What a table, a record or an archive can raise once someone has edited it.
 _MALFORMED = (OSError, ValueError, KeyError, TypeError, IndexError, AttributeError)
+
+
+@dataclass
+class Report:
+    """The counts of what holds, and a line on each thing that does not or was not checked.
+
+    Attributes
+    ----------
+    checked : int
+        The number of rows and summary files that hold.
+    mismatches, unchecked : list of str
+    unverified : int
+        The number of rows that could not be checked. Pictures and run times do not count.
+    notes : list of str
+        What the results that hold claim, and which files of a folder are out of date.
+
+    Examples
+    --------
+    >>> print(Report(checked=3))
+    3 checked, 0 mismatches
+    """
+
+    checked: int = 0
+    mismatches: list[str] = field(default_factory=list)
+    unchecked: list[str] = field(default_factory=list)
+    unverified: int = 0
+    notes: list[str] = field(default_factory=list)
+
+    @property
+    def ok(self) -> bool:
+        """Whether something was checked, nothing was wrong, and no row went unchecked."""
+        return self.checked > 0 and not self.mismatches and not self.unverified
+
+    def __str__(self) -> str:
+        lines = [f"MISMATCH {text}" for text in self.mismatches[:30]]
+        lines += [f"not checked: {text}" for text in self.unchecked]
+        lines += self.notes
+        missed = f", {self.unverified} NOT VERIFIED" if self.unverified else ""
+        counts = f"{self.checked} checked, {len(self.mismatches)} mismatches{missed}"
+        return "\n".join([*lines, counts])
 
 
 class _Study(NamedTuple):
@@ -39,11 +84,13 @@ class _Study(NamedTuple):
 
 def verify_folder(path: Path) -> Report:
     """Check all that can be checked in the folder, and list the rest."""
-    records, report = Folder(path).records(), Report()
+    records = Folder(path).records()
+    report = Report()
     if not records:
         raise InputError(f"{path} has no records/*.json; name a folder that a notebook wrote.")
+    studies = []
     # In record format 1, a study's rows may name the evidence of another.
-    studies, evidence = [], Evidence(by_name={}, sound=set())
+    evidence = Evidence(by_name={}, sound=set())
     for name, record in records.items():
         if isinstance(record.get("format"), int) and record["format"] > RECORD_VERSION:
             raise InputError(f"{path} was written by a later release; upgrade coherbound.")

@@ -1,26 +1,35 @@
-"""Run a study, and write its table, its certificates and its record."""
+"""Run a study on cores or on a Dask cluster, and write its table, certificates and record."""
 
 from __future__ import annotations
 
 import json
+import warnings
+from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import replace
+from functools import partial
+from typing import Any
 
+import joblib
 import pandas as pd
 
-from coherbound.errors import InputError, Stopped, check_choice
+from coherbound.errors import CacheWarning, CoherboundWarning, InputError, Stopped, check_choice
 from coherbound.plumbing import kernel, storage
+from coherbound.plumbing.cache import caching
 from coherbound.plumbing.interrupts import uninterrupted
 from coherbound.plumbing.limits import one_thread
+from coherbound.plumbing.progress import progress_of
 from coherbound.studies import fig2, fig3, fits, ladder, table1
-from coherbound.studies.results.folder import Folder
-from coherbound.studies.results.records import matrices_of, record_of
-from coherbound.studies.results.rows import Findings, with_scenarios
-from coherbound.studies.results.summaries import OPTIONAL, SOURCES, summary_files
-from coherbound.studies.results.text import read_tidy, tidy, to_csv
-from coherbound.studies.run import scheduling
-from coherbound.studies.run.parameters import Run
-from coherbound.studies.run.replacing import keeping_earlier_runs
+from coherbound.studies.folder import Folder
+from coherbound.studies.parameters import Run
+from coherbound.studies.records import matrices_of, record_of
+from coherbound.studies.replacing import keeping_earlier_runs
+from coherbound.studies.rows import Case, Findings, with_scenarios
+from coherbound.studies.summaries import OPTIONAL, SOURCES, summary_files
+from coherbound.studies.tables import read_tidy, tidy, to_csv
+
+_Task = Callable[[Case, Run], Findings]
+_Job = Callable[[], tuple[int, Findings]]
 
 STUDIES = {
     "fig2": (fig2.points, fig2.paper_point),
@@ -53,7 +62,7 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     ------
     KeyboardInterrupt
         After Ctrl-C or Stop. The cases that were finished are then in the folder "interrupted"
-        inside the run's folder, and `verify` checks that like any other.
+        inside the run's folder, and `coherbound verify` checks that like any other.
 
     Examples
     --------
@@ -70,7 +79,7 @@ def compute(study: str, run: Run) -> pd.DataFrame:
         run.folder.records()
     done: dict[int, Findings] = {}
     try:
-        scheduling.spread(study, task, listed, run, done)
+        _spread(study, task, listed, run, done)
     except KeyboardInterrupt:
         raise Stopped(_keep_finished(study, done, len(listed), run)) from None
     # If two studies end together, the one that is written last must have seen the other's files.
@@ -118,3 +127,50 @@ def _refresh_summaries(folder: Folder, study: str, table: pd.DataFrame) -> None:
         if study in (*sources, *OPTIONAL.get(name, ())):
             for file, text in summary_files(name, studies).items():
                 folder.write(file, text)
+
+
+def _spread(name: str, task: _Task, cases: list[Case], run: Run, done: dict[int, Findings]) -> None:
+    """Put `task(case, run)` into `done` under each case's index, as soon as it is finished."""
+    # The largest first, so that no core is left alone with one at the end.
+    order = sorted(range(len(cases)), key=lambda index: -_size(cases[index]))
+    with progress_of(name, len(cases), "case", shown=not run.is_default_quick_run) as advance:
+        jobs: list[_Job] = [partial(_one, task, index, cases[index], run) for index in order]
+        finished = _on_cluster(jobs, run.scheduler) if run.scheduler else _here(jobs, run)
+        for index, found in finished:
+            done[index] = found
+            advance()
+
+
+def _size(case: Case) -> int:
+    return int(case.problem.model.n_elements * case.problem.modes.shape[1])
+
+
+def _one(task: _Task, index: int, case: Case, run: Run) -> tuple[int, Findings]:
+    # One BLAS thread everywhere, so that no digit depends on the number of workers.
+    with one_thread(), caching(run.cache), warnings.catch_warnings():
+        # The table's status column already reports these warnings.
+        warnings.simplefilter("ignore", CoherboundWarning)
+        warnings.simplefilter("default", CacheWarning)
+        return index, task(case, run)
+
+
+def _here(jobs: list[_Job], run: Run) -> Iterator[tuple[int, Findings]]:
+    parallel = joblib.Parallel(run.workers, return_as="generator_unordered", batch_size=1)
+    yield from parallel(joblib.delayed(job)() for job in jobs)
+
+
+def _on_cluster(jobs: list[_Job], address: str) -> Iterator[tuple[int, Findings]]:
+    """Submit directly; through joblib, a cluster with one thread would be left idle."""
+    try:
+        import distributed
+    except ImportError as error:
+        raise InputError('scheduler needs Dask; install the extra "coherbound[dask]".') from error
+    dask: Any = distributed
+    try:
+        client = dask.Client(address, timeout=10)
+    except (OSError, ValueError) as error:
+        raise InputError(f"No Dask scheduler answers at {address}; check it.") from error
+    with client:
+        futures = [client.submit(job, pure=False, priority=-n) for n, job in enumerate(jobs)]
+        for future in dask.as_completed(futures):
+            yield future.result()

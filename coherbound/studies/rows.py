@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -13,11 +14,14 @@ import pandas as pd
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
+from coherbound.coherency import as_coherency, is_same_matrix
 from coherbound.pareto import Frontier
 from coherbound.plumbing.cache import cached
+from coherbound.plumbing.resources import locate
 from coherbound.plumbing.storage import digest
 from coherbound.problem import Problem
 from coherbound.proofs.proof import Proof
+from coherbound.scenarios import SCENARIOS, concentration_scenario
 from coherbound.search.design import Design
 
 CASE = ["model", "elements", "input", "target"]
@@ -135,3 +139,44 @@ class Findings:
         self.add("proven", PROOF, tree, strength=proof.bound, status=proof.status, **effort)
         if proof.design is not None:
             self.add_design("B&B", proof.design)
+
+
+def matrix_labels(sources: Iterable[str]) -> dict[str, str]:
+    """Label each scenario by its name, and each file by as much of its path as tells it apart.
+
+    Examples
+    --------
+    >>> list(matrix_labels(["pc", "lab/day1/c.csv", "lab/day2/c.csv", "lab/t.csv"]).values())
+    ['PC', 'day1/c.csv', 'day2/c.csv', 't.csv']
+    """
+    labels = {source: source.upper() for source in sources}
+    paths = {
+        source: locate(source).absolute() for source in labels if labels[source] not in SCENARIOS
+    }
+    for source, path in paths.items():
+        others = {other for other in paths.values() if other != path}
+        labels[source] = _shortest_ending(path, others)
+    return labels
+
+
+def _shortest_ending(path: Path, others: set[Path]) -> str:
+    for count in range(1, len(path.parts)):
+        ending = path.parts[-count:]
+        # A file must not pass for a scenario either.
+        if ending[0] in SCENARIOS and count == 1:
+            continue
+        if all(other.parts[-count:] != ending for other in others):
+            return "/".join(ending)
+    return path.as_posix()
+
+
+def own_label(name: str, matrix: Any) -> str:
+    """Return the label of a named input. A scenario's name is kept for that scenario."""
+    if name not in SCENARIOS:
+        return name
+    if isinstance(matrix, str | Path):
+        is_scenario = str(matrix).upper() == name
+    else:
+        c_in = as_coherency(matrix, name=f"The input {name}")
+        is_scenario = is_same_matrix(c_in, concentration_scenario(name, len(c_in)))
+    return name if is_scenario else f"{name} (yours)"

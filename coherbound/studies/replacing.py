@@ -9,8 +9,8 @@ from typing import Any
 
 from coherbound.environments import SCENES
 from coherbound.errors import InputError
-from coherbound.studies.results.folder import EARLIER, OUT_OF_DATE, Folder
-from coherbound.studies.results.summaries import OPTIONAL, SOURCES
+from coherbound.studies.folder import EARLIER, OUT_OF_DATE, Folder
+from coherbound.studies.summaries import OPTIONAL, SOURCES
 
 _HARDWARE = "models", "largest size"
 _FIG_2 = *_HARDWARE, "sizes", "inputs", "output_port", "matrices"
@@ -77,7 +77,8 @@ def replaced_studies(folder: Folder, study: str, record: dict[str, Any]) -> list
     has_format_1 = any(old.get("format", 1) == 1 for old in records.values())
     if has_format_1 or (folder.path / OUT_OF_DATE).exists():
         return list(records)
-    new, replaced = _setup(record), []
+    new = _setup(record)
+    replaced = []
     for other in records:
         old = _setup(records[other])
         if any(old.get(name) != new[name] for name in _shared(study, other)):
@@ -127,7 +128,8 @@ def _copy_to_earlier(folder: Folder, studies: Collection[str]) -> Path:
     """Copy the studies and their models to a new numbered folder, which appears only when whole."""
     earlier = folder.path / EARLIER
     numbers = [int(path.name) for path in earlier.glob("*") if path.name.isdecimal()]
-    partial, whole = earlier / ".partial", earlier / str(max(numbers, default=0) + 1)
+    partial = earlier / ".partial"
+    whole = earlier / str(max(numbers, default=0) + 1)
     records = {name: record for name, record in folder.records().items() if name in studies}
     models = [path for path in folder.path.glob("models/*.npz") if path.name in json.dumps(records)]
     try:

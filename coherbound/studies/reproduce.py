@@ -15,18 +15,18 @@ from typing import Any
 import joblib
 import papermill
 
-from coherbound.cli.kernels import Kernels
 from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
 from coherbound.plumbing.limits import allow_more_open_files
 from coherbound.studies import fig3
+from coherbound.studies.folder import EARLIER
+from coherbound.studies.kernels import Kernels
 from coherbound.studies.notebooks import (
     notebook_bytes,
     notebook_paths,
     read_notebook,
     without_lesson,
 )
-from coherbound.studies.results.folder import EARLIER
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.parameters import Run
 
 _POLL = 0.1  # seconds
 

@@ -1,14 +1,29 @@
-"""Check the rows of one case, a model with an input and a target, against their evidence."""
+"""Check the rows of one case, a model with an input and a target, against their evidence.
+
+Figures and summaries pick their rows by the name of the series alone, so each row must also be
+what that name promises.
+"""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.certificate import Certificate, Formulation
 from coherbound.bounds.envelope import outer_corners
+from coherbound.bounds.formulations import (
+    MaximumBrightness,
+    OneSided,
+    Passivity,
+    Rank,
+    Reciprocal,
+    ScaledBrightness,
+    TotalPower,
+    Transmission,
+    Unity,
+)
 from coherbound.bounds.gap import is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import proves
@@ -24,19 +39,93 @@ from coherbound.proofs.nodes import nodes_hold, tree_bound
 from coherbound.scenarios import SCENARIOS
 from coherbound.search.design import Design
 from coherbound.studies import fits
-from coherbound.studies.results import rows as kinds
-from coherbound.studies.results.verification.series import promise_of
+from coherbound.studies.rows import (
+    ACCURACY,
+    ACHIEVED,
+    FIDELITY,
+    GAIN,
+    NUMBERS,
+    POWER,
+    PROOF,
+    RANDOM,
+    SCALED,
+    STRENGTH,
+    random_mean,
+    scenarios_of,
+)
+
+
+class Promise(NamedTuple):
+    """What the rows of one series must be.
+
+    Attributes
+    ----------
+    kinds : tuple of str
+    formulations : tuple of Formulation, optional
+        Those that may back it, if it is shown as one of the paper's bounds.
+    has_thresholds : bool
+        Whether its bounds may hold only above a threshold.
+    is_curve : bool
+        Whether its rows are joined by straight lines.
+    """
+
+    kinds: tuple[str, ...]
+    formulations: tuple[Formulation, ...] | None = None
+    has_thresholds: bool = False
+    is_curve: bool = False
+
+
+_EITHER = STRENGTH, FIDELITY
+_EQ_33 = ScaledBrightness(), MaximumBrightness()
+_EQ_48 = OneSided(), Unity()
+_PAPER = Reciprocal(), Rank(), *_EQ_33, *_EQ_48
+
+_PROMISES = {
+    ("fig2", "SDR"): Promise((STRENGTH,), (Reciprocal(),)),
+    ("fig2", "scaled SCB"): Promise((SCALED,), (Reciprocal(), MaximumBrightness())),
+    ("fig2", "random"): Promise((RANDOM,)),
+    ("fig2_tight", "tight"): Promise((STRENGTH,)),
+    ("fig2_tight", "proven"): Promise((PROOF,)),
+    ("proofs", "proven"): Promise((PROOF,)),
+    ("table1_bounds", "rank"): Promise((FIDELITY,), (Rank(),)),
+    ("table1_bounds", "SDR"): Promise((FIDELITY,), _EQ_48),
+    ("table1_bounds", "tight"): Promise((FIDELITY,)),
+    ("fig3", "fidelity sweep"): Promise((STRENGTH,), _EQ_48, has_thresholds=True),
+    ("fig3", "strength sweep"): Promise((FIDELITY,), _EQ_48, has_thresholds=True),
+    ("fig3", "rank"): Promise((FIDELITY,), (Rank(),)),
+    ("fig3", "scaled brightness"): Promise((STRENGTH,), _EQ_33),
+    ("fig3", "transmission"): Promise((GAIN,), (Transmission(), Passivity())),
+    ("fig3", "total power"): Promise((POWER,), (TotalPower(),)),
+    ("fig3", "all pairs"): Promise((STRENGTH,), (OneSided("all-pairs"),)),
+    ("fig3", "frontier"): Promise(_EITHER, _PAPER, has_thresholds=True, is_curve=True),
+    ("fig3_tight", "tight frontier"): Promise(_EITHER, has_thresholds=True, is_curve=True),
+    ("ladder", "paper"): Promise(_EITHER, (*_PAPER, OneSided("all-pairs"))),
+    ("ladder", "rank"): Promise((FIDELITY,), (Rank(),)),
+    ("ladder", "total power"): Promise((POWER,), (TotalPower("all-pairs"),)),
+    ("ladder", "reciprocal"): Promise((STRENGTH,), (Reciprocal(),)),
+    ("ladder", "tight"): Promise(_EITHER),
+    ("ladder", "tightest"): Promise(_EITHER),
+    ("ladder", "proven"): Promise((PROOF,)),
+    ("fits", "noisy"): Promise((ACCURACY,)),
+    ("fits", "noiseless"): Promise((ACCURACY,)),
+}
+
+
+def _promise_of(study: str, series: str) -> Promise:
+    """Return what a series must be; any that is not listed is a search's."""
+    return _PROMISES.get((study, series), Promise((ACHIEVED,)))
+
 
 Row = dict[Any, Any]
 
-_QUANTITIES = {kinds.POWER: "total power", kinds.GAIN: "transmission"}
+_QUANTITIES = {POWER: "total power", GAIN: "transmission"}
 # The cells that each kind of row may fill. Nothing would check a claim in any other.
 _BOUND_CELLS = "fidelity", "strength", "status", "evidence"
 _CELLS = {
-    kinds.ACHIEVED: ("fidelity", "strength", "setting", "states"),
-    kinds.RANDOM: ("strength",),
-    kinds.ACCURACY: ("strength", "setting", "evidence"),
-    kinds.PROOF: ("strength", "nodes", "seconds", "status", "evidence"),
+    ACHIEVED: ("fidelity", "strength", "setting", "states"),
+    RANDOM: ("strength",),
+    ACCURACY: ("strength", "setting", "evidence"),
+    PROOF: ("strength", "nodes", "seconds", "status", "evidence"),
 }
 
 
@@ -80,20 +169,20 @@ class CaseChecker:
 
     def check(self, row: Row) -> None:
         """Raise a `Fault` unless all that the row shows is true."""
-        if row["kind"] not in promise_of(self._study, row["series"]).kinds:
+        if row["kind"] not in _promise_of(self._study, row["series"]).kinds:
             raise Fault(f"a row of this series cannot be of the kind {row['kind']!r}")
         _check_blanks(row)
         # The column is empty before record format 4.
-        if row["scenarios"] not in ("", kinds.scenarios_of(row["input"], row["target"])):
+        if row["scenarios"] not in ("", scenarios_of(row["input"], row["target"])):
             raise Fault(f"its matrices are not {row['scenarios']}")
-        if row["kind"] == kinds.ACHIEVED:
+        if row["kind"] == ACHIEVED:
             self._check_design(row)
-        elif row["kind"] == kinds.RANDOM:
-            if not math.isclose(row["strength"], kinds.random_mean(self._problem), rel_tol=1e-9):
+        elif row["kind"] == RANDOM:
+            if not math.isclose(row["strength"], random_mean(self._problem), rel_tol=1e-9):
                 raise Fault("Eq. (2) gives another mean")
-        elif row["kind"] == kinds.ACCURACY:
+        elif row["kind"] == ACCURACY:
             self._check_accuracy(row)
-        elif row["kind"] == kinds.PROOF:
+        elif row["kind"] == PROOF:
             self._check_proof(row)
         else:
             self._check_bound(row)
@@ -117,12 +206,12 @@ class CaseChecker:
         if row["status"] not in proof.STATUSES:
             raise Fault(f"unknown status {row['status']!r}")
         # The designs have rows of their own, which are checked like any other.
-        achieved = [other["strength"] for other in self._rows if other["kind"] == kinds.ACHIEVED]
+        achieved = [other["strength"] for other in self._rows if other["kind"] == ACHIEVED]
         if row["status"] == "proven" and not is_closed(row["strength"], max(achieved, default=0)):
             raise Fault("it is called proven, but no design reaches it")
 
     def _check_bound(self, row: Row) -> None:
-        promise, certificates = promise_of(self._study, row["series"]), self._sound_evidence(row)
+        promise, certificates = _promise_of(self._study, row["series"]), self._sound_evidence(row)
         claimed, goal = _claim(row)
         _check_equal(claimed, goal.least(certificates))
         if promise.formulations and any(c.method not in promise.formulations for c in certificates):
@@ -149,7 +238,7 @@ class CaseChecker:
         power, strength = outer_corners(curve)[1].T
         top = Goal("fidelity").least(curve)
         corners = np.append(np.clip(strength / power, 0, top), top)
-        drawn = np.array([other["fidelity"] for other in series if other["kind"] == kinds.STRENGTH])
+        drawn = np.array([other["fidelity"] for other in series if other["kind"] == STRENGTH])
         has_corners = np.isclose(corners[:, None], drawn, rtol=1e-12, atol=0).any(axis=1).all()
         is_one_curve = len({other["evidence"] for other in series}) == 1
         is_in_order = (np.diff([other["fidelity"] for other in series]) >= 0).all()
@@ -167,10 +256,10 @@ class CaseChecker:
 
     def _holds(self, kind: str, backing: Any) -> bool:
         problem = self._problem
-        if kind == kinds.PROOF:
+        if kind == PROOF:
             nodes, direction = _tree(backing)
             return nodes_hold(nodes, problem, direction=direction)
-        if kind == kinds.SCALED:  # Eq. (24) bounds the input λ_max·I, which concentrates no less
+        if kind == SCALED:  # Eq. (24) bounds the input λ_max·I, which concentrates no less
             brightest = scattering_concentration_bound(problem.c_in)
             problem = replace(problem, c_in=brightest * np.eye(problem.model.n_inputs))
         quantity = _QUANTITIES.get(kind, "strength")
@@ -186,14 +275,14 @@ def _tree(backing: Any) -> tuple[Any, Array | None]:
 
 def _check_blanks(row: Row) -> None:
     filled = _CELLS.get(row["kind"], _BOUND_CELLS)
-    for column in (*kinds.NUMBERS, "status", "states", "evidence"):
+    for column in (*NUMBERS, "status", "states", "evidence"):
         if column not in filled and not (pd.isna(row[column]) or row[column] == ""):
             raise Fault(f"a row of the kind {row['kind']!r} cannot have an entry under {column!r}")
 
 
 def _claim(row: Row) -> tuple[float, Goal]:
     """Return a bound's value, and what it bounds above which threshold."""
-    if row["kind"] == kinds.FIDELITY:
+    if row["kind"] == FIDELITY:
         return row["fidelity"], Goal("fidelity", threshold=row["strength"])
     return row["strength"], Goal("strength", threshold=row["fidelity"])
 

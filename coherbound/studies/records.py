@@ -12,10 +12,10 @@ from coherbound.plumbing import storage
 from coherbound.plumbing.cache import code_version
 from coherbound.plumbing.version import __version__
 from coherbound.scenarios import SCENARIOS
-from coherbound.studies.results.folder import Folder
-from coherbound.studies.results.rows import Case, is_port
-from coherbound.studies.results.summaries import RECORD_VERSION
-from coherbound.studies.run.parameters import Run
+from coherbound.studies.folder import Folder
+from coherbound.studies.parameters import Run
+from coherbound.studies.rows import Case, is_port
+from coherbound.studies.summaries import RECORD_VERSION
 
 
 def model_hash(model: Model) -> str:

@@ -60,7 +60,8 @@ class Folder:
     def place(self, name: str, content: bytes | str) -> Path:
         """Write `name`; if it is not as it was left, keep it and write "name.new.ext" instead."""
         content = content.encode() if isinstance(content, str) else content
-        target, new = self.path / name, _hash(content)
+        target = self.path / name
+        new = _hash(content)
         with self._manifest() as known:
             present = _hash(target.read_bytes()) if target.is_file() else new
             if present == new or present in known.get(name, []):

@@ -1,1 +1,0 @@
-"""A results folder: its rows, its files, its summaries, and checking them all."""

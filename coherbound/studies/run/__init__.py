@@ -1,1 +1,0 @@
-"""A run: its parameters, its scheduling, and what it writes."""

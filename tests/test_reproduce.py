@@ -1,0 +1,158 @@
+"""`coherbound reproduce`, and studies that are interrupted."""
+
+import sys
+import threading
+
+import nbformat
+import numpy as np
+import papermill
+import psutil
+import pytest
+
+import coherbound as cb
+from coherbound.studies import reproduce
+from samples import random_model, random_scattering
+
+
+def use_notebooks(sources, tmp_path, monkeypatch):
+    """Have `reproduce` run one notebook for each of `sources`, on two cores."""
+    kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
+    parameters = nbformat.v4.new_code_cell("output_dir = None", metadata={"tags": ["parameters"]})
+    for number, source in enumerate(sources, start=1):
+        notebook = nbformat.v4.new_notebook(
+            cells=[parameters, nbformat.v4.new_code_cell(source)], metadata=kernel
+        )
+        nbformat.write(notebook, tmp_path / f"0{number}_test.ipynb")
+    monkeypatch.setattr(reproduce, "notebook_paths", lambda: sorted(tmp_path.glob("*.ipynb")))
+    monkeypatch.setattr(reproduce.joblib, "cpu_count", lambda: 2)
+
+
+@pytest.mark.slow
+def test_a_warning_about_the_model_is_said_once(cli, tmp_path):
+    s = random_scattering(np.random.default_rng(0), 4)
+    np.savez(tmp_path / "n.npz", S=s, alpha=-1.001, beta=0.5)
+    (card := tmp_path / "n.toml").write_text('file="n.npz"\ninputs=1\noutputs=2\nelements="3-4"')
+    status, _, said = cli(
+        "reproduce", "--out", tmp_path, "--only", 1, "--fresh", "-p", "models", card
+    )
+    assert (status, said.count("is active")) == (0, 1)
+
+
+@pytest.mark.slow
+def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    # Windows forbids a double quote in a file's name.
+    model = "it's {mine}.npz" if sys.platform == "win32" else 'it\'s {"mine"}.npz'
+    cb.save(random_model(0, 2, 3, 6), model)
+    status, _, said = cli(
+        "reproduce", "--out", "{out}", "-p", "models", model, "-p", "sizes", "[3,6]"
+    )
+    assert status == 0, said
+    assert cli("verify", "{out}")[0] == 0
+    assert {"fig2.pdf", "fig3.png", "table1.tex"} <= {
+        p.name for p in (tmp_path / "{out}").iterdir()
+    }
+    for path in tmp_path.glob("*/notebooks/*.ipynb"):
+        nbformat.validate(nbformat.read(path, as_version=4))
+    shown = (tmp_path / "{out}/notebooks/04_concentration_results.ipynb").read_text("utf-8")
+    assert shown.count("Figure: Power concentrated") == 3  # stored, one panel, and the user's
+
+    options = "--out", "short", "-p", "models", model, "-p", "sizes", "[3,6]", "--no-lessons"
+    assert cli("reproduce", *options)[0] == 0
+    tables = [path for path in (tmp_path / "{out}").glob("*.*") if path.suffix in (".csv", ".tex")]
+    assert len(tables) >= 10
+    assert all(
+        path.read_bytes() == (tmp_path / "short" / path.name).read_bytes() for path in tables
+    )
+    for path in sorted(tmp_path.glob("short/notebooks/*.ipynb"))[3:]:
+        outputs = str([cell.get("outputs") for cell in nbformat.read(path, 4).cells])
+        assert 'class="dataframe' in outputs and str(tmp_path / "short") in outputs
+
+
+@pytest.mark.parametrize(
+    ("message", "attempts"), [("Kernel died before replying to kernel_info", 2), ("Kernel died", 1)]
+)
+def test_only_a_kernel_that_never_started_is_tried_again(
+    cli, tmp_path, monkeypatch, message, attempts
+):
+    calls = []
+
+    def dying(*arguments, **_):
+        calls.append(arguments)
+        raise RuntimeError(message)
+
+    monkeypatch.setattr(papermill, "execute_notebook", dying)
+    status, _, err = cli("reproduce", "--out", tmp_path, "--only", 1)
+    assert (status, len(calls)) == (2, attempts)
+    assert "rerun to resume" in err
+
+
+def test_a_notebook_in_a_batch_run_gets_one_blas_thread(cli, tmp_path, monkeypatch):
+    for library in ("OMP", "OPENBLAS"):
+        monkeypatch.setenv(f"{library}_NUM_THREADS", "2")
+    source = (
+        "import numpy, scipy.linalg, threadpoolctl\n"
+        "assert all(pool['num_threads'] == 1 for pool in threadpoolctl.threadpool_info())"
+    )
+    use_notebooks([source], tmp_path, monkeypatch)
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert status == 0, said
+
+
+def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
+    started = tmp_path / "started"
+    sources = [
+        f"import os, time\nwhile not os.path.exists({str(started)!r}): time.sleep(0.05)\n1 / 0",
+        f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(100)",
+    ]
+    use_notebooks(sources, tmp_path, monkeypatch)
+
+    def kernels():
+        alive = (p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE)
+        return {process.pid for process in alive if "ipykernel_launcher" in process.cmdline()}
+
+    before = kernels()
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert (status, kernels() - before) == (2, set())
+    assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test: done" not in said
+
+
+@pytest.mark.parametrize(
+    ("workers", "only", "expected"),
+    [
+        (8, "123456", {"04": 2, "05": 8, "06": 8}),
+        (2, "46", {"04": 1, "06": 2}),
+        (8, "14", {"04": 8}),
+        (1, "456", {"04": 1, "05": 1, "06": 1}),
+    ],
+)
+def test_a_full_size_run_shares_the_workers(cli, tmp_path, monkeypatch, workers, only, expected):
+    calls = []
+
+    def record(path, parameters, *_):
+        calls.append((path.name[:2], parameters.get("workers"), threading.get_ident()))
+
+    monkeypatch.setattr(reproduce, "_execute", record)
+    options = "--preset", "paper", "--out", tmp_path, "-p", "workers", workers, "--only", *only
+    assert cli("reproduce", *options)[0] == 0
+    assert sorted(name[1] for name, *_ in calls) == list(only)
+    assert {name: int(given) for name, given, _ in calls if given} == expected
+    # Fig. 3 must find the solves of Table I in the cache.
+    synthesis = [(thread, name) for name, _, thread in calls if name in ("05", "06")]
+    assert synthesis == sorted(synthesis) and len(dict(synthesis)) <= 1
+
+
+def test_a_batch_run_raises_the_limit_on_open_files(cli, monkeypatch, tmp_path):
+    resource = pytest.importorskip("resource", reason="Windows has no such limit")
+    before, during = resource.getrlimit(resource.RLIMIT_NOFILE), []
+
+    def note_the_limit(*_):
+        during.append(resource.getrlimit(resource.RLIMIT_NOFILE)[0])
+
+    monkeypatch.setattr("coherbound.studies.reproduce._execute", note_the_limit)
+    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
+    try:
+        cli("reproduce", "--out", tmp_path, "--only", 1)
+    finally:
+        resource.setrlimit(resource.RLIMIT_NOFILE, before)
+    assert during[0] > 256
