@@ -1,7 +1,7 @@
 """`coherbound reproduce`, and studies that are interrupted."""
 
 import sys
-import threading
+from unittest.mock import Mock
 
 import nbformat
 import numpy as np
@@ -15,7 +15,7 @@ from samples import random_model, random_scattering
 
 
 def use_notebooks(sources, tmp_path, monkeypatch):
-    """Have `reproduce` run one notebook for each of `sources`, on two cores."""
+    """Have `reproduce` run one notebook for each of `sources`."""
     kernel = {"kernelspec": {"name": "python3", "language": "python", "display_name": "Python"}}
     parameters = nbformat.v4.new_code_cell("output_dir = None", metadata={"tags": ["parameters"]})
     for number, source in enumerate(sources, start=1):
@@ -24,7 +24,6 @@ def use_notebooks(sources, tmp_path, monkeypatch):
         )
         nbformat.write(notebook, tmp_path / f"0{number}_test.ipynb")
     monkeypatch.setattr(reproduce, "notebook_paths", lambda: sorted(tmp_path.glob("*.ipynb")))
-    monkeypatch.setattr(reproduce.joblib, "cpu_count", lambda: 2)
 
 
 @pytest.mark.slow
@@ -69,24 +68,6 @@ def test_all_notebooks_run_on_other_hardware(cli, tmp_path, monkeypatch):
         assert 'class="dataframe' in outputs and str(tmp_path / "short") in outputs
 
 
-@pytest.mark.parametrize(
-    ("message", "attempts"), [("Kernel died before replying to kernel_info", 2), ("Kernel died", 1)]
-)
-def test_only_a_kernel_that_never_started_is_tried_again(
-    cli, tmp_path, monkeypatch, message, attempts
-):
-    calls = []
-
-    def dying(*arguments, **_):
-        calls.append(arguments)
-        raise RuntimeError(message)
-
-    monkeypatch.setattr(papermill, "execute_notebook", dying)
-    status, _, err = cli("reproduce", "--out", tmp_path, "--only", 1)
-    assert (status, len(calls)) == (2, attempts)
-    assert "rerun to resume" in err
-
-
 def test_a_notebook_in_a_batch_run_gets_one_blas_thread(cli, tmp_path, monkeypatch):
     for library in ("OMP", "OPENBLAS"):
         monkeypatch.setenv(f"{library}_NUM_THREADS", "2")
@@ -99,13 +80,16 @@ def test_a_notebook_in_a_batch_run_gets_one_blas_thread(cli, tmp_path, monkeypat
     assert status == 0, said
 
 
-def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
-    started = tmp_path / "started"
-    sources = [
-        f"import os, time\nwhile not os.path.exists({str(started)!r}): time.sleep(0.05)\n1 / 0",
-        f"import time\nopen({str(started)!r}, 'w').close()\ntime.sleep(100)",
-    ]
-    use_notebooks(sources, tmp_path, monkeypatch)
+def test_a_kernel_that_dies_is_reported(cli, tmp_path, monkeypatch):
+    died = Mock(side_effect=RuntimeError("Kernel died"))
+    monkeypatch.setattr(papermill, "execute_notebook", died)
+    status, _, said = cli("reproduce", "--out", tmp_path, "--only", 1, 2)
+    assert (status, died.call_count) == (2, 1)
+    assert "rerun to resume" in said
+
+
+def test_a_failed_notebook_ends_the_run_and_leaves_no_kernel(cli, tmp_path, monkeypatch):
+    use_notebooks(["1 / 0", "pass"], tmp_path, monkeypatch)
 
     def kernels():
         alive = (p for p in psutil.Process().children() if p.status() != psutil.STATUS_ZOMBIE)
@@ -114,45 +98,14 @@ def test_one_failed_notebook_stops_the_others(cli, tmp_path, monkeypatch):
     before = kernels()
     status, _, said = cli("reproduce", "--out", tmp_path / "out")
     assert (status, kernels() - before) == (2, set())
-    assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test: done" not in said
+    assert "01_test failed in cell 3: ZeroDivisionError" in said and "02_test" not in said
 
 
-@pytest.mark.parametrize(
-    ("workers", "only", "expected"),
-    [
-        (8, "123456", {"04": 2, "05": 8, "06": 8}),
-        (2, "46", {"04": 1, "06": 2}),
-        (8, "14", {"04": 8}),
-        (1, "456", {"04": 1, "05": 1, "06": 1}),
-    ],
-)
-def test_a_full_size_run_shares_the_workers(cli, tmp_path, monkeypatch, workers, only, expected):
-    calls = []
-
-    def record(path, parameters, *_):
-        calls.append((path.name[:2], parameters.get("workers"), threading.get_ident()))
-
-    monkeypatch.setattr(reproduce, "_execute", record)
-    options = "--preset", "paper", "--out", tmp_path, "-p", "workers", workers, "--only", *only
+@pytest.mark.parametrize("preset", ["quick", "paper"])
+def test_the_notebooks_run_in_turn_on_all_the_workers(cli, tmp_path, monkeypatch, preset):
+    monkeypatch.setattr(reproduce, "_execute", execute := Mock())
+    options = "--preset", preset, "--out", tmp_path, "--workers", 8, "--only", 6, 1, 5, 4
     assert cli("reproduce", *options)[0] == 0
-    assert sorted(name[1] for name, *_ in calls) == list(only)
-    assert {name: int(given) for name, given, _ in calls if given} == expected
-    # Fig. 3 must find the solves of Table I in the cache.
-    synthesis = [(thread, name) for name, _, thread in calls if name in ("05", "06")]
-    assert synthesis == sorted(synthesis) and len(dict(synthesis)) <= 1
-
-
-def test_a_batch_run_raises_the_limit_on_open_files(cli, monkeypatch, tmp_path):
-    resource = pytest.importorskip("resource", reason="Windows has no such limit")
-    before, during = resource.getrlimit(resource.RLIMIT_NOFILE), []
-
-    def note_the_limit(*_):
-        during.append(resource.getrlimit(resource.RLIMIT_NOFILE)[0])
-
-    monkeypatch.setattr("coherbound.studies.reproduce._execute", note_the_limit)
-    resource.setrlimit(resource.RLIMIT_NOFILE, (256, before[1]))
-    try:
-        cli("reproduce", "--out", tmp_path, "--only", 1)
-    finally:
-        resource.setrlimit(resource.RLIMIT_NOFILE, before)
-    assert during[0] > 256
+    calls = [(call.args[0].name[:2], call.args[1].get("workers")) for call in execute.mock_calls]
+    # Fig. 3 comes after Table I, whose solves it finds in the cache.
+    assert calls == [("01", None), ("04", "8"), ("05", "8"), ("06", "8")]

@@ -36,13 +36,18 @@ def _group_limits(root: Path) -> Iterator[int]:
     except OSError:
         return
     for _, controllers, group in entries:
-        if controllers and "memory" not in controllers.split(","):
+        if not controllers:  # version 2
+            mount = "sys/fs/cgroup"
+            name = "memory.max"
+        elif "memory" in controllers.split(","):
+            mount = "sys/fs/cgroup/memory"
+            name = "memory.limit_in_bytes"
+        else:
             continue
-        mount, name = ("memory", "memory.limit_in_bytes") if controllers else ("", "memory.max")
         own = Path(group.lstrip("/"))
         for folder in (own, *own.parents):
             with suppress(OSError, ValueError):  # outside a container's view, or "max"
-                yield int((root / "sys/fs/cgroup" / mount / folder / name).read_text())
+                yield int((root / mount / folder / name).read_text())
 
 
 def require_memory(needed: float, what: str, remedy: str) -> None:
@@ -79,18 +84,6 @@ def _left_under_ulimit() -> float:
 
 def _gigabytes(size: float) -> str:
     return f"{size / 1e9:,.0f} GB" if size >= 1e10 else f"{max(size, 0) / 1e9:.2g} GB"
-
-
-def allow_more_open_files() -> None:
-    """Raise the soft limit on open files, as Jupyter's server does; on macOS it is only 256."""
-    if sys.platform == "win32":
-        return
-    import resource
-
-    soft, hard = resource.getrlimit(resource.RLIMIT_NOFILE)
-    wanted = 4096 if hard == resource.RLIM_INFINITY else min(4096, hard)
-    if soft != resource.RLIM_INFINITY and soft < wanted:
-        resource.setrlimit(resource.RLIMIT_NOFILE, (wanted, hard))
 
 
 @cache

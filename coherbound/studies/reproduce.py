@@ -5,18 +5,14 @@ import logging
 import re
 import sys
 import time
-from collections.abc import Callable, Sequence
-from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
-from functools import partial
+from collections.abc import Sequence
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-import joblib
 import papermill
 
 from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
-from coherbound.plumbing.limits import allow_more_open_files
 from coherbound.studies import fig3
 from coherbound.studies.folder import EARLIER
 from coherbound.studies.kernels import Kernels
@@ -28,13 +24,11 @@ from coherbound.studies.notebooks import (
 )
 from coherbound.studies.parameters import Run
 
-_POLL = 0.1  # seconds
-
 
 def reproduce(
     parameters: dict[str, Any], only: Sequence[str] | None = None, lessons: bool = True
 ) -> None:
-    """Run the notebooks whose numbers are in `only`, or all, into the output folder."""
+    """Run the notebooks whose numbers are in `only`, or all, in turn into the output folder."""
     accepted = {path: set(papermill.inspect_notebook(_literal(path))) for path in notebook_paths()}
     chosen = _chosen(only)
     for name in parameters:
@@ -46,36 +40,17 @@ def reproduce(
     fig3.panels(run)
 
     shared = {"cache": str(run.cache or run.folder.path / ".cache")} | parameters
-    together = run.workers if "workers" in parameters else joblib.cpu_count()
-    if run.preset != "paper" and "workers" in parameters:
-        shared["workers"] = 1
     # After Ctrl-C, asyncio would print the interrupted cell's whole traceback.
     logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     # A kernel's death is reported once, in our own words.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     start = time.monotonic()
-    allow_more_open_files()  # each kernel takes dozens
     kernels = Kernels()
-
-    def in_turn(paths: list[Path], given: dict[str, Any]) -> None:
-        for path in paths:
-            own = {name: given[name] for name in given if name in accepted[path]}
-            _execute(path, own, kernels, run, lessons)
-
-    lanes = [([path], shared) for path in chosen]
-    if run.preset == "paper":
-        # Fig. 3 reuses the solves of Table I, so their notebooks run in turn, on all the workers.
-        # The others fill the pauses, Fig. 2's with the few workers that its share of work needs.
-        synthesis = [path for path in chosen if "transformations" in accepted[path]]
-        beside = shared | {"workers": max(1, run.workers // 4)} if synthesis else shared
-        lanes = [(synthesis, shared)] if synthesis else []
-        lanes += [([path], beside) for path in reversed(chosen) if path not in synthesis]
     try:
-        with kernels.offered(one_at_a_time=together == 1 or len(lanes) == 1):
-            if together == 1:
-                in_turn(chosen, shared)
-            else:
-                _side_by_side([partial(in_turn, *lane) for lane in lanes], together, kernels)
+        with kernels.offered():
+            for path in chosen:
+                own = {name: shared[name] for name in shared if name in accepted[path]}
+                _execute(path, own, kernels, run, lessons)
     except KeyboardInterrupt:
         raise Stopped(
             f"The studies that were finished are in {run.folder.path}; run the same command again "
@@ -84,25 +59,6 @@ def reproduce(
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
     if (run.folder.path / EARLIER).is_dir():
         print(f"Earlier runs are in {run.folder.path / EARLIER}.")
-
-
-def _side_by_side(jobs: list[Callable[[], None]], together: int, kernels: Kernels) -> None:
-    """Run the jobs in threads. After the first failure, or Ctrl-C, stop the others and wait."""
-    with ThreadPoolExecutor(together) as pool:
-        futures = [pool.submit(job) for job in jobs]
-        try:
-            running = set(futures)
-            while running:
-                # With a timeout, since Windows does not interrupt an endless wait.
-                done, running = wait(running, _POLL, return_when=FIRST_EXCEPTION)
-                for future in done:
-                    future.result()
-        finally:
-            pool.shutdown(wait=False, cancel_futures=True)
-            # The kernels are stopped repeatedly, since a thread may be about to start one.
-            while not all(future.done() for future in futures):
-                kernels.stop()
-                time.sleep(_POLL)
 
 
 def _chosen(only: Sequence[str] | None) -> list[Path]:
@@ -135,7 +91,7 @@ def _execute(
     path: Path, parameters: dict[str, Any], kernels: Kernels, run: Run, lessons: bool
 ) -> None:
     start = time.monotonic()
-    sys.stderr.write(f"{path.stem}: running\n")  # one write, since threads share the line
+    print(f"{path.stem}: running", file=sys.stderr)
     try:
         with TemporaryDirectory() as folder:
             source = path
@@ -156,16 +112,9 @@ def _execute(
         raise KeyboardInterrupt
     notebook.metadata.kernelspec.name = "python3"
     run.folder.write(f"notebooks/{path.name}", notebook_bytes(notebook))
-    sys.stderr.write(f"{path.stem}: done in {time.monotonic() - start:.0f} s\n")
+    print(f"{path.stem}: done in {time.monotonic() - start:.0f} s", file=sys.stderr)
 
 
 def _run(path: Path, parameters: dict[str, Any], kernels: Kernels) -> Any:
     options = {"kernel_name": kernels.name, "progress_bar": False, "stderr_file": _Relay()}
-    attempt = partial(papermill.execute_notebook, _literal(path), None, parameters, **options)
-    try:
-        return attempt()
-    except RuntimeError as error:
-        # Jupyter picks a kernel's ports before the kernel binds them, so one may have been taken.
-        if kernels.are_stopped or "before replying to kernel_info" not in str(error):
-            raise
-        return attempt()
+    return papermill.execute_notebook(_literal(path), None, parameters, **options)
