@@ -189,7 +189,8 @@ def _eigenpairs(c: Array) -> tuple[Array, Array]:
 
 def _port_rotation(vectors: Array) -> Array:
     """Return the unitary that turns an eigenbasis into orthogonalised projections of the ports."""
-    rest, columns = dagger(vectors), []
+    rest = dagger(vectors)
+    columns = []
     for _ in range(vectors.shape[1]):
         weights = power(rest, axis=0)
         # Take the first port with a large weight. The arbitrary factor avoids ties for simple
@@ -237,8 +238,7 @@ def propagate(h: ArrayLike, c_in: ArrayLike) -> Array:
     h : (..., N_R, N_T) array
         One transmission matrix or a batch, for example from `Model.transmission`.
     c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -293,7 +293,7 @@ def fidelity(c_out: ArrayLike, target: ArrayLike) -> float:
     c_out : (N_R, N_R) array
         The coherency matrix of the output waves, for example from `propagate`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
 
     Returns
     -------
@@ -321,7 +321,7 @@ def useful_strength(c_out: ArrayLike, target: ArrayLike) -> float:
     c_out : (N_R, N_R) array
         The coherency matrix of the output waves, for example from `propagate`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
 
     Returns
     -------

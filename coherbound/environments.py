@@ -20,9 +20,14 @@ FREQUENCY = 2.45e9
 ENVIRONMENTS = ("rich", "attenuated", "light", "free")
 SCENES = (*ENVIRONMENTS, "blocked")
 
-_SIDE, _TUNABLE, _ANTENNAS, _OBJECTS = 15, 100, 4, 3
-_STANDOFF, _DISTANCE = 0.2, 20.0
-_ANTENNA_EFFICIENCY, _ELEMENT_EFFICIENCY = 0.9, 0.6
+_SIDE = 15
+_TUNABLE = 100
+_ANTENNAS = 4
+_OBJECTS = 3
+_STANDOFF = 0.2
+_DISTANCE = 20.0
+_ANTENNA_EFFICIENCY = 0.9
+_ELEMENT_EFFICIENCY = 0.6
 _CHAMBER_LOSS = {"rich": 18.0, "attenuated": 400.0}
 # A PIN diode at 2.45 GHz on 50 Ω: conducting, 2 Ω with 0.4 nH; blocking, 2 Ω with 0.15 pF.
 _DIODE = np.array([2 + 6.2j, 2 - 433j]) / 50
@@ -81,7 +86,8 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
     """
     place = scene(name, seed)
     ports = np.vstack([place.transmitters, place.receivers, place.elements])
-    n, z = len(ports), _impedances(np.vstack([ports, place.scatterers]))
+    n = len(ports)
+    z = _impedances(np.vstack([ports, place.scatterers]))
     # Each dipole is tuned to resonance, and matched: radiation and loss add up to 1.
     efficiency = np.full(len(z), _ANTENNA_EFFICIENCY)
     efficiency[2 * _ANTENNAS : n] = _ELEMENT_EFFICIENCY
@@ -92,7 +98,8 @@ def simulate_scattering(name: str, seed: int = 0) -> Array:
         z = _enclosed(z, place.chamber_loss, np.random.default_rng([seed, 1]))
     z += np.diag(1 - efficiency)
     if name == "blocked":
-        transmitters, receivers = slice(_ANTENNAS), slice(_ANTENNAS, 2 * _ANTENNAS)
+        transmitters = slice(_ANTENNAS)
+        receivers = slice(_ANTENNAS, 2 * _ANTENNAS)
         z[transmitters, receivers] = z[receivers, transmitters] = 0
     # The scatterers are short-circuited.
     z = z[:n, :n] - z[:n, n:] @ np.linalg.solve(z[n:, n:], z[n:, :n])
@@ -179,7 +186,8 @@ def _with_diodes(s: Array) -> Model:
 
 def _array(degrees: float) -> Array:
     """Return four antennas, half a wavelength apart, broadside to the surface's centre."""
-    cos, sin = np.cos(np.radians(degrees)), np.sin(np.radians(degrees))
+    cos = np.cos(np.radians(degrees))
+    sin = np.sin(np.radians(degrees))
     offsets = (np.arange(_ANTENNAS) - (_ANTENNAS - 1) / 2) / 2
     positions: Array = _DISTANCE * np.array([cos, sin, 0]) + np.outer(offsets, [-sin, cos, 0])
     return positions
@@ -192,7 +200,8 @@ def _impedances(positions: Array) -> Array:
         distance = np.linalg.norm(offset, axis=-1)
         apart = distance > 0
         distance = np.where(apart, distance, 1)
-        kr, axial = 2 * np.pi * distance, (offset[..., 2] / distance) ** 2
+        kr = 2 * np.pi * distance
+        axial = (offset[..., 2] / distance) ** 2
         near = (1 - 3 * axial) * (1j / kr + 1 / kr**2)
         return np.where(apart, 1.5j * np.exp(-1j * kr) / kr * (1 - axial - near), 1)
 

@@ -18,7 +18,7 @@ def diagonal_gauge(model: Model, diagonal: ArrayLike) -> Model:
     Parameters
     ----------
     model : Model
-        The network with its two loads, for example from `load_model`.
+        As for `concentration_bound`.
     diagonal : (N_S,) array
         The entries of D. Signs keep Γ symmetric, and other values may not.
 
@@ -50,7 +50,7 @@ def scaling_gauge(model: Model, factor: complex) -> Model:
     Parameters
     ----------
     model : Model
-        The network with its two loads, for example from `load_model`.
+        As for `concentration_bound`.
     factor : complex
         The factor on both loads.
 
@@ -72,12 +72,11 @@ def scaling_gauge(model: Model, factor: complex) -> Model:
     if factor == 0:
         raise InputError("factor must not be 0, which would merge the two loads.")
     root = np.sqrt(complex(factor))
-    a, gamma, b = model.a / root, model.gamma / factor, model.b / root
     return replace(
         model,
-        a=a,
-        gamma=gamma,
-        b=b,
+        a=model.a / root,
+        gamma=model.gamma / factor,
+        b=model.b / root,
         alpha=factor * model.alpha,
         beta=factor * model.beta,
         origin=None,
@@ -93,7 +92,7 @@ def mobius_gauge(model: Model, matched: complex) -> Model:
     Parameters
     ----------
     model : Model
-        The network with its two loads, for example from `load_model`.
+        As for `concentration_bound`.
     matched : complex
         The reflection coefficient m that becomes 0.
 

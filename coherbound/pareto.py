@@ -16,8 +16,7 @@ from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.question import question_rows, reflection_note
 from coherbound.bounds.result import Bound, proves
-from coherbound.bounds.solving import Settings, Solved, check_sizes, no_certificate
-from coherbound.bounds.sweep import Sweep
+from coherbound.bounds.solving import Settings, Solved, Sweep, check_sizes, no_certificate
 from coherbound.bounds.synthesis import reciprocal_cap, relaxations, simple_caps
 from coherbound.errors import InputError, check_number, warn
 from coherbound.model import Model
@@ -176,8 +175,15 @@ class Frontier(Summarised):
         limit = self.max_strength(fidelity)
 
         def verdict(status: str, design: Design | None = None) -> Verdict:
-            problem = self.problem
-            return Verdict(status, design, limit, problem.model, problem, fidelity, strength)
+            return Verdict(
+                status=status,
+                design=design,
+                max_strength=limit,
+                model=self.problem.model,
+                problem=self.problem,
+                fidelity=fidelity,
+                strength=strength,
+            )
 
         def reaches(design: Design) -> bool:
             return design.strength >= strength and meets_threshold(design, goal)
@@ -233,22 +239,12 @@ def pareto_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
-    target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
-    repetition : {"single", "all-pairs"}
-        Which modes are made to share their loads: each mode with the strongest one, Eq. (39), or
-        all pairs of modes, Eq. (40), which is tighter and slower.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    relaxation : {"paper", "tight", "tightest"}
-        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
-        one before it; docs/solver.md says what they add.
+    model, c_in
+        As for `concentration_bound`.
+    target, repetition
+        As for `strength_bound`.
+    solver, relaxation
+        As for `concentration_bound`.
     tolerance : float
         The curve is refined until more solves could not lower F and U together by more than this
         share.
@@ -257,7 +253,7 @@ def pareto_bound(
     search : bool
         Whether to look for designs along the whole frontier too.
     seed : int
-        The seed of the random numbers. The same seed gives the same result.
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -277,9 +273,11 @@ def pareto_bound(
     >>> frontier.classify(0, frontier.value / 2).status, frontier.max_strength(1.0)
     ('reached', 0.0)
     """
-    problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
+    problem = Problem.synthesis(model, c_in, target)
+    settings = Settings(solver)
     check_number("tolerance", tolerance, 1e-6, 1)
-    paper, *ours = methods = relaxations(problem, repetition, relaxation)
+    methods = relaxations(problem, repetition, relaxation)
+    paper, *ours = methods
     check_sizes(problem, methods)
     known = list(known)
     if not all(result.problem.is_same_as(problem) for result in known):

@@ -89,7 +89,8 @@ class Problem:
         def reach(c_in: Array, target: Array) -> float:
             m = self.model
             direct = np.trace(dagger(m.h0) @ target @ m.h0 @ c_in)
-            into, out = np.sum(m.b @ c_in * m.b.conj()), np.sum(m.a.conj() * (target @ m.a))
+            into = np.sum(m.b @ c_in * m.b.conj())
+            out = np.sum(m.a.conj() * (target @ m.a))
             return float(abs(direct) + abs(into * out))
 
         kept = [modes @ dagger(modes) for modes in (self.modes, self.target_modes)]

@@ -119,7 +119,7 @@ def test_an_early_stop_warns_and_stays_valid(solver, iterations):
 def test_full_size_solves_converge():
     for name in cb.ENVIRONMENTS:
         bound = cb.concentration_bound(cb.load_model(name), cb.concentration_scenario("PC"))
-        assert bound.gap < 1e-6
+        assert bound.duality_gap < 1e-6
         assert bound.iterations < 25
 
 

@@ -12,8 +12,7 @@ from coherbound import studies
 from coherbound.bounds import solving
 from coherbound.bounds.formulations import OneSided, TwoSided
 from coherbound.bounds.goal import Goal
-from coherbound.bounds.solving import Settings, relax
-from coherbound.bounds.sweep import Sweep
+from coherbound.bounds.solving import Settings, Sweep, relax
 from coherbound.proofs import tree
 from coherbound.sdp import structured
 from coherbound.sdp.program import Start

@@ -9,7 +9,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from coherbound.bounds.gap import TOLERANCE, is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.question import frequencies, question_rows, reflection_note
 from coherbound.bounds.spectral import rank_fidelity_bound
@@ -25,12 +24,23 @@ from coherbound.plumbing.display import (
 )
 from coherbound.problem import Problem
 
+TOLERANCE = 1e-4
+"""The share by which a bound may exceed a design that is called proven."""
+
+MACHINE_DIFFERENCE = 1e-9
+"""The most by which two machines' evaluations of one number differ."""
+
 GIVEN = "given"
 """The method of a setting that no search found."""
 
 _STOPS = ("time limit", "node limit", "interrupted")
 _SAMPLED = "this holds at these frequencies only, and says nothing of those between them"
 _SWEPT = "the surface is optimised again at each frequency, so this is no frequency response"
+
+
+def is_closed(bound: float, value: float, tolerance: float = TOLERANCE) -> bool:
+    """Whether `bound` exceeds the achieved `value` by no more than the share `tolerance`."""
+    return bound <= value * (1 + tolerance + 10 * MACHINE_DIFFERENCE)
 
 
 class Limit(NamedTuple):
@@ -124,6 +134,24 @@ class Claim:
             return "infeasible" if setting.is_best else "open"
         return "proven" if is_closed(limit.value, setting.value, limit.tolerance) else "open"
 
+    @property
+    def short_status(self) -> str:
+        """The words with which the row "status" begins, for a column of a table."""
+        limit, setting = self.limit, self.setting
+        if limit is None:
+            return "a design alone"
+        if self.status == "infeasible":
+            return "infeasible"
+        if setting is None:
+            return "an upper bound"
+        if self.status == "proven":
+            if is_closed(limit.value, setting.value):
+                return "proven"
+            return f"proven only to within {rough_percent(limit.tolerance)}"
+        if setting.is_best:
+            return "the best of all settings"
+        return limit.status if limit.status in _STOPS else "open"
+
     def rows(self, precise: bool = False) -> dict[str, str]:
         """Return the statement. Unless it is `precise`, its digits are the same on all machines."""
         rows = question_rows(self.problems, self.goal)
@@ -172,7 +200,8 @@ class Claim:
         return {"Eq. (29)": f'{text}; the relaxation "tight" includes that bound'}
 
     def _achieved(self, setting: Setting, precise: bool) -> dict[str, str]:
-        goal, is_several = self.goal, len(self.problems) > 1
+        goal = self.goal
+        is_several = len(self.problems) > 1
         other = getattr(setting, goal.constrained)
         value = _number(setting.value, goal, precise) + self._fitted("in")
         at_least = "at least " if is_several else ""
@@ -200,36 +229,36 @@ class Claim:
         return f"{self.gap:.3%} (a ratio of {decibels(self.limit.value / self.achieved):.3f} dB)"
 
     def _settled(self) -> str:
+        """Return the short status with its explanation."""
         limit, setting = self.limit, self.setting
         if limit is None:
-            return "a design alone, which does not show how good other settings are"
+            return f"{self.short_status}, which does not show how good other settings are"
         if self.status == "infeasible":
             where = " throughout" if len(self.problems) > 1 else ""
             reason = "" if limit.status == "infeasible" else "; every setting was tried"
-            return f"infeasible (no setting meets the threshold{where}{reason})"
+            return f"{self.short_status} (no setting meets the threshold{where}{reason})"
+        text = self.short_status
         if setting is None:
-            settled = "an upper bound, which no setting need reach"
-        else:
-            settled = self._between(limit, setting)
-        return f"{settled}; {limit.solver}" if limit.solver else settled
+            text += ", which no setting need reach"
+        elif self.status != "proven":
+            text += f" ({self._explain_gap(setting)})"
+        elif is_closed(limit.value, setting.value):
+            text += f" (no setting is better by more than {rough_percent(TOLERANCE)})"
+        if limit.solver:
+            text += f"; {limit.solver}"
+        return text
 
-    def _between(self, limit: Limit, setting: Setting) -> str:
-        """Say what a bound and a setting settle together."""
-        if self.status == "proven":
-            if not is_closed(limit.value, setting.value):
-                return f"proven only to within {rough_percent(limit.tolerance)}"
-            return f"proven (no setting is better by more than {rough_percent(TOLERANCE)})"
+    def _explain_gap(self, setting: Setting) -> str:
+        """Say what is known when the bound does not prove `setting` optimal."""
         if setting.is_best:
-            reason = f"every setting was tried, so the gap belongs to the {self.name_of_bound}"
-            return f"the best of all settings ({reason})"
-        state = limit.status if limit.status in _STOPS else "open"
+            return f"every setting was tried, so the gap belongs to the {self.name_of_bound}"
         if not setting.meets_threshold:
-            return f"{state} (the threshold was not reached, but it is not ruled out)"
-        doubt = f"the optimum lies between the achieved value and the {self.name_of_bound}"
+            return "the threshold was not reached, but it is not ruled out"
+        text = f"the optimum lies between the achieved value and the {self.name_of_bound}"
         if len(self.problems) > 1:
             each = "frequency" if frequencies(self.problems) else "case"
-            doubt += f", which lets each {each} have its own setting"
-        return f"{state} ({doubt})"
+            text += f", which lets each {each} have its own setting"
+        return text
 
     def _states(self, setting: Setting) -> dict[str, str]:
         rows = {}
@@ -317,7 +346,7 @@ def sweep_statement(claims: Sequence[Claim]) -> tuple[list[list[str]], dict[str,
                 "provably out of reach" if claim.status == "infeasible" else rows["bound"],
                 rows["achieved"] if has_setting else achieved,
                 claim._gap(precise=True),
-                rows["status"].partition(" (")[0].partition(", ")[0],
+                claim.short_status,
                 rows["states"] if has_setting else "-",
             ]
         )

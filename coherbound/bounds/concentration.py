@@ -99,16 +99,8 @@ def aggregate_gain_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    output : int
-        The output port, counted from 0.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    relaxation : {"paper", "tight", "tightest"}
-        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
-        one before it; docs/solver.md says what they add.
+    model, output, solver, relaxation
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -148,19 +140,8 @@ def scaled_concentration_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
-    output : int
-        The output port, counted from 0.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    relaxation : {"paper", "tight", "tightest"}
-        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
-        one before it; docs/solver.md says what they add.
+    model, c_in, output, solver, relaxation
+        As for `concentration_bound`.
 
     Returns
     -------

@@ -23,7 +23,10 @@ def question_rows(problems: Sequence[Problem], goal: Goal) -> dict[str, str]:
     if len(problems) > 1:
         count = f"{len(problems)} {'frequencies' if hertz else 'cases'}"
         together = f"{count} with one setting (beyond the paper)"
-        rows |= {"band": f"{_ranges(hertz)}, {together}"} if hertz else {"cases": together}
+        if hertz:
+            rows["band"] = f"{_ranges(hertz)}, {together}"
+        else:
+            rows["cases"] = together
     elif hertz:
         rows["frequency"] = format_frequency(hertz[0])
     # A band has one input and one target, which need to be described only once.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -13,7 +14,7 @@ from coherbound.bounds.goal import BOUNDED, Goal
 from coherbound.errors import check_choice, check_count, check_number
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
-from coherbound.plumbing.storage import storable
+from coherbound.plumbing.storage import migrates, storable
 from coherbound.problem import Problem
 
 STATUSES = ("optimal", "inaccurate", "infeasible")
@@ -64,11 +65,11 @@ class Bound(Claiming):
         No configuration exceeds it. It is 0 if none reaches the threshold.
     status : {"optimal", "inaccurate", "infeasible"}
         "optimal" says that the relaxation converged, and not that a configuration reaches the
-        bound. An inaccurate bound is as valid, but may be loose by `gap`. Which of the two it is
-        rests on the solver's estimate, and no certificate covers that.
-    gap : float
-        The solver's duality gap: its estimate of how far `value` is above the relaxation's optimum,
-        relative to `value`. This is not the paper's gap, 1 − achieved/bound.
+        bound. An inaccurate bound is as valid, but may be loose by `duality_gap`. Which of the two
+        it is rests on the solver's estimate, and no certificate covers that.
+    duality_gap : float
+        The solver's estimate of how far `value` is above the relaxation's optimum, relative to
+        `value`. This is not the paper's gap, 1 − achieved/bound.
     threshold : float
         That of F ≥ F_min in Eq. (48), or of U ≥ U_min in Eq. (52).
     problem : Problem
@@ -86,7 +87,7 @@ class Bound(Claiming):
     quantity: str
     value: float
     status: str
-    gap: float
+    duality_gap: float
     threshold: float
     problem: Problem
     certificate: Certificate
@@ -102,7 +103,7 @@ class Bound(Claiming):
         set_fields(
             self,
             value=check_number("value", self.value, 0),
-            gap=check_number("gap", self.gap, 0, 1),
+            duality_gap=check_number("duality_gap", self.duality_gap, 0, 1),
             threshold=check_number("threshold", self.threshold, 0, highest),
             iterations=check_count("iterations", self.iterations, 0),
         )
@@ -121,17 +122,31 @@ class Bound(Claiming):
         if self.status == "infeasible":
             follows = proven == -np.inf and self.value == 0 and self.threshold > 0
         else:
-            follows = proven <= self.value and (self.status == "optimal") == (self.gap <= ACCURATE)
+            is_accurate = self.duality_gap <= ACCURATE
+            follows = proven <= self.value and (self.status == "optimal") == is_accurate
         return follows and proves(self.certificate, self.quantity, self.problem)
 
     @property
     def _claim(self) -> Claim:
         solver = "the solver reports that the relaxation converged"
         if self.status == "inaccurate":
-            solver = f"the solver stopped early, with a duality gap of {self.gap:.1e}"
+            solver = f"the solver stopped early, with a duality gap of {self.duality_gap:.1e}"
         method = self.certificate.method.credit
         limit = Limit(self.value, self.problem, self.status, method, solver=solver)
         return Claim([self.problem], self.goal, limit)
+
+
+def with_duality_gap(stored: dict[str, Any]) -> dict[str, Any]:
+    """Return a bound's stored fields under today's names; older files call `duality_gap` "gap"."""
+    stored = dict(stored)
+    if "gap" in stored:
+        stored["duality_gap"] = stored.pop("gap")
+    return stored
+
+
+@migrates("Bound")
+def _from_any_format(**stored: Any) -> Bound:
+    return Bound(**with_duality_gap(stored))
 
 
 def proves(certificate: Certificate, quantity: str, problem: Problem) -> bool:

@@ -12,7 +12,7 @@ from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import ACCURATE, Bound, Optimizer
-from coherbound.bounds.warm_start import SweepStart
+from coherbound.bounds.warm_start import SweepStart, interpolated_start
 from coherbound.errors import (
     SolverError,
     check_choice,
@@ -24,7 +24,6 @@ from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.fields import check_type
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import count_solve
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 from coherbound.sdp import conic, structured
@@ -58,11 +57,9 @@ class Settings:
 
     def run(self, program: Program, floor: float = 0.0, start: Start | None = None) -> Solution:
         """Solve `program`, stopping early below `floor`."""
-        solution = SOLVERS[self.solver](
+        return SOLVERS[self.solver](
             program, self.tolerance, floor, self.max_iterations, start, self.warm_start_gap
         )
-        count_solve()
-        return solution
 
 
 @storable
@@ -97,7 +94,8 @@ def relax(
         program = method.pose(problem, goal)
         start = None if near is None else near.start(program, goal)
         solution = settings.run(program, goal.kind.solver_floor, start)
-        certificate, _ = certify(problem, method, goal, program, solution) or (None, None)
+        checked = certify(problem, method, goal, program, solution)
+        certificate = checked[0] if checked else None
         out_of_reach = certificate is not None and goal.value(certificate) == -np.inf
         optimizer = None
         if method.has_design and not out_of_reach and solution.primal > -np.inf:
@@ -107,6 +105,23 @@ def relax(
     if solution.warm_start is not None and "overlap" in program.names:
         warm_start = SweepStart.of(program, goal, solution.warm_start)
     return Solved(certificate, primal, optimizer, solution.iterations, warm_start)
+
+
+class Sweep:
+    """Several solves of one problem by one relaxation, each with a warm start from the others."""
+
+    def __init__(self, problem: Problem, method: Relaxation) -> None:
+        self.problem = problem
+        self.method = method
+        self._earlier: list[tuple[SweepStart, Optimizer]] = []
+
+    def relax(self, goal: Goal, settings: Settings) -> Solved:
+        """Solve for `goal`. The two ends have no threshold, and get a cold start."""
+        near = interpolated_start(self._earlier, goal) if goal.threshold else None
+        solved = relax(self.problem, self.method, goal, settings, near)
+        if solved.warm_start is not None and solved.optimizer is not None:
+            self._earlier.append((solved.warm_start, solved.optimizer))
+        return solved
 
 
 def certify(
@@ -123,7 +138,8 @@ def certify(
     interior point until the check passes with twice the margin that `Certificate.holds` asks for,
     so that it also passes on another machine. `region` is as for `Certificate.slack_factor`.
     """
-    for share in _RETREATS if solution.interior is not None else (0.0,):
+    shares = (0.0,) if solution.interior is None else _RETREATS
+    for share in shares:
         y = solution.multipliers
         if solution.interior is not None:
             y = (1 - share) * y + share * solution.interior
@@ -137,7 +153,8 @@ def certify(
 
 def read_optimizer(method: Relaxation, program: Program, solution: Solution) -> Optimizer | None:
     """Return the primal point in the paper's terms, without the factor η = 1/S of Eq. (50)."""
-    lifting, moments = program.lifting, solution.blocks[0]
+    lifting = program.lifting
+    moments = solution.blocks[0]
     corner = float(moments[-1, -1].real)
     if not corner > 0 or not all(np.isfinite(block).all() for block in solution.blocks):
         return None
@@ -158,20 +175,33 @@ def smallest(quantity: str, problem: Problem, goal: Goal, candidates: Iterable[S
         raise no_certificate(problem)
     value, certificate, _ = proven[0]
     iterations = sum(candidate.iterations for candidate in tried)
+    optimizer = None
+    duality_gap = 0.0
     if value == -np.inf:
-        optimizer, value, gap, status = None, 0.0, 0.0, "infeasible"
+        value = 0.0
+        status = "infeasible"
     else:
-        optimizer = next((c.optimizer for *_, c in proven if c.optimizer), None)
-        optimizer = optimizer or next((c.optimizer for c in tried if c.optimizer), None)
-        gap = float(np.clip(1 - min(c.primal for c in tried) / value, 0, 1)) if value else 0.0
-        status = "optimal" if gap <= ACCURATE else "inaccurate"
+        # The optimizer to round is that of the tightest relaxation that has one.
+        in_order = [candidate for _, _, candidate in proven] + tried
+        optimizer = next((c.optimizer for c in in_order if c.optimizer), None)
+        if value:
+            duality_gap = float(np.clip(1 - min(c.primal for c in tried) / value, 0, 1))
+        status = "optimal" if duality_gap <= ACCURATE else "inaccurate"
     if status == "inaccurate":
         warn(
-            f"The solver stopped early: the {quantity} bound is valid, but up to {gap:.2%} of it "
-            "may be slack that a full solve would remove."
+            f"The solver stopped early: the {quantity} bound is valid, but up to {duality_gap:.2%} "
+            "of it may be slack that a full solve would remove."
         )
     return Bound(
-        quantity, value, status, gap, goal.threshold, problem, certificate, optimizer, iterations
+        quantity=quantity,
+        value=value,
+        status=status,
+        duality_gap=duality_gap,
+        threshold=goal.threshold,
+        problem=problem,
+        certificate=certificate,
+        optimizer=optimizer,
+        iterations=iterations,
     )
 
 

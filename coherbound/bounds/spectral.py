@@ -21,8 +21,7 @@ def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+        As for `concentration_bound`.
     gain : float
         A bound on the share of the power that the system transmits. It is 1 for a passive system;
         for an active one, use `passive_gain`.
@@ -53,10 +52,9 @@ def rank_fidelity_bound(c_in: ArrayLike, target: ArrayLike) -> float:
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
 
     Returns
     -------
@@ -86,13 +84,11 @@ def brightness_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0) -> f
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
     gain : float
-        A bound on the share of the power that the system transmits. It is 1 for a passive system;
-        for an active one, use `passive_gain`.
+        As for `scattering_concentration_bound`.
 
     Returns
     -------
@@ -121,13 +117,11 @@ def exact_synthesis_bound(c_in: ArrayLike, target: ArrayLike, gain: float = 1.0)
     Parameters
     ----------
     c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
     gain : float
-        A bound on the share of the power that the system transmits. It is 1 for a passive system;
-        for an active one, use `passive_gain`.
+        As for `scattering_concentration_bound`.
 
     Returns
     -------

@@ -25,12 +25,12 @@ from coherbound.bounds.solving import (
     TOLERANCE,
     Settings,
     Solved,
+    Sweep,
     check_sizes,
     relax,
     smallest,
 )
 from coherbound.bounds.spectral import rank_fidelity_bound
-from coherbound.bounds.sweep import Sweep
 from coherbound.bounds.transmission import scaled_brightness
 from coherbound.errors import check_choice, check_number
 from coherbound.model import Model
@@ -63,11 +63,8 @@ def strength_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in
+        As for `concentration_bound`.
     target : (N_R, N_R) array
         The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
     min_fidelity : float
@@ -75,16 +72,8 @@ def strength_bound(
     repetition : {"single", "all-pairs"}
         Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
         strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    relaxation : {"paper", "tight", "tightest"}
-        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
-        one before it; docs/solver.md says what they add.
-    tolerance : float
-        The solver stops at this relative duality gap. The bound is valid wherever it stops.
-    max_iterations : int, optional
-        The most iterations that the solver may take.
+    solver, relaxation, tolerance, max_iterations
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -111,8 +100,7 @@ def strength_bound(
     problem = Problem.synthesis(model, c_in, target)
     goal = Goal.checked("strength", min_fidelity, "min_fidelity")
     settings = Settings(solver, tolerance, max_iterations)
-    solved = candidates(problem, goal, repetition, relaxation, settings)
-    return smallest("strength", problem, goal, solved)
+    return tightest_bound(problem, goal, settings, repetition=repetition, relaxation=relaxation)
 
 
 def fidelity_bound(
@@ -137,28 +125,16 @@ def fidelity_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
-        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
-        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    relaxation : {"paper", "tight", "tightest"}
-        The paper's relaxation, or one of our two tighter and slower ones. Each bound is at most the
-        one before it; docs/solver.md says what they add.
-    tolerance : float
-        The solver stops at this relative duality gap. The bound is valid wherever it stops.
-    max_iterations : int, optional
-        The most iterations that the solver may take.
+        As for `strength_bound`.
+    solver, relaxation, tolerance, max_iterations
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -185,8 +161,7 @@ def fidelity_bound(
     problem = Problem.synthesis(model, c_in, target)
     goal = Goal.checked("fidelity", min_strength, "min_strength")
     settings = Settings(solver, tolerance, max_iterations)
-    solved = candidates(problem, goal, repetition, relaxation, settings)
-    return smallest("fidelity", problem, goal, solved)
+    return tightest_bound(problem, goal, settings, repetition=repetition, relaxation=relaxation)
 
 
 def fidelity_bound_by_bisection(
@@ -208,21 +183,16 @@ def fidelity_bound_by_bisection(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
     min_strength : float
         Only configurations with at least this useful strength count.
     repetition : {"single", "all-pairs"}
-        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
-        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
+        As for `strength_bound`.
     solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
+        As for `concentration_bound`.
     resolution : float
         The width of the interval at which the bisection stops.
 
@@ -245,14 +215,17 @@ def fidelity_bound_by_bisection(
     >>> abs(fidelity_bound_by_bisection(*case).value - fidelity_bound(*case).value) < 1e-3
     True
     """
-    problem, settings = Problem.synthesis(model, c_in, target), Settings(solver)
+    problem = Problem.synthesis(model, c_in, target)
+    settings = Settings(solver)
     goal = Goal.checked("fidelity", min_strength, "min_strength")
     check_number("resolution", resolution, 1e-12, 1)
     (method,) = relaxations(problem, repetition, "paper")
     sweep = Sweep(problem, method)
     # Only a solve without a threshold can show that `min_strength` is out of reach altogether.
     unconstrained = sweep.relax(Goal(), settings)
-    low, high, solved = 0.0, 1.0, [Solved(UNITY)]
+    low = 0.0
+    high = 1.0
+    solved = [Solved(UNITY)]
     while high - low > resolution:
         trial = Goal("strength", (low + high) / 2)
         step = sweep.relax(trial, settings)
@@ -273,17 +246,12 @@ def total_power_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in
+        As for `concentration_bound`.
     repetition : {"single", "all-pairs"}
-        Which modes k and l share their loads, by (x_k − αu_k)*(x_l − βu_l) = 0: each mode with the
-        strongest one, Eq. (39), or all pairs of modes, Eq. (40), which is tighter and slower.
+        As for `strength_bound`.
     solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -310,6 +278,19 @@ def total_power_bound(
     problem = Problem.concentration(model, c_in)
     solved = relax(problem, TotalPower(repetition), Goal(), Settings(solver))
     return smallest("total power", problem, Goal(), [solved])
+
+
+def tightest_bound(
+    problem: Problem,
+    goal: Goal,
+    settings: Settings,
+    *,
+    repetition: str = "single",
+    relaxation: str = "paper",
+) -> Bound:
+    """Return the least bound on `goal` among the relaxations from the paper's to `relaxation`."""
+    solved = candidates(problem, goal, repetition, relaxation, settings)
+    return smallest(goal.quantity, problem, goal, solved)
 
 
 def relaxations(problem: Problem, repetition: str, relaxation: str) -> list[Relaxation]:

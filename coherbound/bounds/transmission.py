@@ -36,15 +36,8 @@ def transmission_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
-    tolerance : float
-        The solver stops at this relative duality gap. The bound is valid wherever it stops.
-    max_iterations : int, optional
-        The most iterations that the solver may take.
+    model, solver, tolerance, max_iterations
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -79,7 +72,7 @@ def passive_gain(model: Model) -> float:
     Parameters
     ----------
     model : Model
-        The network with its two loads, for example from `load_model`.
+        As for `concentration_bound`.
 
     Returns
     -------
@@ -108,16 +101,12 @@ def scaled_brightness_bound(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in
+        As for `concentration_bound`.
     target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+        As for `strength_bound`.
     solver : {"structured", "scs"}
-        Our interior-point method, or SCS through cvxpy, which is far slower and serves as an
-        independent check.
+        As for `concentration_bound`.
 
     Returns
     -------

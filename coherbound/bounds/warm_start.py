@@ -3,16 +3,23 @@
 The three programs of `pose_overlap` trace one curve in the plane of S and U. Up to a scale, a
 primal point of any of them is a point below that curve, and a dual one is a line above it. So an
 iterate of one can be rescaled into a start for another.
+
+The thresholds of a sweep, the slopes of a frontier and the steps of a bisection start between the
+earlier solves, from their first iterates with a duality gap under 0.2%. If a warm start does not
+reach the tolerance, the program is also solved from a cold start, and the lower bound is kept. The
+warm start is included in the cache key, so a cached result is identical to a recomputed one.
 """
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 import numpy as np
 
 from coherbound.bounds.formulations.overlap import read_line
 from coherbound.bounds.goal import Goal
+from coherbound.bounds.result import Optimizer
 from coherbound.errors import check_number
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.fields import check_array, set_fields
@@ -62,8 +69,13 @@ class SweepStart:
         slope, level = read_line(program, goal, y)
         kept = np.delete(np.arange(len(small)), program.blocks["surplus"])
         corner = moments[-1, -1].real
-        primal = moments / corner, small[np.ix_(kept, kept)] / corner
-        return cls(y[:last] / coefficient, slope / coefficient, level / coefficient, *primal)
+        return cls(
+            multipliers=y[:last] / coefficient,
+            slope=slope / coefficient,
+            level=level / coefficient,
+            moments=moments / corner,
+            small=small[np.ix_(kept, kept)] / corner,
+        )
 
     def toward(self, other: SweepStart, share: float) -> SweepStart:
         """Go a `share` of the way to `other`; both cones are convex, so that stays inside."""
@@ -78,10 +90,13 @@ class SweepStart:
     def start(self, program: Program, goal: Goal) -> Start | None:
         """Return the start for `goal`; None if this line gives no bound at its threshold."""
         scale = program.lifting.power_scale
-        slope, level = self.slope, self.level / scale
+        slope = self.slope
+        level = self.level / scale
         terms = goal.terms(program.lifting)
-        threshold, line = terms.threshold, np.array([slope, level])
-        claimed, unit = float(terms.per_threshold @ line), float(terms.normalised @ line)
+        threshold = terms.threshold
+        line = np.array([slope, level])
+        claimed = float(terms.per_threshold @ line)
+        unit = float(terms.normalised @ line)
         if not threshold:
             return Start(np.append(self.multipliers, unit), [self.moments, self.small])
         total = program.lifting.read(self.moments)[:-1, :-1].trace().real
@@ -102,3 +117,27 @@ class SweepStart:
         small = np.insert(np.insert(self.small, at, 0, axis=0), at, 0, axis=1)
         small[at, at] = gap * (1 + multiplier) / multiplier
         return Start(y, [size * self.moments, size * small])
+
+
+def interpolated_start(
+    earlier: Iterable[tuple[SweepStart, Optimizer]], goal: Goal
+) -> SweepStart | None:
+    """Interpolate between the `earlier` solves on both sides of the goal's threshold."""
+    places = []
+    for warm_start, point in earlier:
+        if point.power > 0:
+            place = goal.kind.threshold_at(point.power, point.strength, warm_start.slope)
+            places.append((place, warm_start))
+    if not places:
+        return None
+    places.sort(key=lambda pair: pair[0])
+    below = [pair for pair in places if pair[0] <= goal.threshold]
+    above = places[len(below) :]
+    if not above:
+        return below[-1][1]
+    if not below:
+        return above[0][1]
+    low, first = below[-1]
+    high, second = above[0]
+    share = (goal.threshold - low) / (high - low)
+    return first.toward(second, share * goal.kind.share_of_higher_start)

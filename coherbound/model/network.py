@@ -8,10 +8,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import DegenerateError, InputError, check_number
-from coherbound.model import display
 from coherbound.model.checks import as_states, check_blocks, check_loads, indices
-from coherbound.model.origin import Origin
-from coherbound.model.ports import PortMap
+from coherbound.model.origin import Origin, PortMap, termination_rows
 from coherbound.plumbing.arrays import Array, complex_array
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_flag, check_type, set_fields
@@ -137,15 +135,24 @@ class Model(Summarised):
         s = complex_array(s, "s")
         if s.ndim != 2 or s.shape[0] != s.shape[1]:
             raise InputError(f"s must be one square matrix, at one frequency; got shape {s.shape}.")
-        given = {"inputs": inputs, "outputs": outputs, "elements": elements}
-        t, r, e = (indices(ports, role, len(s)) for role, ports in given.items())
-        ports, uses = np.unique(np.concatenate([np.union1d(t, r), e]), return_counts=True)
+        # The paper's port groups: transmitting, receiving, and the switched elements.
+        T = indices(inputs, "inputs", len(s))
+        R = indices(outputs, "outputs", len(s))
+        S = indices(elements, "elements", len(s))
+        ports, uses = np.unique(np.concatenate([np.union1d(T, R), S]), return_counts=True)
         if uses.max() > 1:
             raise InputError(
                 f"Port {ports[uses.argmax()]} (counted from 0) has two roles; "
                 "an element cannot also be an input or an output."
             )
-        return cls(s[np.ix_(r, t)], s[np.ix_(r, e)], s[np.ix_(e, e)], s[np.ix_(e, t)], alpha, beta)
+        return cls(
+            h0=s[np.ix_(R, T)],
+            a=s[np.ix_(R, S)],
+            gamma=s[np.ix_(S, S)],
+            b=s[np.ix_(S, T)],
+            alpha=alpha,
+            beta=beta,
+        )
 
     @property
     def n_inputs(self) -> int:
@@ -165,21 +172,18 @@ class Model(Summarised):
     @property
     def label(self) -> str:
         """The name, and in brackets that it is simulated or fitted, where that is so."""
-        return display.label(self.name, self.simulated, self.accuracy)
+        notes = []
+        if self.simulated:
+            notes.append("simulated")
+        if self.accuracy is not None:
+            notes.append(f"fitted, accuracy {self.accuracy:.0f} dB")
+        return f"{self.name} ({', '.join(notes)})" if notes else self.name
 
     @property
     def terminations(self) -> dict[str, str]:
         """The rows that show the loads and, for a model from a file, its ports and references."""
         ports = {} if self.ports is None else self.ports.rows()
-        return ports | display.terminations(self.alpha, self.beta, self.origin)
-
-    @property
-    def provenance(self) -> dict[str, str]:
-        """The rows that say where a model came from, if it was read from a file or fitted."""
-        ports = {} if self.ports is None else self.ports.rows()
-        if self.accuracy is not None:
-            return ports | {"holds for": "the fitted model, not the hardware"}
-        return self.terminations if self.origin else ports
+        return ports | termination_rows(self.alpha, self.beta, self.origin)
 
     @property
     def caption(self) -> str:
@@ -247,14 +251,14 @@ class Model(Summarised):
         >>> np.allclose(one.transmission([True]), model.transmission([False, True]))
         True
         """
-        t = indices(inputs, "inputs", self.n_inputs)
-        r = indices(outputs, "outputs", self.n_outputs)
-        e = indices(elements, "elements", self.n_elements)
-        origin = None if self.origin is None else self.origin.of(inputs=t, outputs=r)
-        ports = None if self.ports is None else self.ports.with_ports(t, r)
-        blocks = {"h0": self.h0[np.ix_(r, t)], "a": self.a[r], "b": self.b[:, t]}
+        T = indices(inputs, "inputs", self.n_inputs)
+        R = indices(outputs, "outputs", self.n_outputs)
+        S = indices(elements, "elements", self.n_elements)
+        origin = None if self.origin is None else self.origin.of(inputs=T, outputs=R)
+        ports = None if self.ports is None else self.ports.with_ports(T, R)
+        blocks = {"h0": self.h0[np.ix_(R, T)], "a": self.a[R], "b": self.b[:, T]}
         narrowed = replace(self, **blocks, origin=origin, ports=ports)
-        return narrowed.freeze(np.zeros(self.n_elements, bool), keep=e)
+        return narrowed.freeze(np.zeros(self.n_elements, bool), keep=S)
 
     def freeze(self, states: ArrayLike, keep: ArrayLike) -> Model:
         """Return the model of the elements `keep`, with all the others fixed at their `states`.
@@ -266,15 +270,15 @@ class Model(Summarised):
         >>> np.allclose(one.transmission([False]), model.transmission([True, False]))
         True
         """
-        e = indices(keep, "elements", self.n_elements)
+        S = indices(keep, "elements", self.n_elements)
         states = as_states(states, self.n_elements)
         fixed = self.loads(states)
-        fixed[e] = 0
+        fixed[S] = 0
         h0, a, gamma, b = self.blocks_about(fixed)
-        alpha, beta = (v if isinstance(v, complex) else v[e] for v in (self.alpha, self.beta))
-        blocks = {"h0": h0, "a": a[:, e], "gamma": gamma[np.ix_(e, e)], "b": b[e]}
-        origin = None if self.origin is None else self.origin.of(elements=e)
-        ports = None if self.ports is None else self.ports.with_elements(e, states)
+        alpha, beta = (v if isinstance(v, complex) else v[S] for v in (self.alpha, self.beta))
+        blocks = {"h0": h0, "a": a[:, S], "gamma": gamma[np.ix_(S, S)], "b": b[S]}
+        origin = None if self.origin is None else self.origin.of(elements=S)
+        ports = None if self.ports is None else self.ports.with_elements(S, states)
         return replace(self, **blocks, alpha=alpha, beta=beta, origin=origin, ports=ports)
 
     def bordered(self, reference: Array | None = None) -> Array:
@@ -286,24 +290,29 @@ class Model(Summarised):
         s = np.block([[self.gamma, self.b], [self.a, self.h0]])
         if reference is None or not reference.any():
             return s
-        e = np.flatnonzero(reference)
-        r = reference[e, None]
-        result: Array = s + s[:, e] @ _respond(np.eye(len(e)) - r * s[np.ix_(e, e)], r * s[e])
+        S = np.flatnonzero(reference)
+        r = reference[S, None]
+        result: Array = s + s[:, S] @ _respond(np.eye(len(S)) - r * s[np.ix_(S, S)], r * s[S])
         return result
 
     def blocks_about(self, reference: Array) -> tuple[Array, Array, Array, Array]:
         """Return H₀, A, Γ and B of `bordered(reference)`."""
-        s, n = self.bordered(reference), self.n_elements
+        s = self.bordered(reference)
+        n = self.n_elements
         return s[n:, n:], s[n:, :n], s[:n, :n], s[:n, n:]
 
     def transposed(self) -> Model:
         """Return the model of Eq. (8), Hᵀ = H₀ᵀ + Bᵀ(I − ΦΓᵀ)⁻¹ΦAᵀ; Γ need not be symmetric."""
-        h0, a, gamma, b = self.h0.T, self.b.T, self.gamma.T, self.a.T
-        return replace(self, h0=h0, a=a, gamma=gamma, b=b, origin=None, ports=None)
+        return replace(
+            self, h0=self.h0.T, a=self.b.T, gamma=self.gamma.T, b=self.a.T, origin=None, ports=None
+        )
 
     def between(self, drive: Array, read: Array | None = None) -> Model:
         """Return the model of `read @ H @ drive`, like H_e = H₀L and B_e = BL in Eq. (36)."""
-        h0, a = (self.h0, self.a) if read is None else (read @ self.h0, read @ self.a)
+        h0, a = self.h0, self.a
+        if read is not None:
+            h0 = read @ h0
+            a = read @ a
         return replace(self, h0=h0 @ drive, a=a, b=self.b @ drive, origin=None, ports=None)
 
     def summary(self) -> dict[str, str]:
@@ -329,6 +338,23 @@ def is_same_model(first: Model, second: Model) -> bool:
         a.shape == b.shape and np.abs(a - b).max() <= _SAME * np.abs(a).max()
         for a, b in zip(*blocks, strict=True)
     )
+
+
+def condensed(model: Model, wanted: Array | None = None) -> tuple[Model, Array]:
+    """Return the model and the output patterns `wanted`, (N_R, J), in a basis of their span.
+
+    Every output is a combination of the columns of H₀ and A. An orthonormal basis of those and of
+    `wanted` has at most N_T + N_S + J vectors, and keeps all powers and overlaps.
+    """
+    wanted = np.empty((model.n_outputs, 0)) if wanted is None else wanted
+    columns = np.hstack([wanted, model.h0, model.a])
+    if model.n_outputs <= columns.shape[1]:
+        return model, wanted
+    # The wanted patterns come first in the QR factorisation, so that overlaps with them suffer no
+    # cancellation.
+    edges = np.cumsum([wanted.shape[1], model.n_inputs])
+    patterns, h0, a = np.split(np.linalg.qr(columns, mode="r"), edges, axis=1)
+    return replace(model, h0=h0, a=a, origin=None), patterns
 
 
 def resonance() -> DegenerateError:

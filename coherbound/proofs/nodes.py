@@ -8,8 +8,8 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
+from coherbound.bounds.claim import MACHINE_DIFFERENCE
 from coherbound.bounds.formulations import Relaxation
-from coherbound.bounds.gap import MACHINE_DIFFERENCE
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.errors import DegenerateError, InputError
 from coherbound.plumbing.arrays import Array
@@ -132,7 +132,8 @@ def nodes_hold(
 
     `direction` is D of `plane`, and `cap` a bound on all configurations that has been checked.
     """
-    size, reduction = problem.model.n_elements, reduced(problem, goal)
+    size = problem.model.n_elements
+    reduction = reduced(problem, goal)
     if any(len(node.pattern) != size for node in nodes):
         return False
     with one_thread(), np.errstate(all="ignore"):
@@ -181,7 +182,8 @@ def _polygons_cover(
 
 def _bounds_follow(reduction: Reduction, node: Node, direction: Array | None) -> bool:
     """Whether the node's bounds are no lower than its certificate, or its enumeration, gives."""
-    pattern, free = node.pattern, int(np.count_nonzero(node.pattern == FREE))
+    pattern = node.pattern
+    free = int(np.count_nonzero(node.pattern == FREE))
     proven: Array | None
     if node.certificate is not None:
         proven = _certified_bounds(reduction, node, node.certificate, direction) if free else None
@@ -199,7 +201,8 @@ def _certified_bounds(
     reduction: Reduction, node: Node, certificate: Certificate, direction: Array | None
 ) -> Array | None:
     """Return the `Node.bounds` that `certificate` proves, or None if it does not hold."""
-    method, goal = certificate.method, reduction.goal
+    method = certificate.method
+    goal = reduction.goal
     if not (isinstance(method, Relaxation) and reduction.allows(method)):
         return None
     problem = reduction.restricted(node.pattern)

@@ -72,7 +72,8 @@ def radius(direction: Array, strength: float) -> float:
 
 def sides_follow(sides: Array, cuts: Array, reach: float) -> bool:
     """Whether each side is a multiple of one of the `cuts`, or holds the disc |t| ≤ reach."""
-    sides, cuts = unit_sides(sides), unit_sides(cuts)
+    sides = unit_sides(sides)
+    cuts = unit_sides(cuts)
     is_cut = (sides[:, None] == cuts).all(axis=2).any(axis=1)
     return bool((is_cut | (sides[:, 2] >= reach)).all())
 

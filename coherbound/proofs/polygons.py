@@ -79,12 +79,15 @@ def around(point: complex, width: float) -> Polygon:
 
 def _polygon(sides: Array, extent: float) -> Polygon:
     """Keep the sides that touch the polygon, and scale them."""
-    corners, lengths = _clipped(extent * _SQUARE, sides), np.hypot(sides[:, 0], sides[:, 1])
+    corners = _clipped(extent * _SQUARE, sides)
+    lengths = np.hypot(sides[:, 0], sides[:, 1])
     values = heights(sides, corners)
     widths = values.max(axis=1, initial=0)
     touches = (values < 1e-7 * widths[:, None]).sum(axis=1) > 1
     if (widths < 1e-9 * extent * lengths).any():  # at most a line is left
-        corners, widths, touches = extent * _SQUARE, extent * lengths, lengths > 0
+        corners = extent * _SQUARE
+        widths = extent * lengths
+        touches = lengths > 0
     # A power of two rounds nothing, so the check finds each cut again exactly.
     return Polygon(np.ldexp(sides, -np.frexp(widths)[1][:, None])[touches], corners)
 
@@ -93,7 +96,8 @@ def _clipped(corners: Array, sides: Array) -> Array:
     """Return what is left of a convex polygon inside `sides` (Sutherland and Hodgman)."""
     for side in sides:
         values = heights(side[None], corners)[0]
-        following, ahead = np.roll(corners, -1), np.roll(values, -1)
+        following = np.roll(corners, -1)
+        ahead = np.roll(values, -1)
         crosses = values * ahead < 0
         share = np.divide(values, values - ahead, np.zeros(len(values)), where=crosses)
         candidates = np.column_stack([corners, corners + share * (following - corners)])
@@ -115,6 +119,7 @@ def across(polygon: Polygon, spread: Spread) -> Array:
     """Return the cut through the mean of t, at right angles to the main axis of its variance."""
     axis = np.linalg.eigh(spread.covariance)[1][:, -1]
     along = heights(np.append(axis, 0)[None], np.append(polygon.corners, spread.mean))[0]
-    low, high = along[:-1].min(), along[:-1].max()
+    low = along[:-1].min()
+    high = along[:-1].max()
     margin = _MARGIN * (high - low)
     return np.append(axis, -np.clip(along[-1], low + margin, high - margin))

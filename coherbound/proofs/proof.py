@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
-from coherbound.bounds.claim import Claim, Claiming, Limit
-from coherbound.bounds.gap import TOLERANCE, is_closed
+from coherbound.bounds.claim import TOLERANCE, Claim, Claiming, Limit, is_closed
 from coherbound.bounds.goal import PROVEN, STRENGTH_ALONE, Goal
 from coherbound.bounds.result import proves
 from coherbound.errors import InputError, check_choice, check_number

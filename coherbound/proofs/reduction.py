@@ -72,7 +72,8 @@ class Reduction:
         It is always a real lifting. Each node then costs about twice as much as with a complex one,
         but the gap at the root is about half as wide, and the tree is far smaller.
         """
-        base, modes = self.base, self.base.modes.shape[1]
+        base = self.base
+        modes = self.base.modes.shape[1]
         tightest = relaxations(base, "single", "tightest")[-1]
         # All pairs of K modes take 4K² equalities an element, and Eq. (39) takes 12K − 8.
         return _single(tightest) if modes > 3 else tightest
@@ -107,7 +108,8 @@ class Reduction:
 
     def restricted(self, pattern: Array) -> Problem | None:
         """Return the problem of the free elements of `pattern`; None if rounding would spoil it."""
-        model, is_free = self.base.model, pattern == FREE
+        model = self.base.model
+        is_free = pattern == FREE
         fixed_loads = np.where(is_free, 0, model.loads(pattern == 1))
         try:
             growth = amplification(model, model.bordered(fixed_loads))

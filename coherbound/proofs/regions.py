@@ -27,14 +27,16 @@ def conditional_bounds(
     power is S, it lowers the slope, which is what a bound on the fidelity needs.
     """
     rows = np.array(lifting.rows)
-    source, outputs = np.eye(1, lifting.size, lifting.size - 1), lifting.readout[:, :-1]
+    source = np.eye(1, lifting.size, lifting.size - 1)
+    outputs = lifting.readout[:, :-1]
     is_ratio = not goal.kind.is_power
     read = [source, outputs.reshape(-1, lifting.size)] if is_ratio else [source]
     stacked = np.vstack([rows.reshape(-1, lifting.size), *read])
     # `factor` is that of conj(Z), so a row r becomes r·L⁻ᴴ = (factor⁻¹·rᵀ)ᵀ.
     whitened = solve_triangular(factor, stacked.T, lower=True, check_finite=False).T
     count = rows.size // lifting.size
-    fixed, read_rows = whitened[:count].reshape(rows.shape).swapaxes(1, 2), whitened[count:]
+    fixed = whitened[:count].reshape(rows.shape).swapaxes(1, 2)
+    read_rows = whitened[count:]
     gram = fixed @ dagger(fixed)
     gram += 1e-14 * np.trace(gram, axis1=-2, axis2=-1)[..., None, None] * np.eye(gram.shape[-1])
     # Any combination of the fixed rows may be removed, so an inexact solve costs only tightness.

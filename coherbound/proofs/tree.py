@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from coherbound.bounds.certificate import Certificate
-from coherbound.bounds.gap import is_closed
+from coherbound.bounds.claim import is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings, certify, no_certificate, read_optimizer
@@ -112,7 +112,8 @@ class Tree:
 
     def lower_cap(self, relaxation: str) -> Optimizer | None:
         """Bound all configurations at once by `relaxation`, and return an optimizer to round."""
-        problem, optimizer = self._reduction.problem, None
+        problem = self._reduction.problem
+        optimizer = None
         with deadline.lifted():
             # Each certificate is kept at once, in case Ctrl-C comes during the next solve.
             for solved in candidates(problem, self._goal, "single", relaxation, Settings()):
@@ -145,7 +146,8 @@ class Tree:
 
     def proof(self, stop: str | None) -> Proof:
         """Return what has been proven; `stop` says why the search ended early, if it did."""
-        problem, nodes = self._reduction.problem, tuple(self.nodes)
+        problem = self._reduction.problem
+        nodes = tuple(self.nodes)
         best = Design.for_goal(problem, self._states, "branch and bound", self._goal)
         bound = capped_bound(nodes, problem, self._goal, self.cap)
         if best.meets_threshold:
@@ -193,7 +195,8 @@ class Tree:
         if problem is None:
             self._add(self._split_unsolved(region), region)
             return
-        posed, output = Confined(self._method.pose(problem, self._goal)), None
+        posed = Confined(self._method.pose(problem, self._goal))
+        output = None
         if self._direction is not None:
             output = Output.of(self._method, problem, posed.program, self._direction)
             reach = -region.negated_bound
@@ -219,11 +222,15 @@ class Tree:
         output: Output | None,
     ) -> None:
         """Close a solved region, or else round its solution and choose how to branch."""
-        pattern, program, sides = region.pattern, posed.program, posed.polygon.sides
+        pattern = region.pattern
+        program = posed.program
+        sides = posed.polygon.sides
         if bounds.whole <= self.cutoff:
             self._add(self._branch(region, bounds, np.empty(0), sides), region)
             return
-        moments, cut, early = solution.blocks[0], None, None
+        moments = solution.blocks[0]
+        cut = None
+        early = None
         self._round(pattern, problem, read_optimizer(self._method, program, solution))
         if output is not None and bounds.certificate and len(region.cuts) < cutting.MOST_CUTS:
             if cutting.is_mixed(spread := output.spread(moments), bounds.whole - self.value):
@@ -279,7 +286,8 @@ class Tree:
     def _bound(
         self, pattern: Array, problem: Problem, posed: Confined, solution: Solution
     ) -> _Bounds:
-        unknown, program = _Bounds.unknown(pattern), posed.program
+        unknown = _Bounds.unknown(pattern)
+        program = posed.program
         checked = certify(problem, self._method, self._goal, program, solution, posed.forms)
         if checked is None:
             if self._is_at_first_relaxation:
@@ -327,7 +335,15 @@ class Tree:
                     children[:, free[np.where(is_fixed, -np.inf, merit).argmax()]] = 0, 1
         parts = region_bounds(pattern, children, bounds.whole, bounds.conditional)
         cut = cut if len(children) == 2 else None
-        return Node(pattern, bounds.certificate, children, parts, region.cuts, cut, sides)
+        return Node(
+            pattern,
+            bounds.certificate,
+            children,
+            bounds=parts,
+            cuts=region.cuts,
+            cut=cut,
+            sides=sides,
+        )
 
     def _offer(self, states: States) -> float:
         """Make `states` the incumbent if it is better, and return its score."""

@@ -58,10 +58,12 @@ class WarmStart:
         cls, pattern: Array, sides: Array, program: Program, goal: Goal, solution: Solution
     ) -> WarmStart:
         """Keep what the children of the node `pattern` can start from."""
-        lifting, count = program.lifting, len(program.names.get(REGION, ()))
+        lifting = program.lifting
+        count = len(program.names.get(REGION, ()))
         y, (moments, *small) = solution.warm_start or (solution.multipliers, solution.blocks)
         objective_unit, moment_units = _units(lifting, goal)
-        extra, shares = y[lifting.n_constraints : len(y) - count].copy(), y[len(y) - count :]
+        extra = y[lifting.n_constraints : len(y) - count].copy()
+        shares = y[len(y) - count :]
         extra[-1] *= objective_unit
         moments = (moments * moment_units).astype(np.float32 if lifting.is_real else np.complex64)
         size = program.small_forms.shape[1] - count
@@ -71,7 +73,8 @@ class WarmStart:
 
     def for_child(self, pattern: Array, sides: Array, program: Program, goal: Goal) -> Start | None:
         """Return the start for the child `pattern`; None if rounding has spoilt it."""
-        lifting, kept = program.lifting, pattern[self.free] == FREE
+        lifting = program.lifting
+        kept = pattern[self.free] == FREE
         objective_unit, moment_units = _units(lifting, goal)
         lifted = self.lifted[:, kept] / lifting.multiplier_scale
         y = np.concatenate([lifted.ravel().view(float), self.extra])

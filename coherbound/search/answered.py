@@ -8,10 +8,10 @@ from functools import cached_property
 from typing import Any
 
 from coherbound.bounds.claim import Claim, Claiming
-from coherbound.bounds.result import Bound
+from coherbound.bounds.result import Bound, with_duality_gap
 from coherbound.errors import InputError, check_number
 from coherbound.plumbing.fields import check_items, check_type
-from coherbound.plumbing.storage import storable
+from coherbound.plumbing.storage import migrates, storable
 from coherbound.search.design import Design
 from coherbound.search.find import ENUMERATED, is_best_of_all, worst
 
@@ -59,6 +59,11 @@ class BoundWithDesign(Bound):
         return replace(super()._claim, setting=self.design._setting._replace(is_best=is_best))
 
 
+@migrates("BoundWithDesign")
+def _from_any_format(**stored: Any) -> BoundWithDesign:
+    return BoundWithDesign(**with_duality_gap(stored))
+
+
 @storable
 class BoundsWithSetting(Claiming, dict[str, Any]):
     """One setting for several models, with their bounds: what `--band` and `--states` save.
@@ -100,7 +105,8 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
 
     def _fault(self) -> str | None:
         """Say why the parts do not make the claim together, if they do not."""
-        bounds, designs = self["bounds"], self["designs"]
+        bounds = self["bounds"]
+        designs = self["designs"]
         if len({part.goal for part in (*bounds, *designs)}) > 1:
             return "its bounds and designs have different goals"
         if len({bound.problem.model.n_elements for bound in bounds}) > 1:
@@ -119,7 +125,8 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
 
     @property
     def _claim(self) -> Claim:
-        bounds, designs = self["bounds"], self["designs"]
+        bounds = self["bounds"]
+        designs = self["designs"]
         problems = [bound.problem for bound in bounds]
         lowest = min((bound._claim.limit for bound in bounds), key=lambda limit: limit.value)
         if not designs:

@@ -14,15 +14,14 @@ from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
 from coherbound.search.design import (
-    OWN_GOAL,
     STRENGTH,
-    Aim,
+    Criterion,
     Design,
     Objective,
     best_design,
     check_objective,
     check_problem,
-    chosen_aim,
+    chosen_criterion,
     warn_if_missed,
 )
 from coherbound.search.flips import Flips
@@ -83,17 +82,17 @@ def coordinate_descent(
     return from_random_starts(problem, [objective], starts, max_sweeps, generator(seed))[0]
 
 
-def polish(design: Design, objective: Objective = OWN_GOAL, *, seed: int = 0) -> Design:
+def polish(design: Design, objective: Objective | None = None, *, seed: int = 0) -> Design:
     """Improve a design by flipping single elements, for as long as that helps.
 
     Parameters
     ----------
     design : Design
         The configuration to start from.
-    objective : Objective
+    objective : Objective, optional
         What to maximise. By default it is the design's own quantity, under its own threshold.
     seed : int
-        The seed of the random numbers. The same seed gives the same result.
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -114,14 +113,16 @@ def polish(design: Design, objective: Objective = OWN_GOAL, *, seed: int = 0) ->
     """
     if not isinstance(design, Design):
         raise InputError(f"polish needs a Design, not {brief(design)}; for a proof, pass .design.")
-    return warn_if_missed(_polished(design, chosen_aim(objective, design.goal), seed))
+    return warn_if_missed(_polished(design, chosen_criterion(objective, design.goal), seed))
 
 
 @cached
-def _polished(design: Design, aim: Aim, seed: int) -> Design:
-    end = ascend(design.problem, design.states[None], [aim], generator(seed))[0]
+def _polished(design: Design, criterion: Criterion, seed: int) -> Design:
+    end = ascend(design.problem, design.states[None], [criterion], generator(seed))[0]
     # The fast updates may misjudge a threshold by a rounding error, so Eq. (2) has the last word.
-    return best_design(design.problem, np.array([end, design.states]), aim, f"{design.method} + CD")
+    return best_design(
+        design.problem, np.array([end, design.states]), criterion, f"{design.method} + CD"
+    )
 
 
 def from_random_starts(
@@ -135,8 +136,8 @@ def from_random_starts(
     n = problem.model.n_elements
     count = min(check_count("starts", starts), 2**n)
     initial = np.concatenate([_distinct_starts(n, count, rng) for _ in objectives])
-    aims = [objective for objective in objectives for _ in range(count)]
-    ends = ascend(problem, initial, aims, rng, max_sweeps)
+    criteria = [objective for objective in objectives for _ in range(count)]
+    ends = ascend(problem, initial, criteria, rng, max_sweeps)
     designs = []
     for objective, own in zip(objectives, np.split(ends, len(objectives)), strict=True):
         designs.append(best_design(problem, own, objective, "CD"))
@@ -154,7 +155,7 @@ def _distinct_starts(n_elements: int, count: int, rng: np.random.Generator) -> S
 def ascend(
     problem: Problem,
     states: States,
-    aims: Sequence[Aim],
+    criteria: Sequence[Criterion],
     rng: np.random.Generator,
     max_sweeps: int = MAX_SWEEPS,
 ) -> States:
@@ -164,16 +165,18 @@ def ascend(
     with one_thread():
         for start in range(0, len(states), step):
             part = slice(start, start + step)
-            _ascend_together(problem, states[part], _scorer(problem, aims[part]), rng, max_sweeps)
+            _ascend_together(
+                problem, states[part], _scorer(problem, criteria[part]), rng, max_sweeps
+            )
     return states
 
 
-def _scorer(problem: Problem, aims: Sequence[Aim]) -> _Scorer:
-    """Return a function that scores the fields of some rows, each by the row's own aim."""
-    if all(aim is aims[0] for aim in aims):
-        return lambda fields, _: aims[0]._score_fields(fields, problem.target_modes)
+def _scorer(problem: Problem, criteria: Sequence[Criterion]) -> _Scorer:
+    """Return a function that scores the fields of some rows, each by the row's own criterion."""
+    if all(criterion is criteria[0] for criterion in criteria):
+        return lambda fields, _: criteria[0]._score_fields(fields, problem.target_modes)
     # Rows differ only in a sweep over weights, which can be scored in one step too.
-    prices = np.array([cast(Objective, aim).prices for aim in aims])
+    prices = np.array([cast(Objective, criterion).prices for criterion in criteria])
 
     def score(fields: Array, rows: Array) -> Array:
         fidelity, strength = field_metrics(fields, problem.target_modes)

@@ -22,7 +22,7 @@ from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
 
 
-class Aim(Protocol):
+class Criterion(Protocol):
     """What a search maximises: the paper's weighted `Objective`, or a `Goal` with its threshold."""
 
     def _score_fields(self, fields: Array, target_modes: Array) -> Array:
@@ -72,8 +72,6 @@ class Objective:
 
 
 STRENGTH = Objective()
-OWN_GOAL = Objective()
-"""A default that stands for the goal of the design or the bound. It is known by its identity."""
 
 
 @storable
@@ -132,7 +130,14 @@ class Design(Claiming):
         cls, problem: Problem, states: ArrayLike, method: str = "given", quantity: str = "strength"
     ) -> Design:
         """Evaluate one configuration afresh, so that no fast update's drift is ever reported."""
-        design = cls(problem, np.asarray(states), 0.0, 0.0, method, quantity)
+        design = cls(
+            problem,
+            np.asarray(states),
+            fidelity=0.0,
+            strength=0.0,
+            method=method,
+            quantity=quantity,
+        )
         fidelity, strength = problem.evaluate(design.states)
         return replace(design, fidelity=float(fidelity), strength=float(strength))
 
@@ -223,10 +228,10 @@ def warn_if_missed(design: Design) -> Design:
     return design
 
 
-def best_design(problem: Problem, states: States, aim: Aim, method: str) -> Design:
+def best_design(problem: Problem, states: States, criterion: Criterion, method: str) -> Design:
     """Return the highest-scoring row of `states`."""
-    best = ranking(aim._score_fields(problem.fields(states), problem.target_modes))[0]
-    return Design.for_goal(problem, states[best], method, aim._goal)
+    best = ranking(criterion._score_fields(problem.fields(states), problem.target_modes))[0]
+    return Design.for_goal(problem, states[best], method, criterion._goal)
 
 
 def ranking(scores: ArrayLike) -> Array:
@@ -253,7 +258,9 @@ def check_objective(objective: object) -> None:
         )
 
 
-def chosen_aim(objective: Objective, own: Goal) -> Aim:
+def chosen_criterion(objective: Objective | None, own: Goal) -> Criterion:
     """Return the `objective` that a user gave or, if there was none, the result's `own` goal."""
+    if objective is None:
+        return own
     check_objective(objective)
-    return own if objective is OWN_GOAL else objective
+    return objective

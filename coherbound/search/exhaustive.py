@@ -12,7 +12,7 @@ import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.coherency import field_metrics
-from coherbound.model.span import condensed
+from coherbound.model.network import condensed
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.cache import cached
 from coherbound.plumbing.limits import require_memory, require_time
@@ -47,10 +47,8 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
 
     Parameters
     ----------
-    problem : Problem
-        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
-    objective : Objective
-        What to maximise. By default it is the strength, or the concentrated power.
+    problem, objective
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -71,7 +69,8 @@ def exhaustive_search(problem: Problem, objective: Objective = STRENGTH) -> Desi
     """
     _require_time(problem)
     check_objective(objective)
-    best_score, best_number = -np.inf, 0
+    best_score = -np.inf
+    best_number = 0
     first_number = 0  # of the batch
     for fidelity, strength in _all_measures(problem, field_metrics):
         scores = np.asarray(objective.score(fidelity, strength))
@@ -137,7 +136,7 @@ def enumerate_states(problem: Problem) -> tuple[States, Array, Array]:
     Parameters
     ----------
     problem : Problem
-        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
+        As for `coordinate_descent`.
 
     Returns
     -------

@@ -10,7 +10,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from coherbound.bounds.gap import MACHINE_DIFFERENCE
+from coherbound.bounds.claim import MACHINE_DIFFERENCE
 from coherbound.bounds.goal import ACHIEVED, Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.errors import InputError, ThresholdError, TooLargeError, brief
@@ -31,7 +31,9 @@ _ENUMERATE_UP_TO = 14  # elements; up to here, trying everything is faster than 
 # For several models no proof can follow the search, so an exact answer is worth more time. It takes
 # far longer where neither the input nor the target is coherent.
 _ENUMERATE_SEVERAL_UP_TO = {True: 20, False: 18}
-_WALKS, _STEPS, _DRAWS = 16, 600, 256
+_WALKS = 16
+_STEPS = 600
+_DRAWS = 256
 _WALKS_FOR_SEVERAL = 8
 _MOST_GUIDES = 4  # relaxations to round; every draw has to be evaluated in every model
 
@@ -115,7 +117,8 @@ def find_common_design(bounds: Iterable[Bound], *, seed: int = 0) -> list[Design
     (True, True)
     """
     bounds = _alike(bounds)
-    problems, goal = [bound.problem for bound in bounds], bounds[0].goal
+    problems = [bound.problem for bound in bounds]
+    goal = bounds[0].goal
     check_search_size(problems)
     # The models with the lowest bounds are the likeliest to decide the least value.
     lowest = sorted((bound for bound in bounds if bound.optimizer), key=lambda bound: bound.value)
@@ -181,7 +184,8 @@ def is_best_of_all(designs: Sequence[Design]) -> bool:
 
     The designs are one setting in several problems. With too many elements, the answer is False.
     """
-    problems, goal = [design.problem for design in designs], designs[0].goal
+    problems = [design.problem for design in designs]
+    goal = designs[0].goal
     if not _is_enumerated(problems):
         return False
     try:
@@ -224,19 +228,23 @@ def _search(
     Half of the walks start from the best among the roundings of the `guides` and the `known`
     configurations, and the others start at random.
     """
-    n, rng, is_alone = problems[0].model.n_elements, generator(seed), len(problems) == 1
+    n = problems[0].model.n_elements
+    rng = generator(seed)
     with one_thread():
         if _is_enumerated(problems):
-            states, method = best_in_common(problems, goal), ENUMERATED
+            states = best_in_common(problems, goal)
+            method = ENUMERATED
         else:
-            starts = rng.random((_WALKS if is_alone else _WALKS_FOR_SEVERAL, n)) < 0.5
+            walks = _WALKS if len(problems) == 1 else _WALKS_FOR_SEVERAL
+            starts = rng.random((walks, n)) < 0.5
             informed = [] if known is None else [known]
             informed += (draw_states(*guide, _DRAWS // len(guides), rng) for guide in guides)
             if informed:
                 chosen = _best_first(problems, goal, np.concatenate(informed))[: len(starts) // 2]
                 starts[: len(chosen)] = chosen
             ends = tabu_walks(problems, goal, starts, _STEPS, rng)
-            states, method = _best_first(problems, goal, ends)[0], "tabu"
+            states = _best_first(problems, goal, ends)[0]
+            method = "tabu"
         return tuple(Design.for_goal(problem, states, method, goal) for problem in problems)
 
 
@@ -251,7 +259,8 @@ def missed(goal: Goal, closest: Design, is_proven: bool, models: int = 1) -> Thr
     remedy = "lower the threshold, try another seed, or decide the question with "
     remedy += f"prove_{goal.quantity}"
     if models > 1:
-        asked, reached = f"{asked} in all {models} models", f"{reached} in its worst model"
+        asked = f"{asked} in all {models} models"
+        reached = f"{reached} in its worst model"
         remedy = "lower the threshold, or try another seed"
     if is_proven:
         message = (

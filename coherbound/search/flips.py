@@ -86,7 +86,8 @@ class Neighbourhood:
         self._centre, loads = centre, self._model.loads(centre)
         change = self._model.loads(~centre) - loads
         self._h, a, gamma, b = self._model.blocks_about(loads)
-        self._a, self._b = a.T.copy(), change[:, None] * b
+        self._a = a.T.copy()
+        self._b = change[:, None] * b
         self._system = np.eye(len(centre)) - change[:, None] * gamma
 
     def fields(self, states: States) -> Array:

@@ -42,10 +42,8 @@ def genetic_search(
 
     Parameters
     ----------
-    problem : Problem
-        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
-    objective : Objective
-        What to maximise. By default it is the strength, or the concentrated power.
+    problem, objective
+        As for `coordinate_descent`.
     population : int
         The number of configurations in each generation.
     generations : int
@@ -57,7 +55,7 @@ def genetic_search(
     mutation : float, optional
         The probability that an element flips. By default it is max(1/N_S, 0.01).
     seed : int
-        The seed of the random numbers. The same seed gives the same result.
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -77,7 +75,8 @@ def genetic_search(
     """
     check_problem(problem)
     check_objective(objective)
-    n, rng = problem.model.n_elements, generator(seed)
+    n = problem.model.n_elements
+    rng = generator(seed)
     children = check_count("population", population, check_count("elite", elite, 0) + 1) - elite
     mutation = max(1 / n, 0.01) if mutation is None else check_number("mutation", mutation, 0, 1)
     check_number("crossover", crossover, 0, 1)

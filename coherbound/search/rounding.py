@@ -16,12 +16,11 @@ from coherbound.plumbing.limits import one_thread
 from coherbound.problem import Problem
 from coherbound.search.coordinate import ascend
 from coherbound.search.design import (
-    OWN_GOAL,
-    Aim,
+    Criterion,
     Design,
     Objective,
     best_design,
-    chosen_aim,
+    chosen_criterion,
     ranking,
     warn_if_missed,
 )
@@ -68,8 +67,7 @@ def dominant_eigenvector_sdr(bound: Bound) -> Design:
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
-        solution is rounded.
+        As for `project_sdr`.
 
     Returns
     -------
@@ -102,8 +100,7 @@ def rank_penalized_sdr(
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
-        solution is rounded.
+        As for `project_sdr`.
     penalty : float
         The weight of the penalty in the first solve.
     solves : int
@@ -138,7 +135,7 @@ def rank_penalized_sdr(
 
 
 def randomized_rounding(
-    bound: Bound, objective: Objective = OWN_GOAL, *, starts: int = 32, seed: int = 0
+    bound: Bound, objective: Objective | None = None, *, starts: int = 32, seed: int = 0
 ) -> Design:
     """Draw random waves with the moments of the relaxed solution, round them, and polish the best.
 
@@ -148,14 +145,13 @@ def randomized_rounding(
     Parameters
     ----------
     bound : Bound
-        A bound on the concentration, the strength, the fidelity or the total power, whose relaxed
-        solution is rounded.
-    objective : Objective
+        As for `project_sdr`.
+    objective : Objective, optional
         What to maximise. By default it is the bound's own quantity, under its own threshold.
     starts : int
         How many distinct draws are polished by coordinate descent, out of eight times as many.
     seed : int
-        The seed of the random numbers. The same seed gives the same result.
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -175,29 +171,30 @@ def randomized_rounding(
     """
     check_count("starts", starts)
     optimizer = optimizer_of(bound)
-    aim = chosen_aim(objective, bound.goal)
-    return warn_if_missed(round_and_polish(bound.problem, optimizer, aim, starts, seed))
+    criterion = chosen_criterion(objective, bound.goal)
+    return warn_if_missed(round_and_polish(bound.problem, optimizer, criterion, starts, seed))
 
 
 @cached
 def round_and_polish(
-    problem: Problem, optimizer: Optimizer, aim: Aim, starts: int, seed: int
+    problem: Problem, optimizer: Optimizer, criterion: Criterion, starts: int, seed: int
 ) -> Design:
     """Do the work of `randomized_rounding`."""
     rng = generator(seed)
     with one_thread():
         drawn = draw_states(problem, optimizer, _DRAWS_PER_START * starts, rng)
-        scores = aim._score_fields(problem.fields(drawn), problem.target_modes)
+        scores = criterion._score_fields(problem.fields(drawn), problem.target_modes)
         chosen = drawn[ranking(scores)[:starts]]
-        polished = ascend(problem, chosen, [aim] * len(chosen), rng)
-        return best_design(problem, polished, aim, "rounding")
+        polished = ascend(problem, chosen, [criterion] * len(chosen), rng)
+        return best_design(problem, polished, criterion, "rounding")
 
 
 def draw_states(
     problem: Problem, optimizer: Optimizer, draws: int, rng: np.random.Generator
 ) -> States:
     """Return the distinct projections of the optimizer's mean and of `draws` random waves."""
-    factor, real = optimizer.factor, optimizer.method.real
+    factor = optimizer.factor
+    real = optimizer.method.real
     # The symmetric square root is unique, so the draws do not depend on a choice of eigenvectors.
     basis, values, _ = np.linalg.svd(
         np.vstack([factor.real, factor.imag]) if real else factor, False
@@ -257,6 +254,7 @@ def _dominant(optimizer: Optimizer) -> tuple[Array, float]:
 def _project_dominant(bound: Bound, optimizer: Optimizer, method: str) -> Design:
     vector, length = _dominant(optimizer)
     last = vector[-1, 0]
+    # The last entry sets the scale of the waves. If it vanishes, the eigenvalue does so.
     waves = vector / last if abs(last) > 1e-12 else np.vstack([length * vector[:-1], [[1]]])
     states = _project(bound.problem, optimizer, waves)[0]
     return warn_if_missed(Design.for_goal(bound.problem, states, method, bound.goal))

@@ -22,7 +22,7 @@ def scalarized_designs(
     Parameters
     ----------
     problem : Problem
-        The model with its input and target, from `Problem.concentration` or `Problem.synthesis`.
+        As for `coordinate_descent`.
     strength_scale : float
         What the strength is divided by in the score. The paper takes `strength_bound(...).value`.
     method : {"CD", "GA"}
@@ -30,7 +30,7 @@ def scalarized_designs(
     weights : int
         The number of weights.
     seed : int
-        The seed of the random numbers. The same seed gives the same result.
+        As for `coordinate_descent`.
 
     Returns
     -------
@@ -52,7 +52,8 @@ def scalarized_designs(
     check_problem(problem)
     check_choice("method", method, ("CD", "GA"))
     grid = np.linspace(0, 1, check_count("weights", weights)).tolist()
-    objectives, rng = [Objective(weight, strength_scale) for weight in grid], generator(seed)
+    objectives = [Objective(weight, strength_scale) for weight in grid]
+    rng = generator(seed)
     if method == "CD":
         return tuple(from_random_starts(problem, objectives, STARTS, MAX_SWEEPS, rng))
     return tuple(genetic_search(problem, o, seed=int(rng.integers(2**31))) for o in objectives)

@@ -14,7 +14,7 @@ import numpy as np
 
 from coherbound.bounds.goal import Goal
 from coherbound.model import Model
-from coherbound.model.span import condensed
+from coherbound.model.network import condensed
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
@@ -64,12 +64,15 @@ def _walk(
     advance: Callable[[], None],
 ) -> States:
     """Advance all walks in lockstep, so that one NumPy call scores every flip of every walk."""
-    states, best_states = starts.copy(), starts.copy()
-    walks, n = np.arange(len(starts)), starts.shape[1]
+    states = starts.copy()
+    best_states = starts.copy()
+    walks = np.arange(len(starts))
+    n = starts.shape[1]
     best = goal.score(
         *worst_case(goal.measure(m.transmission(states), modes) for m, modes in systems)
     )
-    penalty, tabu_until = np.ones(len(walks)), np.zeros(states.shape, int)
+    penalty = np.ones(len(walks))
+    tabu_until = np.zeros(states.shape, int)
     longest_tenure = max(n // 7, 4)
     batches: list[tuple[Flips, Array]] = []  # each model's, with its target
     for step in range(steps):

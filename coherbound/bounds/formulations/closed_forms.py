@@ -54,7 +54,8 @@ class MaximumBrightness(Formulation):
 class Passivity(Formulation):
     """The transmission factor of a passive model is at most 1."""
 
-    route, quantity = "passivity", "transmission"
+    route = "passivity"
+    quantity = "transmission"
     credit = "passivity"
 
     def holds(self, certificate: Certificate, problem: Problem) -> bool:

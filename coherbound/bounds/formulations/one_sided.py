@@ -52,7 +52,8 @@ class OneSided(Relaxation):
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Ask for Ω = t·I or, if rank-aware, for Ω ⪯ t·I with tr Ω = K·t."""
-        j, k = problem.target_modes.shape[1], problem.modes.shape[1]
+        j = problem.target_modes.shape[1]
+        k = problem.modes.shape[1]
         caps = [Cap("target", hermitian_basis(j), j, exact=not self.rank_aware)]
         if self.rank_aware:
             caps.append(Cap("rank", np.eye(j)[None], 1, exact=True, height=k))
@@ -69,7 +70,8 @@ class OneSided(Relaxation):
 
     def output_weight(self, certificate: Certificate, problem: Problem) -> Array | None:
         """Return R Q Rᴴ − slope·I, if κ is at most 1."""
-        r, q = self.target_modes(problem), certificate.weight
+        r = self.target_modes(problem)
+        q = certificate.weight
         if q is None or not self._excess(q, problem) <= 1:
             return None
         return hermitian_part(r @ q @ dagger(r)) - certificate.slope * np.eye(len(r))

@@ -73,7 +73,8 @@ def surplus_size(goal: Goal, lifting: Lifting) -> int:
 
 def close_with_goal(rows: Equalities, lifting: Lifting, goal: Goal) -> Program:
     """Add the threshold, the normalisation and the objective to `rows` that say t ≤ U."""
-    t, terms = rows.on("t"), goal.terms(lifting)
+    t = rows.on("t")
+    terms = goal.terms(lifting)
     total = lifting.form(np.eye(lifting.model.n_outputs))
     forms = np.array([total, lifting.form(source=1)])
     if terms.threshold > 0:

@@ -12,7 +12,7 @@ from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.spectral import brightness_bound
 from coherbound.model import Model
-from coherbound.model.span import condensed
+from coherbound.model.network import condensed
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.storage import storable
 from coherbound.problem import Problem
@@ -99,7 +99,8 @@ class Uncoupled(Reciprocal):
 class TotalPower(_Power):
     """S̄ = max tr C_out, Eq. (49). It is `paper.total_power`, in a basis of the outputs' span."""
 
-    route, quantity = "power", "total power"
+    route = "power"
+    quantity = "total power"
     repetition: str = "single"
 
     def system(self, problem: Problem) -> Model:
@@ -137,7 +138,8 @@ class Transmission(_Power):
 class ScaledBrightness(Transmission):
     """U ≤ η̄_tr·U_MB, Eq. (33): the program of `paper.transmission`, with its objective scaled."""
 
-    route, quantity = "brightness", "strength"
+    route = "brightness"
+    quantity = "strength"
 
     def gain(self, problem: Problem) -> float:
         """Return U_MB."""

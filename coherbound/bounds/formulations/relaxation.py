@@ -8,7 +8,7 @@ from coherbound.bounds.certificate import Certificate, Formulation
 from coherbound.bounds.goal import Goal
 from coherbound.errors import DegenerateError
 from coherbound.model import Model
-from coherbound.model.span import condensed
+from coherbound.model.network import condensed
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.limits import one_thread, require_memory
 from coherbound.problem import Problem
@@ -63,7 +63,8 @@ class Relaxation(Formulation):
 
     def claim(self, program: Program, y: Array, slope: float, level: float) -> Certificate:
         """Return the certificate of this line, with the multipliers `y` in the model's units."""
-        lifting, shares = program.lifting, None
+        lifting = program.lifting
+        shares = None
         if REGION in program.names:
             shares = program.multipliers(y, REGION) * lifting.power_scale
         return Certificate(self, slope, level, lifting.physical(y), region_multipliers=shares)
@@ -85,8 +86,10 @@ class Relaxation(Formulation):
     def check_size(self, problem: Problem) -> None:
         """Refuse a `problem` for which the structured solver's peak use cannot fit in memory."""
         modes, outputs, rows = self.sizes(problem)
-        n, parts = problem.model.n_elements, 2 if self.real else 1
-        entry, ports = 16 // parts, parts * outputs + 1
+        n = problem.model.n_elements
+        parts = 2 if self.real else 1
+        entry = 16 // parts
+        ports = parts * outputs + 1
         lifted = len(channel_pairs(modes, self.repetition, self.real)) * n * entry // 8
         dense = 32 * entry * (parts * modes * n) ** 2 + 8 * (lifted + 2 * rows**2) ** 2
         # Each further equality has a matrix on the small block and one on the outputs.

@@ -29,7 +29,8 @@ from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Program, hermitian_basis
 
 # The program has (J·K)² more equalities, each with a matrix of (N_R·K)² entries.
-_MOST_ROWS, _MOST_OUTPUTS = 25, 32
+_MOST_ROWS = 25
+_MOST_OUTPUTS = 32
 
 
 @storable
@@ -66,7 +67,8 @@ class TwoSided(Relaxation):
 
     def program(self, problem: Problem, lifting: Lifting, goal: Goal) -> Program:
         """Ask that both partial traces of Ω, the moments of vec W, be at most t·I."""
-        j, k = problem.target_modes.shape[1], problem.modes.shape[1]
+        j = problem.target_modes.shape[1]
+        k = problem.modes.shape[1]
         caps = [
             Cap("P", np.kron(np.eye(k), hermitian_basis(j)), j),
             Cap("Q", np.kron(hermitian_basis(k).conj(), np.eye(j)), k),
