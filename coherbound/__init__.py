@@ -10,10 +10,6 @@ import importlib
 import sys
 from typing import TYPE_CHECKING
 
-# This comes before NumPy and SciPy, so that Ctrl-C during their import ends the command quietly.
-from coherbound.plumbing import startup as _startup  # noqa: F401
-
-# isort: split
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.concentration import (
     aggregate_gain_bound,
@@ -34,6 +30,7 @@ from coherbound.bounds.synthesis import (
     total_power_bound,
 )
 from coherbound.bounds.transmission import passive_gain, scaled_brightness_bound, transmission_bound
+from coherbound.cells import FourStateCells, four_state_model
 from coherbound.coherency import (
     coherent_modes,
     estimate_coherency,
@@ -52,15 +49,14 @@ from coherbound.errors import (
     TooLargeError,
 )
 from coherbound.files.matrices import load_coherency, load_matrix
-from coherbound.files.measurements import Measurements, load_measurements
 from coherbound.files.models import load_model, load_sweep
 from coherbound.fitting.drift import Drift
 from coherbound.fitting.fit import accuracy, fit_model
+from coherbound.fitting.fit_error import FitErrorEstimate, bound_with_fit_error
 from coherbound.fitting.noise import NoiseEstimate
+from coherbound.fitting.readers.measurements import Measurements, load_measurements
 from coherbound.fitting.result import Fit
 from coherbound.gauges import diagonal_gauge, mobius_gauge, scaling_gauge
-from coherbound.hardware.fit_error import FitErrorEstimate, bound_with_fit_error
-from coherbound.hardware.four_state import FourStateCells, four_state_model
 from coherbound.model import Model
 from coherbound.pareto import Frontier, Verdict, pareto_bound
 from coherbound.plumbing.cache import caching

@@ -4,8 +4,6 @@ import difflib
 import numbers
 import os
 import sys
-import sysconfig
-import traceback
 import warnings
 from collections.abc import Iterable
 from contextlib import suppress
@@ -16,29 +14,11 @@ from typing import Any
 _PACKAGE = str(Path(__file__).parent) + os.sep
 
 
-class _ShownAsMessage(BaseException):
-    def _render_traceback_(self) -> list[str]:
-        """Return what IPython shows: the user's own lines and the message, but not our frames."""
-        libraries = _PACKAGE, *map(sysconfig.get_path, ("stdlib", "purelib", "platlib"))
-        frames = traceback.extract_tb(self.__traceback__)
-        own = [frame for frame in frames if not frame.filename.startswith((*libraries, "<"))]
-        return [*map(_place, own), f"{type(self).__name__}: {self}"]
-
-
-def _place(frame: traceback.FrameSummary) -> str:
-    """Say where a frame is, with a notebook's cell called by its number."""
-    where = f"File {frame.filename}"
-    if "IPython" in sys.modules and (shell := sys.modules["IPython"].get_ipython()):
-        where = " ".join(shell.compile.format_code_name(frame.filename) or [where])
-    function = "" if frame.name == "<module>" else f", in {frame.name}"
-    return f"{where}, line {frame.lineno}{function}\n    {frame.line}"
-
-
-class Stopped(_ShownAsMessage, KeyboardInterrupt):
+class Stopped(KeyboardInterrupt):
     """Ctrl-C, or a notebook's Stop button, ended the work; the message says what was kept."""
 
 
-class CoherboundError(_ShownAsMessage, Exception):
+class CoherboundError(Exception):
     """Base of every error that coherbound raises on purpose; the message names a remedy."""
 
 
@@ -83,9 +63,11 @@ class CacheWarning(CoherboundWarning):
 
 def warn(message: str, category: type[CoherboundWarning] = CoherboundWarning) -> None:
     """Issue a `CoherboundWarning` at the nearest line outside this package."""
-    frame, level = sys._getframe(), 1
+    frame = sys._getframe()
+    level = 1
     while frame.f_back and frame.f_code.co_filename.startswith(_PACKAGE):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level += 1
     warnings.warn(message, category, stacklevel=level)
 
 

@@ -161,9 +161,7 @@ def test_a_sweep_skips_a_dead_frequency_and_plots(cli, tmp_path):
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        (("bond",), "Did you mean 'bound'"),
-        ((), "required"),
-        ((*SMALL, "--jsno"), "Did you mean '--json'"),
+        ((*SMALL, "--elements", "1-4"), "--elements is given twice"),
         ((*SMALL, "--solver", "sc"), "Did you mean 'scs'"),
         ((*SMALL, "--output-port", "0"), "from 1"),
         ((*SMALL, "--c-in", "missing.csv"), "Cannot open"),
@@ -183,6 +181,16 @@ def test_mistakes_get_one_line(cli, arguments, message):
     status, printed, said = cli(*arguments)
     assert (status, printed, said.count("\n")) == (2, "", 1)
     assert message in said
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [(("bond",), "invalid choice"), ((), "required"), ((*SMALL, "--js"), "unrecognized")],
+)
+def test_arguments_that_cannot_be_parsed_exit_with_2(cli, capsys, arguments, message):
+    with pytest.raises(SystemExit) as stop:
+        cli(*arguments)
+    assert stop.value.code == 2 and message in capsys.readouterr().err
 
 
 def test_a_librarys_deprecation_is_not_shown_as_our_warning(cli, monkeypatch):

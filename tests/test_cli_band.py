@@ -11,7 +11,7 @@ import pytest
 import coherbound as cb
 import swept
 from coherbound.bounds.goal import Goal
-from coherbound.cli import band, solve
+from coherbound.cli import solve
 from coherbound.cli.verify import verify
 from coherbound.plots.concentration import sweep_figure
 from samples import ROOT
@@ -150,14 +150,14 @@ def test_each_item_is_its_own_band_or_frequency(cli):
 
 
 def test_no_frequency_of_a_band_is_skipped(cli, monkeypatch):
-    bound = solve.Question.bound
+    bound = solve.Request.bound
 
-    def failing(question, model):
+    def failing(request, model):
         if model.frequency == HERTZ[2]:
             raise cb.SolverError("No multipliers.")
-        return bound(question, model)
+        return bound(request, model)
 
-    monkeypatch.setattr(solve.Question, "bound", failing)
+    monkeypatch.setattr(solve.Request, "bound", failing)
     status, out, err = cli(*CARD, *BAND)
     assert status == 2 and "At 2.42 GHz" in err
     assert "2.4 GHz to 2.41 GHz" in out and "leaves out 7 of the frequencies" in out
@@ -168,7 +168,7 @@ def test_ctrl_c_keeps_what_is_finished(cli, monkeypatch, tmp_path, step, designs
     def interrupt(*_, **__):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(band if designs else cb, step, interrupt)
+    monkeypatch.setattr(solve if designs else cb, step, interrupt)
     files = "--save", tmp_path / "x.npz", "--plot", tmp_path / "x.png"
     status, out, _ = cli(*CARD, *BAND, "--prove", 5, *files)
     assert status == 130 and "ceiling" in out and "certificate verified" not in out
@@ -192,8 +192,8 @@ def test_a_saved_bound_is_still_a_bound_and_its_design_is_checked(cli, tmp_path)
         assert not replace(stored, design=design).verify()
 
 
-def test_states_may_be_typed_with_spaces_and_without_quotes(cli):
-    assert answer(cli, "--states", *"000011110000")["states"] == [0] * 4 + [1] * 4 + [0] * 4
+def test_states_may_be_typed_with_spaces(cli):
+    assert answer(cli, "--states", "0000 1111 0000")["states"] == [0] * 4 + [1] * 4 + [0] * 4
 
 
 def test_several_bands_share_one_setting(cli):
@@ -206,3 +206,23 @@ def test_several_bands_share_one_setting(cli):
 
 def test_no_other_option_silently_replaces_itself(cli):
     assert "--output-port is given twice" in cli(*CARD, "--output-port", 2, "--output-port=3")[2]
+
+
+def test_a_band_keeps_its_bounds_if_the_search_runs_out_of_memory(cli, tmp_path, monkeypatch):
+    def exhaust(*_, **__):
+        raise MemoryError
+
+    monkeypatch.setattr(cb, "find_common_design", exhaust)
+    status, out, err = cli(*CARD, "--band", "2.40-2.42 GHz", "--save", tmp_path / "x.npz")
+    assert status == 2 and "ceiling" in out and "out of memory" in err
+    assert len(cb.load(tmp_path / "x.npz")["bounds"]) == 3
+
+
+@pytest.mark.parametrize("check", ["check_search_size", "check_proof_size"])
+def test_a_band_that_is_too_large_is_refused_before_any_bound(cli, monkeypatch, check):
+    def refuse(*_):
+        raise cb.TooLargeError("Too large.")
+
+    monkeypatch.setattr(solve, check, refuse)
+    monkeypatch.setattr(solve.Request, "bound", lambda *_: pytest.fail("a bound was computed"))
+    assert cli(*CARD, "--band", "2.40-2.42 GHz", "--prove", 5)[:2] == (2, "")

@@ -106,13 +106,11 @@ def run_cell():
     manager.shutdown_kernel(now=True)
 
 
-def test_a_notebook_shows_our_error_with_the_users_own_frames_alone(run_cell):
+def test_an_error_in_a_timed_cell_shows_the_users_line(run_cell):
     run_cell("def mine():\n    return cb.load_model('rihc')")
-    (error,) = run_cell("x = 1\nmine()")
-    outer, inner, message = error["traceback"]
-    assert re.fullmatch(r"Cell In\[\d+\], line 2\n    mine\(\)", outer)
-    assert inner.endswith("line 2, in mine\n    return cb.load_model('rihc')")
-    assert message == f"InputError: {error['evalue']}"
+    error = next(output for output in run_cell("%%time\nx = 1\nmine()") if "traceback" in output)
+    shown = re.sub(r"\x1b\[[\d;]*m", "", "\n".join(error["traceback"]))
+    assert "<timed exec>:2" in shown and "return cb.load_model('rihc')" in shown
 
 
 def test_sliders_and_bars_are_plain_outputs(run_cell):
@@ -127,9 +125,9 @@ for _ in progress.counted("ab", "work", "step"):
     time.sleep(0.11)
 os.environ[progress.STYLE] = "none"
 """)
-    assert all(set(output["data"]) == {"text/plain"} for output in shown)
-    lines = [output["data"]["text/plain"] for output in shown]
-    assert any("1/2" in line for line in lines) and lines[-1] == ""
+    assert {output["name"] for output in shown} == {"stdout"}
+    text = "".join(output["text"] for output in shown)
+    assert "1/2" in text and "\n" not in text and re.search(r"\r +\r$", text)
 
 
 def test_stop_ends_a_loop_of_proofs_and_keeps_the_last(run_cell):

@@ -112,9 +112,10 @@ def test_ctrl_c_returns_the_best_fit_so_far(cavity, monkeypatch):
     )
 
 
-@pytest.mark.parametrize(("style", "shown"), [("lines", "  fit: 1 steps"), ("bar", "\rfit: ")])
+@pytest.mark.parametrize(("style", "shown"), [("lines", "\nfit: 1 steps"), ("bar", "\rfit: ")])
 def test_progress_is_shown(cavity, monkeypatch, capsys, style, shown):
     monkeypatch.setattr(progress, "_QUIET_FOR", 0)
+    monkeypatch.setattr(progress, "_LINE_EVERY", 0)
     monkeypatch.setenv(progress.STYLE, style)
     for wanted in (True, False):
         cb.fit_model(cavity[1].states, cavity[1].channels, progress=wanted, starts=1)

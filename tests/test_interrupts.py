@@ -2,18 +2,15 @@
 
 import inspect
 import signal
-import subprocess
 import sys
 
 import numpy as np
 import pytest
 
 import coherbound as cb
-from coherbound.cli import band, solve
+from coherbound.cli import solve
 from coherbound.cli.verify import verify
 from coherbound.proofs import cutting, tree
-from coherbound.search import tabu
-from platforms import needs_signals
 from samples import ROOT, best_concentration, brute_force
 
 CARD = "bound", ROOT / "data/example/ris.toml", "--c-in", "PC"
@@ -106,7 +103,7 @@ COMMANDS = {
     "band": (*BAND, "--band", "2.40-2.41 GHz", "--prove", 60),
     "sweep": (*BAND[:-1], "9-10", "--sweep"),
 }
-STEPS = tuple(f"coherbound.cli.{name}" for name in ("bound", "band", "solve", "outputs", "fit"))
+STEPS = tuple(f"coherbound.cli.{name}" for name in ("bound", "solve", "outputs", "fit"))
 
 
 @EVERY
@@ -122,7 +119,7 @@ def test_a_command_reports_and_saves_what_it_has_finished(cli, tmp_path, command
         with Keyboard(STEPS, stage) as keyboard:
             status, out, err = run()
         assert status == 130 and "interrupted" in err, stage
-        is_finished = bool(keyboard.returned & {"Question.bound", "prove_within"})
+        is_finished = bool(keyboard.returned & {"Request.bound", "prove_within"})
         assert path.exists() == ("maximised" in out or "elements:" in out) == is_finished, stage
         if is_finished:
             assert verify(path).ok, stage
@@ -135,14 +132,14 @@ def test_a_command_reports_and_saves_what_it_has_finished(cli, tmp_path, command
 def test_verify_names_the_frequencies_that_were_not_reached(
     cli, tmp_path, monkeypatch, flags, finished
 ):
-    bound, path = solve.Question.bound, tmp_path / "x.npz"
+    bound, path = solve.Request.bound, tmp_path / "x.npz"
 
-    def interrupted(question, model):
+    def interrupted(request, model):
         if model.frequency > 2.385e9 + finished * 1e7:
             raise KeyboardInterrupt
-        return bound(question, model)
+        return bound(request, model)
 
-    monkeypatch.setattr(solve.Question, "bound", interrupted)
+    monkeypatch.setattr(solve.Request, "bound", interrupted)
     status, out, _ = cli(*BAND, *flags, "--save", path)
     first = {1: "2.4 GHz", 3: "2.42 GHz"}[finished]
     sentence = f"leaves out {11 - finished} of the frequencies asked for: {first}, "
@@ -166,80 +163,3 @@ def test_a_fit_is_saved_once_it_has_a_candidate(cli, tmp_path, every):
             status, out, _ = run()
         is_finished = stage[0] == "_as_fit" or "_as_fit" in keyboard.returned
         assert status == 130 and path.exists() == ("accuracy" in out) == is_finished, stage
-
-
-@needs_signals
-@pytest.mark.parametrize("module", ["numpy.linalg", "coherbound.proofs", "coherbound.cli.solve"])
-def test_ctrl_c_during_start_up_gives_no_traceback(module, tmp_path):
-    (tmp_path / "coherbound").write_text(
-        "import signal, sys\n"
-        f"def press(event, details):\n"
-        f"    if event == 'import' and details[0].startswith({module!r}):\n"
-        "        signal.raise_signal(signal.SIGINT)\n"
-        "signal.signal(signal.SIGINT, signal.default_int_handler)\n"
-        "sys.addaudithook(press)\n"
-        "from coherbound.cli import main\n"
-        "sys.exit(main())\n"
-    )
-    words = [sys.executable, tmp_path / "coherbound", "bound", "free"]
-    done = subprocess.run(words, capture_output=True, text=True)
-    assert (done.returncode, done.stderr) == (130, "coherbound: interrupted.\n")
-
-
-def test_the_probe_for_cuts_obeys_the_time_limit(monkeypatch):
-    monkeypatch.setattr(cutting, "may_pay", lambda *_: True)
-    monkeypatch.setattr(cutting, "is_mixed", lambda *_: True)
-    monkeypatch.setattr(cutting, "pays", lambda *_: pytest.fail("the probe went on"))
-    model = cb.load_model("blocked", elements=range(20))
-    proof = cb.prove_concentration(model, PC, time_limit=0)
-    assert (proof.status, len(proof.nodes)) == ("time limit", 1)
-    assert proof.bound <= 1.001 * cb.concentration_bound(model, PC, relaxation="tight").value
-
-
-def test_a_band_keeps_its_bounds_if_the_search_runs_out_of_memory(cli, tmp_path, monkeypatch):
-    def exhaust(*_, **__):
-        raise MemoryError
-
-    monkeypatch.setattr(cb, "find_common_design", exhaust)
-    status, out, err = cli(*BAND, "--band", "2.40-2.42 GHz", "--save", tmp_path / "x.npz")
-    assert status == 2 and "ceiling" in out and "out of memory" in err
-    assert len(cb.load(tmp_path / "x.npz")["bounds"]) == 3
-
-
-@pytest.mark.parametrize("check", ["check_search_size", "check_proof_size"])
-def test_a_band_that_is_too_large_is_refused_before_any_bound(cli, monkeypatch, check):
-    def refuse(*_):
-        raise cb.TooLargeError("Too large.")
-
-    monkeypatch.setattr(band, check, refuse)
-    monkeypatch.setattr(solve.Question, "bound", lambda *_: pytest.fail("a bound was computed"))
-    assert cli(*BAND, "--band", "2.40-2.42 GHz", "--prove", 5)[:2] == (2, "")
-
-
-def test_an_enumeration_that_would_take_hours_is_refused():
-    case = cb.load_model("free", elements=range(18)), PC, np.eye(4)
-    with pytest.raises(cb.TooLargeError, match="narrower band"):
-        cb.find_common_design([cb.strength_bound(*case)] * 6000)
-
-
-def test_an_enumeration_for_a_band_shows_its_progress(monkeypatch):
-    titles = []
-    monkeypatch.setattr(
-        "coherbound.search.exhaustive.counted",
-        lambda items, title, _: titles.append(title) or items,
-    )
-    cb.find_common_design([cb.concentration_bound(cb.simulate_cavity(3), PC, k) for k in (0, 1)])
-    assert titles == ["trying every setting"]
-
-
-def test_the_search_holds_fewer_walks_as_the_frequencies_grow(monkeypatch):
-    problem, held = cb.Problem.concentration(cb.load_model("rich"), PC), []
-
-    def walk(systems, _goal, starts, *_):
-        held.append(16 * len(starts) * sum(tabu._entries(model) for model, _ in systems))
-        return starts
-
-    monkeypatch.setattr(tabu, "_walk", walk)
-    starts = np.zeros((8, 100), bool)
-    assert len(tabu.tabu_walks([problem] * 2001, None, starts, 1, None)) == 8
-    assert max(held) < 0.5e9

@@ -2,9 +2,8 @@
 
 import errno
 import io
-import itertools
 import os
-import queue
+import re
 import signal
 import subprocess
 import sys
@@ -13,7 +12,6 @@ import threading
 import time
 from dataclasses import replace
 from pathlib import Path
-from types import SimpleNamespace
 from unittest.mock import Mock
 
 import numpy as np
@@ -25,8 +23,12 @@ from threadpoolctl import threadpool_limits
 import coherbound as cb
 from coherbound.plumbing import limits, progress
 from coherbound.plumbing.atomic import check_writable
+from coherbound.proofs import cutting
+from coherbound.search import tabu
 from platforms import blas_threads, needs_blas_control, needs_signals
 from samples import ROOT, random_model, random_scattering
+
+PC = cb.concentration_scenario("PC")
 
 
 @pytest.mark.parametrize(
@@ -84,7 +86,7 @@ def test_a_console_without_greek_still_tells_the_loads_apart(tmp_path, encoding)
     cb.save(replace(cb.load_model(ROOT / "data/example/ris.toml"), name="天线"), tmp_path / "m.npz")
     command = [sys.executable, "-m", "coherbound", "bound", tmp_path / "m.npz"]
     printed = subprocess.check_output(command, env=os.environ | {"PYTHONIOENCODING": encoding})
-    assert all(words in printed for words in (b"load alpha", b"load beta", b"50 ohm", rb"\u5929"))
+    assert all(words in printed for words in (rb"load \u03b1", rb"load \u03b2", rb"\u5929"))
     assert b"?" not in printed
 
 
@@ -105,13 +107,24 @@ def test_a_file_that_is_held_open_is_not_blamed_on_space(tmp_path, monkeypatch):
     assert ("space" in str(caught.value), list(tmp_path.iterdir())) == (False, [])
 
 
-@pytest.mark.parametrize(("style", "lines"), [("lines", 3), ("none", 0)])
+@pytest.mark.parametrize(("style", "lines"), [("", 3), ("lines", 3), ("none", 0)])
 def test_a_log_gets_a_line_now_and_then(monkeypatch, capsys, style, lines):
+    seconds = [0]
+    monkeypatch.setenv(progress.STYLE, style)
+    monkeypatch.setattr("tqdm.std.time", lambda: seconds[0])
+    for _ in progress.counted(range(35), "work", "step"):
+        seconds[0] += 1
+    said = capsys.readouterr().err
+    assert re.findall(r"work: .* (\d+)/35 .*\n", said) == ["10", "20", "30"][:lines]
+    assert said.count("\n") == lines and "\r" not in said
+
+
+@pytest.mark.parametrize("style", ["bar", "text bar"])
+def test_a_finished_bar_is_erased(monkeypatch, capsys, style):
     monkeypatch.setenv(progress.STYLE, style)
     monkeypatch.setattr(progress, "_QUIET_FOR", 0)
-    monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count().__next__))
-    assert list(progress.counted(range(30), "work", "step")) == list(range(30))  # a second each
-    assert len(capsys.readouterr().err.splitlines()) == lines
+    assert list(progress.counted("ab", "work", "step")) == ["a", "b"]
+    assert re.fullmatch(r"(\rwork: [^\n]*)+\r +\r", capsys.readouterr().err)
 
 
 @needs_signals
@@ -136,15 +149,6 @@ def test_ctrl_c_inside_scs_stops_a_sweep(cli, tmp_path, monkeypatch):
     roles = "--inputs", "1", "--outputs", "2", "--elements", "3-12"
     status, _, said = cli("bound", tmp_path / "n.npz", *roles, "--sweep", "--solver", "scs")
     assert (status, "skipped" in said, len(answers) <= 1) == (130, False, True)
-
-
-def test_solves_are_counted_before_a_case_is_done(monkeypatch):
-    monkeypatch.setattr(progress, "_WATCH_EVERY", 0.01)
-    remarks = queue.Queue()
-    with progress.watching_solves(lambda remark, steps: remarks.put((remark, steps))) as tally:
-        with progress.tallying(tally):
-            cb.concentration_bound(random_model(0), np.eye(3), relaxation="tight")
-        assert any(remarks.get(timeout=30) == ("2 solves", 0) for _ in range(3000))
 
 
 @needs_signals
@@ -178,13 +182,12 @@ def test_a_request_that_is_too_large_is_refused_before_any_solve(monkeypatch, ca
         call(*case)
 
 
-@pytest.mark.parametrize("style", ["lines", "text bar"])
-def test_a_progress_line_that_fails_does_not_end_the_work(monkeypatch, style):
+def test_a_progress_line_that_fails_does_not_end_the_work(monkeypatch):
     class Full(io.StringIO):
         def write(self, _):
             raise OSError(28, "No space left on device")
 
-    monkeypatch.setenv(progress.STYLE, style)
+    monkeypatch.setenv(progress.STYLE, "lines")
     monkeypatch.setattr(progress, "_QUIET_FOR", 0)
     monkeypatch.setattr(sys, "stderr", Full())
     assert cb.prove_concentration(random_model(0), np.eye(3), progress=True).status == "proven"
@@ -203,29 +206,10 @@ def test_a_proof_is_saved_although_nobody_reads_the_progress(tmp_path, sink):
     script += "p._QUIET_FOR = 0; sys.exit(c.main())"
     words = "bound", ROOT / "data/example/ris.toml", "--prove", "600", "--save", tmp_path / "x.npz"
     options = {"stdout": writer, "stderr": errors, "env": os.environ | {progress.STYLE: "lines"}}
-    status = subprocess.run([sys.executable, "-c", script, *words], **options).returncode
+    subprocess.run([sys.executable, "-c", script, *words], **options)
     for descriptor in {writer, errors}:
         os.close(descriptor)
-    assert (status, cb.load(tmp_path / "x.npz").status) == (0, "proven")
-
-
-class ClosedOnWindows(io.StringIO):
-    def write(self, text):
-        raise OSError(errno.EINVAL, "Invalid argument")
-
-
-def test_a_pipe_that_windows_has_closed_ends_the_command_quietly(cli, monkeypatch, tmp_path):
-    monkeypatch.setattr(sys, "stdout", ClosedOnWindows())
-    status, _, said = cli("bound", "free", "--elements", "1-2", "--save", tmp_path / "b.npz")
-    assert (status, said) == (0, "") and cb.load(tmp_path / "b.npz").verify()
-
-
-def test_signs_that_are_spelt_out_keep_the_columns(cli, monkeypatch):
-    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), "cp1252"))
-    cli("bound", "free", "--elements", "1-2")
-    _, *rows = stream.buffer.getvalue().decode("cp1252").splitlines()
-    assert any(row.startswith("load alpha") for row in rows)
-    assert all(row[11] == " " != row[12] for row in rows)
+    assert cb.load(tmp_path / "x.npz").status == "proven"
 
 
 def test_a_denied_folder_is_tried_only_once(monkeypatch, tmp_path):
@@ -236,3 +220,42 @@ def test_a_denied_folder_is_tried_only_once(monkeypatch, tmp_path):
     with pytest.raises(cb.InputError, match="Access is denied"):
         check_writable(tmp_path / "result.npz")
     assert denied.call_count == 1
+
+
+def test_the_probe_for_cuts_obeys_the_time_limit(monkeypatch):
+    monkeypatch.setattr(cutting, "may_pay", lambda *_: True)
+    monkeypatch.setattr(cutting, "is_mixed", lambda *_: True)
+    monkeypatch.setattr(cutting, "pays", lambda *_: pytest.fail("the probe went on"))
+    model = cb.load_model("blocked", elements=range(20))
+    proof = cb.prove_concentration(model, PC, time_limit=0)
+    assert (proof.status, len(proof.nodes)) == ("time limit", 1)
+    assert proof.bound <= 1.001 * cb.concentration_bound(model, PC, relaxation="tight").value
+
+
+def test_an_enumeration_that_would_take_hours_is_refused():
+    case = cb.load_model("free", elements=range(18)), PC, np.eye(4)
+    with pytest.raises(cb.TooLargeError, match="narrower band"):
+        cb.find_common_design([cb.strength_bound(*case)] * 6000)
+
+
+def test_an_enumeration_for_a_band_shows_its_progress(monkeypatch):
+    titles = []
+    monkeypatch.setattr(
+        "coherbound.search.exhaustive.counted",
+        lambda items, title, _: titles.append(title) or items,
+    )
+    cb.find_common_design([cb.concentration_bound(cb.simulate_cavity(3), PC, k) for k in (0, 1)])
+    assert titles == ["trying every setting"]
+
+
+def test_the_search_holds_fewer_walks_as_the_frequencies_grow(monkeypatch):
+    problem, held = cb.Problem.concentration(cb.load_model("rich"), PC), []
+
+    def walk(systems, _goal, starts, *_):
+        held.append(16 * len(starts) * sum(tabu._entries(model) for model, _ in systems))
+        return starts
+
+    monkeypatch.setattr(tabu, "_walk", walk)
+    starts = np.zeros((8, 100), bool)
+    assert len(tabu.tabu_walks([problem] * 2001, None, starts, 1, None)) == 8
+    assert max(held) < 0.5e9

@@ -9,7 +9,7 @@ import coherbound as cb
 from coherbound.bounds.formulations import OneSided, Reciprocal
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings, relax
-from coherbound.plumbing import deadline, progress
+from coherbound.plumbing import deadline
 from coherbound.proofs import reduction, tree
 from coherbound.proofs.nodes import Node
 from coherbound.proofs.regions import conditional_bounds
@@ -270,19 +270,3 @@ def test_the_time_limit_stops_a_node_but_not_the_first_relaxation(deep, monkeypa
     stopped = prove(case, quantity, 0, time_limit=needed + 1)
     assert (stopped.status, len(steps), stopped.verify()) == ("time limit", needed + 2, True)
     assert stopped.bound == first.bound
-
-
-def test_the_progress_line_says_that_the_first_relaxation_has_to_finish(monkeypatch, capsys):
-    monkeypatch.setenv(progress.STYLE, "lines")
-    monkeypatch.setattr(progress, "_QUIET_FOR", 0)
-    monkeypatch.setattr(progress, "_WATCH_EVERY", 0.001)
-    start, said = tree.Tree.start, []
-
-    def slow_start(self):
-        while not any(said):
-            said.append(capsys.readouterr().err)
-        start(self)
-
-    monkeypatch.setattr(tree.Tree, "start", slow_start)
-    cb.prove_concentration(random_model(0), np.eye(3), progress=True)
-    assert "first relaxation has to finish" in "".join(said)

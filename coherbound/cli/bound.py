@@ -10,11 +10,10 @@ import coherbound as cb
 from coherbound.bounds.claim import Claim
 from coherbound.bounds.goal import PROVEN, Goal
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
-from coherbound.cli.answer import Context, FitRemarks, answer_lines, sweep_lines
-from coherbound.cli.band import answer_together
-from coherbound.cli.json_answer import as_row, band_row, fit_row
+from coherbound.cli.json_report import as_row, band_row, fit_row
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
-from coherbound.cli.solve import Answer, Question, all_verified, answer
+from coherbound.cli.solve import Outcome, Request, all_verified, solve_one, solve_together
+from coherbound.cli.text_report import FitDiagnostics, ReportContext, report_lines, sweep_lines
 from coherbound.errors import (
     DegenerateError,
     InputError,
@@ -24,7 +23,8 @@ from coherbound.errors import (
     check_number,
 )
 from coherbound.files.cards import KEYS
-from coherbound.files.models import fit_behind
+from coherbound.files.models import Source, resolve_source
+from coherbound.files.termination import chosen_ports
 from coherbound.model.checks import as_states
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import format_frequency, heading
@@ -45,29 +45,29 @@ def report_bound(options: Namespace) -> None:
     states = None if options.states is None else _states(options.states, models[0].n_elements)
     if options.sweep and models[0].frequency is None:
         raise InputError(f"{options.model} names no frequencies to sweep; leave --sweep out.")
-    question = Question(*_matrices(models[0], options), _goal(options), options)
-    fitted = fit_behind(source, given) if models[0].accuracy is not None else None
+    request = Request(*_matrices(models[0], options), _goal(options), options)
+    fitted = _fit_behind(source, given) if models[0].accuracy is not None else None
     if options.refits and fitted is None:
         raise InputError(f"--refits needs a file from 'coherbound fit', and {source} is none.")
-    answers: list[Answer] = []
-    context = Context(options)
+    outcomes: list[Outcome] = []
+    context = ReportContext(options)
     try:
         if _has_one_setting(options):
-            answer_together(models, question, states, answers)
+            solve_together(models, request, states, outcomes)
         else:
-            _answer_each(models, question, answers)
+            _solve_each(models, request, outcomes)
         if fitted is not None:
-            _judge_by_fit(*fitted, answers[0], question, context.fit)
+            _diagnose_fit(*fitted, outcomes[0], request, context.fit)
     finally:
-        if answers:  # What is finished is reported and saved, however the work has ended.
+        if outcomes:  # What is finished is reported and saved, however the work has ended.
             with uninterrupted():
-                context.missing = _missing(models, answers)
-                _report(answers, context)
+                context.missing = _missing(models, outcomes)
+                _report(outcomes, context)
 
 
-def _missing(models: list[cb.Model], answers: list[Answer]) -> list[float]:
+def _missing(models: list[cb.Model], outcomes: list[Outcome]) -> list[float]:
     """Return the frequencies that were asked for, but have no answer."""
-    answered = {found.result.problem.model.frequency for found in answers}
+    answered = {outcome.result.problem.model.frequency for outcome in outcomes}
     asked = [model.frequency for model in models if model.frequency is not None]
     return [hertz for hertz in asked if hertz not in answered]
 
@@ -86,13 +86,13 @@ def _states(text: str, size: int) -> States:
         ) from None
 
 
-def _answer_each(models: list[cb.Model], question: Question, answers: list[Answer]) -> None:
+def _solve_each(models: list[cb.Model], request: Request, outcomes: list[Outcome]) -> None:
     for model in counted(models, "sweep", "point"):
-        finished = len(answers)
+        finished = len(outcomes)
         try:
-            answer(model, question, answers)
+            solve_one(model, request, outcomes)
         except (cb.SolverError, DegenerateError) as error:
-            del answers[finished:]
+            del outcomes[finished:]
             if isinstance(error, DegenerateError) and model.accuracy is not None:
                 cause = str(error).partition(";")[0]
                 raise DegenerateError(f"{cause}: {blame_the_fit(model.accuracy)}") from error
@@ -102,34 +102,38 @@ def _answer_each(models: list[cb.Model], question: Question, answers: list[Answe
             print(
                 f"coherbound: skipped {format_frequency(model.frequency)}: {error}", file=sys.stderr
             )
-    if not answers:
+    if not outcomes:
         raise InputError("No frequency gave a bound; check the ports and the loads.")
 
 
-def _judge_by_fit(
-    fit: cb.Fit, chosen: dict[str, Any], found: Answer, question: Question, remarks: FitRemarks
+def _diagnose_fit(
+    fit: cb.Fit,
+    chosen: dict[str, Any],
+    outcome: Outcome,
+    request: Request,
+    diagnostics: FitDiagnostics,
 ) -> None:
     """Fill in what the measurements say of an answer on the `chosen` ports of their fit."""
-    options = question.options
-    remarks.corrections = fit.corrections
-    if question.goal.is_plain_power:
-        remarks.error = cb.bound_with_fit_error(fit, found.result, **chosen)
-    if options.refits and found.result.status != "infeasible":
-        remarks.noise = fit.estimate_noise(
-            lambda model: question.bound(model.select(**chosen)).value, options.refits, options.seed
+    options = request.options
+    diagnostics.corrections = fit.corrections
+    if request.goal.is_plain_power:
+        diagnostics.error = cb.bound_with_fit_error(fit, outcome.result, **chosen)
+    if options.refits and outcome.result.status != "infeasible":
+        diagnostics.noise = fit.estimate_noise(
+            lambda model: request.bound(model.select(**chosen)).value, options.refits, options.seed
         )
 
 
-def _report(answers: list[Answer], context: Context) -> None:
+def _report(outcomes: list[Outcome], context: ReportContext) -> None:
     options = context.options
-    stored: object = answers[0].stored
+    stored: object = outcomes[0].stored
     common = None
     if _has_one_setting(options):
-        designs = [found.design for found in answers if found.design is not None]
-        results = [found.result for found in answers]
+        designs = [outcome.design for outcome in outcomes if outcome.design is not None]
+        results = [outcome.result for outcome in outcomes]
         stored = common = cb.BoundsWithSetting(results, designs, context.missing)
     elif options.sweep:
-        finished = [found.stored for found in answers]
+        finished = [outcome.stored for outcome in outcomes]
         stored = PartialSweep(finished, context.missing) if context.missing else finished
     # The result is saved before it is printed, since a reader may close the pipe or press Ctrl-C
     # as soon as the answer appears. Neither step is skipped if the other fails.
@@ -137,13 +141,15 @@ def _report(answers: list[Answer], context: Context) -> None:
         if options.save:
             write_result(stored, options.save)
     finally:
-        _show(answers, None if common is None else common._claim, context)
+        _show(outcomes, None if common is None else common._claim, context)
 
 
-def _show(answers: list[Answer], common: Claim | None, context: Context) -> None:
+def _show(outcomes: list[Outcome], common: Claim | None, context: ReportContext) -> None:
     """Print the answer, and draw it. `common` is the claim for one setting, if that was asked."""
     options = context.options
-    rows = [as_row(found, options) for found in answers] if options.json or options.plot else []
+    rows = (
+        [as_row(outcome, options) for outcome in outcomes] if options.json or options.plot else []
+    )
     if options.json:
         rows[0] |= fit_row(context.fit)
         content: object = rows if options.sweep else rows[0]
@@ -152,15 +158,15 @@ def _show(answers: list[Answer], common: Claim | None, context: Context) -> None
             content = band_row(common, rows, options) | missing
         lines = [json.dumps(content, indent=1)]
     elif options.sweep:
-        lines = sweep_lines(answers, context)
+        lines = sweep_lines(outcomes, context)
     else:
-        verified = all_verified([found.verified for found in answers])
-        lines = answer_lines(common or answers[0].claim, verified, context)
+        verified = all_verified([outcome.verified for outcome in outcomes])
+        lines = report_lines(common or outcomes[0].claim, verified, context)
     try:
         print(*lines, sep="\n", flush=True)
     finally:
         if options.plot:
-            _plot(rows, heading(answers[0].claim.rows()), answers[0].result.goal, options)
+            _plot(rows, heading(outcomes[0].claim.rows()), outcomes[0].result.goal, options)
 
 
 def _check_options(options: Namespace) -> None:
@@ -227,3 +233,13 @@ def _plot(rows: list[dict[str, Any]], title: str, goal: Goal, options: Namespace
 
     figure = sweep_figure(pd.DataFrame(rows), title, goal, _has_one_setting(options))
     write_plot(figure, options.plot)
+
+
+def _fit_behind(source: Source, given: dict[str, Any]) -> tuple[cb.Fit, dict[str, Any]] | None:
+    """Return the saved fit that `source` leads to, if any, with the ports and elements chosen."""
+    path, options = resolve_source(source, {k: v for k, v in given.items() if v is not None})
+    try:
+        stored = cb.load(path)
+    except InputError:  # some other kind of file
+        return None
+    return (stored, chosen_ports(options)) if isinstance(stored, cb.Fit) else None

@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import os
 import re
 import sys
 import warnings
@@ -80,7 +81,11 @@ def _dispatch(options: argparse.Namespace) -> int:
         from coherbound.cli.verify import verify
 
         report = verify(options.folder)
-        print(report)
+        try:
+            print(report, flush=True)
+        except OSError:
+            # Nobody reads the report. Python's own last flush must not change the exit status.
+            os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 0 if report.ok else 1
     elif options.command == "notebooks":
         from coherbound.course.export import export
@@ -129,7 +134,7 @@ def _parser() -> _Parser:
         metavar=("NAME", "VALUE"),
         help="a notebook parameter, such as -p models my.toml",
     )
-    add("--workers", metavar="N", help="default: every core")
+    add("--workers", metavar="N", help="default: 1 for quick, every core for paper")
     add("--scheduler", metavar="ADDRESS", help="run the studies on this Dask scheduler")
     add("--fresh", action="store_const", const=True, help="neither read nor write the cache")
     add("--no-lessons", dest="lessons", action="store_false", help="run only your own case")

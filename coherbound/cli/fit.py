@@ -10,7 +10,6 @@ import numpy as np
 import coherbound as cb
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
 from coherbound.plumbing.interrupts import uninterrupted
-from coherbound.plumbing.progress import Expendable
 
 _READING = ("inputs", "outputs", "frequency", "states", "channels", "axes", "z0")
 
@@ -21,7 +20,7 @@ def report_fit(options: Namespace) -> None:
     check_outputs(options.save or _free_name(stem), options.plot)
     given = {name: getattr(options, name) for name in _READING}
     found = cb.load_measurements(options.measurements, options.folder, **given)
-    stream = Expendable(sys.stderr if options.json else sys.stdout)
+    stream = sys.stderr if options.json else sys.stdout
     print(*found.reading, sep="\n", file=stream, flush=True)
     fit = cb.fit_model(
         found.states,

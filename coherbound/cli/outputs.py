@@ -1,11 +1,9 @@
 """The files that a command writes beside its answer."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from coherbound.errors import InputError, Stopped, check_choice, warn
+from coherbound.errors import InputError, check_choice, warn
 from coherbound.plumbing.atomic import check_writable, write_atomically
 from coherbound.plumbing.storage import save
 
@@ -30,27 +28,14 @@ def write_plot(fig: "Figure", name: str) -> None:
     """Write `fig` in the format that its name asks for."""
     from coherbound.plots.style import render
 
-    with _saying_if_stopped(name):
-        write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
+    write_atomically(_free_path(name), render(fig, Path(name).suffix.lower()[1:]))
 
 
 def write_result(result: object, name: str) -> Path:
     """Store `result` under `name`, and return where it went."""
-    with _saying_if_stopped(name):
-        path = _free_path(name)
-        save(result, path)
+    path = _free_path(name)
+    save(result, path)
     return path
-
-
-@contextmanager
-def _saying_if_stopped(name: str) -> Iterator[None]:
-    """Only a second Ctrl-C ends a write, and even then the file must not go missing silently."""
-    try:
-        yield
-    except KeyboardInterrupt:
-        if Path(name).expanduser().exists():
-            raise
-        raise Stopped(f"{name} was not written.") from None
 
 
 def _free_path(name: str) -> Path:

@@ -1,4 +1,4 @@
-"""Answering the command line's question for one model, in steps that survive Ctrl-C."""
+"""Computing what `coherbound bound` is asked for, in steps that survive Ctrl-C."""
 
 import math
 from argparse import Namespace
@@ -6,17 +6,22 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import coherbound as cb
-from coherbound.bounds.claim import Claim
+from coherbound.bounds.claim import GIVEN, Claim, is_closed
 from coherbound.bounds.goal import Goal
-from coherbound.bounds.solving import Settings, smallest
-from coherbound.bounds.synthesis import candidates
-from coherbound.plumbing.arrays import Array
-from coherbound.proofs.branching import prove
+from coherbound.bounds.solving import Settings
+from coherbound.bounds.synthesis import tightest_bound
+from coherbound.errors import DegenerateError
+from coherbound.plumbing import deadline
+from coherbound.plumbing.arrays import Array, States
+from coherbound.plumbing.display import format_frequency
+from coherbound.plumbing.progress import counted
+from coherbound.proofs.branching import check_proof_size, prove
 from coherbound.search.answered import BoundWithDesign
+from coherbound.search.find import check_search_size
 
 
 @dataclass(frozen=True)
-class Question:
+class Request:
     """What the command line asks of each model; without a `target`, the power at one port."""
 
     c_in: Array
@@ -40,17 +45,17 @@ class Question:
 
     def bound(self, model: cb.Model) -> cb.Bound:
         """Return the bound of the chosen relaxation."""
-        solver, relaxation = self.options.solver, self.options.relaxation
+        solver = self.options.solver
+        relaxation = self.options.relaxation
         if self.target is None:
             port = self.options.output_port - 1
             return cb.concentration_bound(model, self.c_in, port, solver, relaxation)
         problem = self.problem(model)
-        solved = candidates(problem, self.goal, "single", relaxation, Settings(solver))
-        return smallest(self.goal.quantity, problem, self.goal, solved)
+        return tightest_bound(problem, self.goal, Settings(solver), relaxation=relaxation)
 
 
 @dataclass
-class Answer:
+class Outcome:
     """What is known for one model. A step that Ctrl-C prevented leaves its field at None.
 
     Attributes
@@ -82,7 +87,7 @@ class Answer:
 
     @cached_property
     def claim(self) -> Claim:
-        """What the finished answer claims."""
+        """What the finished outcome claims."""
         if self.is_shared and self.design is not None:
             return replace(self.result._claim, setting=self.design._setting)
         return self.stored._claim
@@ -102,45 +107,110 @@ def all_verified(checks: list[bool | None]) -> bool | None:
     return True
 
 
-def answer(model: cb.Model, question: Question, answers: list[Answer]) -> None:
-    """Append the answer for `model` to `answers` as soon as it has a bound, and complete it."""
-    options = question.options
+def solve_one(model: cb.Model, request: Request, outcomes: list[Outcome]) -> None:
+    """Append the outcome for `model` to `outcomes` as soon as it has a bound, and complete it."""
+    options = request.options
     if options.prove is None:
-        bound = question.bound(model)
-        answers.append(found := Answer(bound))
-        _search(found, bound, options.seed)
+        bound = request.bound(model)
+        outcome = Outcome(bound)
+        outcomes.append(outcome)
+        _search(outcome, bound, options.seed)
     else:
-        proof = prove_within(question.problem(model), question, options.prove)
-        answers.append(found := Answer(proof, proof._best))
+        proof = prove_within(request.problem(model), request, options.prove)
+        outcome = Outcome(proof, proof._best)
+        outcomes.append(outcome)
         if proof.status == "interrupted":
             raise KeyboardInterrupt
-    found.check()
+    outcome.check()
 
 
-def _search(found: Answer, bound: cb.Bound, seed: int) -> None:
+def _search(outcome: Outcome, bound: cb.Bound, seed: int) -> None:
     try:
-        found.design = cb.find_design(bound, seed=seed)
+        outcome.design = cb.find_design(bound, seed=seed)
     except cb.ThresholdError as error:
-        found.design = error.closest
+        outcome.design = error.closest
         if error.is_proven and bound.status != "infeasible":
             # Every configuration was tried, and a proof keeps that in a form that is checked.
             proof = prove(bound.problem, bound.goal, seed=seed)
             if proof.status == "interrupted":
                 raise KeyboardInterrupt from None
-            found.result = proof
+            outcome.result = proof
 
 
-def prove_within(problem: cb.Problem, question: Question, seconds: float) -> cb.Proof:
+def prove_within(problem: cb.Problem, request: Request, seconds: float) -> cb.Proof:
     """Run branch and bound on `problem`, as the command line's options ask."""
-    options = question.options
+    options = request.options
     proof = prove(
         problem,
-        question.goal,
+        request.goal,
         time_limit=seconds,
         seed=options.seed,
         progress=not options.sweep,
-        no_worse_than=question.no_worse_than,
+        no_worse_than=request.no_worse_than,
     )
     if proof.bound == math.inf:  # Ctrl-C came before anything was known
         raise KeyboardInterrupt
     return proof
+
+
+def solve_together(
+    models: list[cb.Model], request: Request, states: States | None, outcomes: list[Outcome]
+) -> None:
+    """Fill `outcomes` with each model's bound, and the given `states` or the best in common."""
+    # What would be refused after all the bounds is refused before them.
+    first = request.problem(models[0])
+    if states is None:
+        check_search_size([first] * len(models))
+    if request.options.prove is not None:
+        check_proof_size(first, request.goal, request.no_worse_than)
+
+    bounds = []
+    for model in counted(models, "band", "point"):
+        bounds.append(_bound_at(model, request, is_alone=len(models) == 1))
+        outcomes.append(Outcome(bounds[-1]))
+    method = GIVEN
+    if states is None:
+        try:
+            common = cb.find_common_design(bounds, seed=request.options.seed)[0]
+        except cb.ThresholdError as error:
+            common = error.closest
+        states = common.states
+        method = common.method
+    designs = [cb.Design.for_goal(bound.problem, states, method, bound.goal) for bound in bounds]
+    outcomes[:] = [Outcome(b, d, is_shared=True) for b, d in zip(bounds, designs, strict=True)]
+    if request.options.prove is not None:
+        _lower_the_ceiling(outcomes, request)
+    for outcome in outcomes:
+        outcome.check()
+
+
+def _bound_at(model: cb.Model, request: Request, is_alone: bool) -> cb.Bound:
+    try:
+        return request.bound(model)
+    except (cb.SolverError, DegenerateError) as error:
+        if is_alone:
+            raise
+        where = format_frequency(model.frequency or 0)
+        raise type(error)(f"At {where}: {error} Or choose a band without it.") from error
+
+
+def _lower_the_ceiling(outcomes: list[Outcome], request: Request) -> None:
+    """Spend the time for proofs on the lowest bounds, since only those can move the ceiling."""
+    end = deadline.now() + request.options.prove
+    lowest_first = sorted(outcomes, key=lambda outcome: outcome.bound)
+    for outcome in lowest_first:
+        assert outcome.design is not None
+        ceiling = min(other.bound for other in outcomes)
+        reached = outcome.design.value if outcome.design.meets_threshold else 0.0
+        # No proof can take a bound below what the setting reaches at that frequency.
+        if is_closed(ceiling, reached):
+            continue
+        seconds_left = end - deadline.now()
+        # As at one frequency, the first proof always starts.
+        if seconds_left <= 0 and outcome is not lowest_first[0]:
+            return
+        proof = prove_within(outcome.result.problem, request, max(seconds_left, 0))
+        if proof.bound < outcome.bound:
+            outcome.result = proof
+        if proof.status == "interrupted":
+            raise KeyboardInterrupt

@@ -19,6 +19,7 @@ from coherbound.fitting.screening import unusable_rows
 from coherbound.fitting.stages import default_starts
 from coherbound.fitting.states import as_measured_states
 from coherbound.model import Model
+from coherbound.model.checks import LEAST_ACCURACY
 from coherbound.plumbing import kernel
 from coherbound.plumbing.arrays import Array, States, generator
 from coherbound.plumbing.limits import keep_freed_memory, one_thread
@@ -139,7 +140,7 @@ def fit_model(
     checks.check_counts(len(bits), bits.shape[1], sum(measured.shape[1:]))
     checks.check_plan(bits, measured)
     checks.check_paths(measured, simulated)
-    rng, n = generator(seed), bits.shape[1]
+    rng = generator(seed)
     unusable = unusable_rows(measured)
     checks.check_usable(bits, measured, unusable)
     held = _held_out(bits, rng)
@@ -147,7 +148,7 @@ def fit_model(
         held[:] = False
         held[~unusable] = _held_out(bits[~unusable], rng)
     if starts is None:
-        starts = default_starts(int((~held).sum()), n, measured.shape[1])
+        starts = default_starts(int((~held).sum()), bits.shape[1], measured.shape[1])
     signs = np.where(bits, 1.0, -1.0)
     rounds = Rounds(
         signs, measured, held, unusable, reciprocal, check_count("starts", starts), drift, rng
@@ -162,8 +163,9 @@ def fit_model(
             for candidate in rounds.run():
                 level = -10 * np.log10(candidate.misfit + 1e-30)
                 advance(f"{rounds.stage}, {level:.1f} dB on its own data")
-            advance("checking the held-out rows", steps=0)
-            best, status = rounds.best(at_once=False), "finished"
+            advance("checking the held-out rows")
+            best = rounds.best(at_once=False)
+            status = "finished"
         if status == "interrupted":
             kernel.remember_stop()
             best = rounds.best(at_once=True)
@@ -174,7 +176,7 @@ def fit_model(
         except KeyboardInterrupt:  # The search is over, so only this short step is repeated.
             kernel.remember_stop()
             fit = _as_fit(best, bits, measured, held, "interrupted")
-    if fit.status == "interrupted" and fit.accuracy < checks.LEAST_ACCURACY:
+    if fit.status == "interrupted" and fit.accuracy < LEAST_ACCURACY:
         raise KeyboardInterrupt  # nothing is worth keeping yet
     model = replace(fit.model, name=name, simulated=simulated, frequency=frequency)
     fit = replace(fit, model=model)

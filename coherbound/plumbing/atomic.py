@@ -14,7 +14,8 @@ _PAUSES = (0.001, 0.004, 0.016, 0.064, 0.256, 0.5)  # seconds
 
 def write_atomically(path: Path, content: bytes) -> None:
     """Replace `path` by `content` in one step, creating its folder if need be."""
-    scratch, written = _scratch_for(path), False
+    scratch = _scratch_for(path)
+    written = False
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         try:

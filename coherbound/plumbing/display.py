@@ -2,7 +2,6 @@
 
 import decimal
 import math
-import sys
 from collections.abc import Callable, Sequence
 from html import escape
 from typing import ClassVar
@@ -63,19 +62,6 @@ def one_line(text: str) -> str:
     return "".join(sign if sign.isprintable() else repr(sign)[1:-1] for sign in text)
 
 
-def _printed_length(text: str) -> int:
-    """Return the length of `text` on standard output, which may have to spell α as "alpha"."""
-    encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
-    try:
-        return len(text.encode(encoding, sys.stdout.errors or "strict").decode(encoding))
-    except (UnicodeError, AttributeError):
-        return len(text)
-
-
-def _padded(text: str, width: int) -> str:
-    return text + " " * (width - _printed_length(text))
-
-
 def heading(rows: dict[str, str]) -> str:
     """Return the line that opens a claim in a terminal."""
     return one_line(f"{rows['model']}: {rows['maximised']}")
@@ -84,11 +70,11 @@ def heading(rows: dict[str, str]) -> str:
 def as_lines(rows: dict[str, str], table: Sequence[Sequence[str]] = ()) -> list[str]:
     """Lay a claim out for a terminal: its heading, any `table`, and its other rows."""
     lines = [heading(rows)]
-    widths = [max(map(_printed_length, column)) + 2 for column in zip(*table, strict=True)]
-    lines += ["".join(map(_padded, cells, widths)).rstrip() for cells in table]
+    widths = [max(map(len, column)) + 2 for column in zip(*table, strict=True)]
+    lines += ["".join(map(str.ljust, cells, widths)).rstrip() for cells in table]
     for label, text in rows.items():
         if label not in ("model", "maximised"):
-            lines.append(f"{_padded(label, 11)} {one_line(text)}")
+            lines.append(f"{label:11} {one_line(text)}")
     return lines
 
 
@@ -103,8 +89,8 @@ class Summarised:
 
     def __repr__(self) -> str:
         rows = self.summary()
-        width = max(map(_printed_length, rows))
-        lines = [f"  {_padded(label, width)}  {one_line(text)}" for label, text in rows.items()]
+        width = max(map(len, rows))
+        lines = [f"  {label:{width}}  {one_line(text)}" for label, text in rows.items()]
         return "\n".join([type(self).__name__, *lines])
 
     def _repr_html_(self) -> str:

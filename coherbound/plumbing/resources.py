@@ -42,7 +42,8 @@ def cannot_open(path: str | os.PathLike[str], error: OSError) -> InputError:
 def _searched(path: Path) -> list[Path]:
     if path.is_absolute():
         return []
-    here, root = Path.cwd(), bundled("data").parent
+    here = Path.cwd()
+    root = bundled("data").parent
     if here != root and (here == bundled("notebooks") or path.is_relative_to("data/example")):
         return [here, root]
     return [here]

@@ -9,7 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.bounds.gap import TOLERANCE
+from coherbound.bounds.claim import TOLERANCE
 from coherbound.bounds.goal import STRENGTH_ALONE, Goal
 from coherbound.bounds.solving import check_sizes
 from coherbound.bounds.synthesis import relaxations
@@ -19,13 +19,10 @@ from coherbound.plumbing import deadline, kernel
 from coherbound.plumbing.cache import caching
 from coherbound.plumbing.display import rounded_up
 from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of, ticking
+from coherbound.plumbing.progress import progress_of
 from coherbound.problem import Problem
 from coherbound.proofs.proof import Proof
 from coherbound.proofs.tree import Tree
-
-_FIRST = "the first relaxation has to finish, whatever the time limit"
-_LAST = "solving the {} relaxation, which the result must not be worse than"
 
 
 @dataclass(frozen=True)
@@ -137,29 +134,15 @@ def prove_strength(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
+    model, c_in, gap, max_nodes, seed, progress
+        As for `prove_concentration`.
     target : (N_R, N_R) array
         The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
-    gap : float
-        The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
-        gap, 1 − achieved/bound, is below `gap`.
     time_limit : float or None
-        The time limit in seconds. The first relaxation, the first search for a design and the tight
-        relaxation run past it; the last of these may come after the limit or after Ctrl-C, and a
-        further Ctrl-C skips it. Any other solve is given up after its current iteration.
+        As for `prove_concentration`, but the tight relaxation runs past the limit too. It may be
+        solved after the limit or after Ctrl-C, and a further Ctrl-C skips it.
     min_fidelity : float
         Only configurations with at least this fidelity count.
-    max_nodes : int, optional
-        The most nodes to solve. Unlike a time limit, this gives the same result on every run.
-    seed : int
-        The seed of the random numbers. The same seed gives the same result.
-    progress : bool or callable
-        True shows a progress bar, or lines in a log. A callable receives a `Progress` after each
-        node.
 
     Returns
     -------
@@ -209,29 +192,12 @@ def prove_fidelity(
 
     Parameters
     ----------
-    model : Model
-        The network with its two loads, for example from `load_model`.
-    c_in : (N_T, N_T) array
-        The coherency matrix E[a aᴴ] of the input waves, Eq. (3), which `estimate_coherency` gives
-        for samples. Results are in its unit of power.
-    target : (N_R, N_R) array
-        The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
-    gap : float
-        The search stops when the bound is at most (1 + `gap`) times the achieved value, so that the
-        gap, 1 − achieved/bound, is below `gap`.
-    time_limit : float or None
-        The time limit in seconds. The first relaxation, the first search for a design and the tight
-        relaxation run past it; the last of these may come after the limit or after Ctrl-C, and a
-        further Ctrl-C skips it. Any other solve is given up after its current iteration.
+    model, c_in, gap, max_nodes, seed, progress
+        As for `prove_concentration`.
+    target, time_limit
+        As for `prove_strength`.
     min_strength : float
         Only configurations with at least this useful strength count.
-    max_nodes : int, optional
-        The most nodes to solve. Unlike a time limit, this gives the same result on every run.
-    seed : int
-        The seed of the random numbers. The same seed gives the same result.
-    progress : bool or callable
-        True shows a progress bar, or lines in a log. A callable receives a `Progress` after each
-        node.
 
     Returns
     -------
@@ -292,8 +258,7 @@ def prove(
         # The bound is read off the finished nodes, so a half-done one loses nothing.
         try:
             with deadline.until(start + seconds):
-                with ticking(advance, lambda: _FIRST):
-                    tree.start()
+                tree.start()
                 if tree.nodes:
                     report()
                 stop = _grow(tree, budget, report)
@@ -305,9 +270,8 @@ def prove(
             no_worse_than = "tight" if no_worse_than and tree.nodes else None
         # With a coherent end the tree starts without the tight bound, which seldom beats its root.
         if stop and no_worse_than and (tree.cap is None or no_worse_than != "tight"):
-            remark = _LAST.format(no_worse_than)
             try:
-                with suppress(TooLargeError), ticking(advance, lambda: remark):
+                with suppress(TooLargeError):
                     tree.lower_cap(no_worse_than)
             except KeyboardInterrupt:
                 stop = "interrupted"

@@ -7,8 +7,8 @@ import numpy as np
 
 import coherbound as cb
 from coherbound.bounds.claim import Claim
-from coherbound.cli.answer import FitRemarks
-from coherbound.cli.solve import Answer, all_verified
+from coherbound.cli.solve import Outcome, all_verified
+from coherbound.cli.text_report import FitDiagnostics
 from coherbound.model.origin import ROLES
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import decibels
@@ -16,12 +16,14 @@ from coherbound.plumbing.display import decibels
 _AT_EACH = "frequency_hz", "bound", "bound_db", "achieved", "achieved_db", "fidelity", "strength"
 
 
-def as_row(answer: Answer, options: Namespace) -> dict[str, Any]:
+def as_row(outcome: Outcome, options: Namespace) -> dict[str, Any]:
     """Return the answer at one frequency.
 
     If the design misses the threshold, it appears only under "closest", and nothing is "achieved".
     """
-    result, goal, model = answer.result, answer.result.goal, answer.result.problem.model
+    result = outcome.result
+    goal = result.goal
+    model = result.problem.model
     if isinstance(result, cb.Proof):
         method = "branch and bound (beyond the paper)"
     elif options.relaxation == "paper":
@@ -41,18 +43,19 @@ def as_row(answer: Answer, options: Namespace) -> dict[str, Any]:
         "target": options.target,
         "method": method,
         "status": result.status,
-        "verified": answer.verified,
-        "bound": answer.bound,
-        "bound_db": decibels(answer.bound) if goal.kind.is_power else None,
+        "verified": outcome.verified,
+        "bound": outcome.bound,
+        "bound_db": decibels(outcome.bound) if goal.kind.is_power else None,
         "bound_with_fit_error": None,
         "best_measured": None,
     }
-    return row | _setting(answer.claim, options) | _ports(model) | _terminations(model)
+    return row | _setting(outcome.claim, options) | _ports(model) | _terminations(model)
 
 
 def band_row(claim: Claim, rows: list[dict[str, Any]], options: Namespace) -> dict[str, Any]:
     """Return the row of the lowest bound, with the common setting at its worst."""
-    lowest, setting = min(rows, key=lambda row: row["bound"]), claim.setting
+    lowest = min(rows, key=lambda row: row["bound"])
+    setting = claim.setting
     row = lowest | _setting(claim, options)
     row["status"] = "interrupted" if setting is None else claim.status
     row["verified"] = all_verified([each["verified"] for each in rows])
@@ -74,19 +77,19 @@ def _setting(claim: Claim, options: Namespace) -> dict[str, Any]:
         row |= dict.fromkeys(("fidelity", "strength", "closest"))
     if (setting := claim.setting) is None or claim.limit is None:
         return row
-    found: dict[str, Any] = {"states": [int(bit) for bit in setting.bits]}
+    reached: dict[str, Any] = {"states": [int(bit) for bit in setting.bits]}
     if options.target:
-        found = {"fidelity": setting.fidelity, "strength": setting.strength} | found
+        reached = {"fidelity": setting.fidelity, "strength": setting.strength} | reached
     if not setting.meets_threshold:
-        return row | {"closest": found}
-    row |= found | {"achieved": setting.value, "gap": claim.gap}
+        return row | {"closest": reached}
+    row |= reached | {"achieved": setting.value, "gap": claim.gap}
     if claim.goal.kind.is_power and setting.value:
         row["achieved_db"] = decibels(setting.value)
         row["gap_db"] = decibels(claim.limit.value / setting.value)
     return row
 
 
-def fit_row(fit: FitRemarks) -> dict[str, Any]:
+def fit_row(fit: FitDiagnostics) -> dict[str, Any]:
     """Return the keys that an answer gains from the measurements behind its model."""
     row: dict[str, Any] = {}
     if fit.corrections is not None:
@@ -135,11 +138,13 @@ def _terminations(model: cb.Model) -> dict[str, Any]:
             [z.real, z.imag] if np.isfinite(z) else None for z in values.astype(complex).tolist()
         ]
 
-    origin, loads = model.origin, dict(zip(("alpha", "beta"), model.load_pair(), strict=True))
+    origin = model.origin
+    loads = dict(zip(("alpha", "beta"), model.load_pair(), strict=True))
     row: dict[str, Any] = dict.fromkeys(("read", "waves", "references_ohm", "loads", "loads_ohm"))
     row["loads"] = {name: pairs(r) for name, r in loads.items()}
     if origin is not None:
-        row["read"], row["waves"] = origin.reading, origin.waves
+        row["read"] = origin.reading
+        row["waves"] = origin.waves
         row["references_ohm"] = {role: pairs(z0) for role, z0 in origin.references.items()}
         row["loads_ohm"] = {name: pairs(origin.impedance(r)) for name, r in loads.items()}
     return row

@@ -6,9 +6,9 @@ from dataclasses import dataclass, field
 
 import coherbound as cb
 from coherbound.bounds.claim import GIVEN, Claim, missing_note, sweep_statement
-from coherbound.cli.solve import Answer
+from coherbound.cli.solve import Outcome
 from coherbound.errors import listed
-from coherbound.hardware.fit_error import NEXT_STEP, raised_in_words
+from coherbound.fitting.fit_error import NEXT_STEP, raised_in_words
 from coherbound.plumbing.display import as_lines, format_frequency, level, rough_percent, rounded_up
 from coherbound.scenarios import SCENARIOS
 
@@ -21,7 +21,7 @@ _WORTH_PROVING = 1e-3  # a smaller gap gets no advice
 
 
 @dataclass
-class FitRemarks:
+class FitDiagnostics:
     """What the measurements behind a fitted model add. What is not known is None."""
 
     corrections: dict[str, str] | None = None
@@ -30,23 +30,23 @@ class FitRemarks:
 
 
 @dataclass
-class Context:
+class ReportContext:
     """What the command line knows beside the claim.
 
     Attributes
     ----------
     options : Namespace
-    fit : FitRemarks
+    fit : FitDiagnostics
     missing : list of float
         The frequencies that have no bound, because they failed or the work ended early.
     """
 
     options: Namespace
-    fit: FitRemarks = field(default_factory=FitRemarks)
+    fit: FitDiagnostics = field(default_factory=FitDiagnostics)
     missing: list[float] = field(default_factory=list)
 
 
-def answer_lines(claim: Claim, verified: bool | None, context: Context) -> list[str]:
+def report_lines(claim: Claim, verified: bool | None, context: ReportContext) -> list[str]:
     """Return the answer at one frequency, or that for a band."""
     rows = {}
     for label, text in _with_file_names(claim.rows(precise=True), context.options).items():
@@ -65,13 +65,13 @@ def answer_lines(claim: Claim, verified: bool | None, context: Context) -> list[
     return as_lines(rows)
 
 
-def sweep_lines(answers: Sequence[Answer], context: Context) -> list[str]:
+def sweep_lines(outcomes: Sequence[Outcome], context: ReportContext) -> list[str]:
     """Return a table with a line for each frequency, and what the frequencies share."""
-    claims = [answer.claim for answer in answers]
+    claims = [outcome.claim for outcome in outcomes]
     table, rows = sweep_statement(claims)
     rows = _with_file_names(rows, context.options)
-    rows |= _fit_error_rows(claims[0], answers[0].verified, context.fit)  # a fit has one frequency
-    unverified = [line[0] for line, a in zip(table[1:], answers, strict=True) if not a.verified]
+    rows |= _fit_error_rows(claims[0], outcomes[0].verified, context.fit)  # a fit has one frequency
+    unverified = [line[0] for line, a in zip(table[1:], outcomes, strict=True) if not a.verified]
     rows["certificate"] = f"NOT verified at {listed(unverified)}" if unverified else "all verified"
     rows |= _advice(claims, context) | _details(claims, context)
     if "holds for" in rows and claims[0].achieved is not None:
@@ -91,7 +91,7 @@ def _with_file_names(rows: dict[str, str], options: Namespace) -> dict[str, str]
     return rows
 
 
-def _advice(claims: Sequence[Claim], context: Context) -> dict[str, str]:
+def _advice(claims: Sequence[Claim], context: ReportContext) -> dict[str, str]:
     """Say how to close what the claims leave open."""
     unsettled = [
         claim
@@ -108,7 +108,7 @@ def _advice(claims: Sequence[Claim], context: Context) -> dict[str, str]:
     return {"advice": "--prove SECONDS lowers the bound by branch and bound"}
 
 
-def _fit_error_rows(claim: Claim, verified: bool | None, fit: FitRemarks) -> dict[str, str]:
+def _fit_error_rows(claim: Claim, verified: bool | None, fit: FitDiagnostics) -> dict[str, str]:
     """Return, for a fit, the two numbers that stand beside the model's bound."""
     if claim.problems[0].model.accuracy is None:
         return {}
@@ -135,10 +135,11 @@ def _best_row(value: float | None, row: int | None) -> str:
     return f"{level(value)} at best, in row {row + 1}"
 
 
-def _details(claims: Sequence[Claim], context: Context) -> dict[str, str]:
+def _details(claims: Sequence[Claim], context: ReportContext) -> dict[str, str]:
     """Return what was left undone, the ports, the loads at both ends, and how a fit was made."""
     rows = missing_note(context.missing)
-    first, last = claims[0].problems[0].model, claims[-1].problems[-1].model
+    first = claims[0].problems[0].model
+    last = claims[-1].problems[-1].model
     for label, text in first.terminations.items():
         rows[label] = text
         if (other := last.terminations[label]) != text:
