@@ -38,6 +38,7 @@ def source(tmp_path, monkeypatch):
     for path in notebook_paths():
         shutil.copy(path, folder)
     monkeypatch.setattr(export, "bundled", lambda _: folder)
+    monkeypatch.setattr("coherbound.studies.notebooks.bundled", lambda _: folder)
     monkeypatch.setattr(shipped, "RECORD", folder.parent / "shipped.json")
     export.record_cells()
     return folder
