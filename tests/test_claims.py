@@ -1,6 +1,7 @@
 """Each result states its claim once, and the command line, Jupyter and `verify` all show it."""
 
 import json
+import re
 from dataclasses import replace
 
 import numpy as np
@@ -115,3 +116,31 @@ def test_a_scenario_is_named_with_its_equation(cli, name):
     assert f"target      {name} of Eq. (58)\n" in with_target
     bound = cb.concentration_bound(cb.simulate_cavity(2), cb.synthesis_scenario(name))
     assert bound.summary()["input"] == f"{name} of Eq. (58)"
+
+
+def test_the_short_status_is_how_the_status_begins():
+    model = cb.simulate_cavity(16, seed=1)
+    bound = cb.concentration_bound(model, PC)
+    few = model.select(elements=range(4))
+    results = {
+        "an upper bound": bound,
+        "a design alone": cb.project_sdr(bound),
+        "infeasible": cb.strength_bound(few, cb.synthesis_scenario("FC"), IC, min_fidelity=0.9),
+        "proven": cb.prove_concentration(few, PC),
+        "node limit": cb.prove_concentration(model, PC, gap=1e-9, max_nodes=1),
+    }
+    for short, result in results.items():
+        assert result._claim.short_status == short
+        assert result.summary()["status"].startswith((f"{short} (", f"{short}, "))
+
+
+@pytest.mark.parametrize("name", ["bound.npz", "band.npz"])
+def test_a_bound_that_was_stored_with_a_gap_has_it_as_its_duality_gap(name, tmp_path):
+    path = ROOT / "tests/data/format_5" / name
+    with np.load(path) as archive:
+        gaps = re.findall(r'"gap": ([^,]+),', archive["coherbound"].tobytes().decode())
+    stored = cb.load(path)
+    cb.save(stored, tmp_path / name)
+    for result in (stored, cb.load(tmp_path / name)):
+        bounds = result["bounds"] if isinstance(result, dict) else [result]
+        assert [bound.duality_gap for bound in bounds] == [float(gap) for gap in gaps]
