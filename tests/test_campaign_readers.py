@@ -12,7 +12,7 @@ from scipy.io import savemat
 
 import campaigns
 import coherbound as cb
-from coherbound.files.campaign.states import read_states
+from coherbound.fitting.readers.states import read_states
 from samples import measured, random_scattering
 
 BAND = campaigns.BAND
@@ -73,7 +73,7 @@ def test_a_trace_that_only_some_files_have_is_refused(tmp_path):
             else campaigns.analyser_csv(entry)
         )
 
-    with pytest.raises(cb.InputError, match=r"run7.csv, only one holds the trace S22"):
+    with pytest.raises(cb.InputError, match=r"run7.csv differs from run0.csv .*its traces"):
         cb.load_measurements(*sweeps(tmp_path, ".csv", text), **S21 | {"inputs": [0, 1]})
 
 

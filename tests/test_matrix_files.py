@@ -6,6 +6,7 @@ import pytest
 from scipy.io import savemat
 
 import coherbound as cb
+from coherbound.files.text import read_text
 from samples import gaussian, random_coherency
 
 C = np.array([[0.6, 0.25 - 0.125j], [0.25 + 0.125j, 0.4]])
@@ -139,3 +140,14 @@ def test_samples_under_a_numbered_header_give_their_own_bound(cli, tmp_path):
     model = cb.load_model("rich", elements=range(4))
     true = cb.concentration_bound(model, samples.T @ samples.conj() / 30).value
     assert json.loads(printed)["bound"] == pytest.approx(true, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@pytest.mark.parametrize("title", ["", "! 23 °C", "5 µm", "É", "# GHz S RI R 50Ω", "“a–b”"])
+def test_short_text_with_symbols_is_decoded(tmp_path, encoding, title):
+    for body in ("1,2\n3,4", "1,2\n3,4\n", 'z_alpha="2µH"', 'z_beta="5Ω"'):
+        raw = f"{title}\n{body}".encode(encoding, errors="ignore")  # cp1252 has no Ω
+        (path := tmp_path / "short.txt").write_bytes(raw)
+        assert read_text(path) == raw.decode(encoding)

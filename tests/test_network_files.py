@@ -109,12 +109,12 @@ def test_touchstone_as_people_save_it(tmp_path, name):
 BROKEN = {
     "empty.s5p": (b"", "is empty"),
     "comments.s5p": (b"! nothing\n# GHz S RI R 50\n", "no network data"),
-    "cut.s5p": (CLEAN[:-200].encode(), "truncated"),
+    "cut.s5p": (CLEAN[:-200].encode(), "cut short"),
     "cut at a point.ts": (
         (VERSION_2.format("S", "") + rows(S).split("2.5 ")[0]).encode(),
-        "truncated",
+        "cut short",
     ),
-    "other count.s4p": (CLEAN.encode(), "5 ports, not 4"),
+    "other count.s4p": (CLEAN.encode(), "of 4 ports.*correct its name"),
     "word.s5p": (CLEAN.replace("2.45 ", "2.45 x").encode(), "Line 8"),
     "nan.s5p": (
         ("# GHz RI\n" + rows(S * [[[1]], [[np.nan]], [[1]]])).encode(),
@@ -127,7 +127,7 @@ BROKEN = {
     "huge.s99999p": (CLEAN.encode(), "limit is 4096"),
     "reference.ts": (
         b"[Version] 2.0\n# GHz S RI\n[Number of Ports] 5\n[Reference] 50",
-        "truncated",
+        "cut short",
     ),
     "line missing.s5p": (CLEAN.replace(CLEAN.splitlines()[4] + "\n", "").encode(), "missing"),
     "keyword.ts": ((VERSION_2.format("S", "[Foo] 1\n") + rows(S)).encode(), r"keyword '\[Foo"),

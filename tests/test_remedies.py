@@ -11,7 +11,7 @@ import pytest
 from scipy.io import savemat
 
 import coherbound as cb
-from coherbound.files.campaign.states import read_states
+from coherbound.fitting.readers.states import read_states
 from samples import (
     ROOT,
     all_states,
@@ -67,7 +67,12 @@ def test_a_unit_after_the_reference_is_read(tmp_path, reference):
         (PLAIN, "2400 ", point(2500) + "2400 ", "one segment in each file"),
         (VERSION_2, "[Reference]", "[Referenz]", "spelling.*Did you mean 'reference'"),
         (VERSION_2, "Full", "Whole", "must be Full, Lower or Upper"),
-        (VERSION_2, "[Number of Ports] 5", "[Number of Ports] 4", "5 ports, not 4; correct"),
+        (
+            VERSION_2,
+            "[Number of Ports] 5",
+            "[Number of Ports] 4",
+            "matrices of 4 ports.*its header",
+        ),
     ],
     ids=range(9),
 )
@@ -133,7 +138,9 @@ def test_blocks_of_an_impedance_matrix_are_assembled_as_told(tmp_path):
         cb.load_model(f"{path}:Z_SS:Z", [0], [1], [2], **LOADS)
     given |= {f"Z_{name[:1:-1]}": block.T for name, block in given.items()}
     given |= {name: blocks[name] for name in ("Z_TT", "Z_RR")}
-    rows = re.search(r"Z = \[(.*?)\]", str(caught.value))[1].split(";")
+    manual = (ROOT / "docs/formats.md").read_text("utf-8")
+    assert re.search("under '(.*)'", str(caught.value))[1] in manual
+    rows = re.search(r"`Z = \[(.*?)\]", manual)[1].split(";")
     savemat(path, given | {"Z": np.block([[given[name] for name in row.split()] for row in rows])})
     assert_right(path, **ROLES)
 
@@ -141,9 +148,8 @@ def test_blocks_of_an_impedance_matrix_are_assembled_as_told(tmp_path):
 @pytest.mark.parametrize("name", ["Gamma", "H0"])
 def test_zeros_stand_for_a_missing_block(tmp_path, name):
     savemat(path := tmp_path / "n.mat", {key: BLOCKS[key] for key in BLOCKS if key != name})
-    with pytest.raises(cb.InputError, match=f"add {name.lower()}, for which .* zeros") as caught:
+    with pytest.raises(cb.InputError, match=f"missing: {name.lower()};.* zeros"):
         cb.load_model(path, **LOADS)
-    assert "n.mat:" not in str(caught.value)
     savemat(path, zeroed := BLOCKS | {name: 0 * BLOCKS[name]})
     assert_right(path, cb.Model(*list(zeroed.values())[:4], MODEL.alpha, MODEL.beta))
 
@@ -151,9 +157,9 @@ def test_zeros_stand_for_a_missing_block(tmp_path, name):
 @pytest.mark.parametrize(
     ("wrong", "message", "right", "choice"),
     [
-        ({"S": S.reshape(25, 1)}, r"S \(25, 1\).*reshape it to 5 × 5", {"S": S}, ""),
-        ({"M": Z}, "as in n.mat:M", {"M": Z}, ":M:Z"),
-        ({"Z_total": Z, "a": 1, "b": 2}, "as in n.mat:Z_total", {"Z_total": Z}, ":Z_total"),
+        ({"S": S.reshape(25, 1)}, r"S \(25, 1\).*N × N matrix", {"S": S}, ""),
+        ({"M": Z}, r"M \(5, 5\).*n.mat:NAME:S", {"M": Z}, ":M:Z"),
+        ({"Z_total": Z, "a": 1, "b": 2}, r"Z_total \(5, 5\)", {"Z_total": Z}, ":Z_total"),
         ({"S": S / 2, "S_matrix": S}, "as in n.mat:S_matrix", {"S": 0, "S_matrix": S}, ":S_matrix"),
         ({"S": [S / 2, S]}, "needs a variable freq", {"S": [S / 2, S], "freq": [1e9, 2.4e9]}, ""),
         ({"S": S, "z0": [50, 50]}, r"shape \(1, 2\); give z0", {"S": S, "z0": 50}, ""),

@@ -53,7 +53,8 @@ def network_from_variables(
     roles = {}
     if len(given) > 1:
         n_r, n_t = _per_frequency(given["h0"], side).shape[1:]
-        roles, ports = block_roles(n_t, n_r, ports - n_r), ports + n_t
+        roles = block_roles(n_t, n_r, ports - n_r)
+        ports += n_t
     else:
         check_ports(ports, path)
     read = [f"{key if roles else key.upper()} = {name}" for key, name in taken.items()]
@@ -75,7 +76,7 @@ def network_from_variables(
                     read.append(f"z0 = {name}")
         except InputError as error:
             extras[key] = error
-    z0, doubt = _references(extras.pop("z0", None), variables, home, path)
+    z0, z0_ambiguity = _references(extras.pop("z0", None), variables, home, path)
     has_complex_z0 = any(variables[name].imag.any() for name in called("z0", variables))
     return Network(
         matrices,
@@ -84,7 +85,7 @@ def network_from_variables(
         None if z0 is None else z0 * np.ones(ports),
         roles=roles,
         loads=extras,
-        doubt=doubt,
+        z0_ambiguity=z0_ambiguity,
         needs_z0=has_complex_z0,
         reading=", ".join(read),
     )
@@ -98,10 +99,9 @@ def _references(
         return None, str(z0).partition(";")[0]
     if z0 is None:
         objects = nearest(called("z0", variables.objects), home)
-        return (
-            None,
-            f"{objects[0]} in {path} is an object that only MATLAB reads" if objects else "",
-        )
+        if objects:
+            return None, f"{objects[0]} in {path} is an object that only MATLAB reads"
+        return None, ""
     if np.allclose(z0, _FREE_SPACE, rtol=2e-3):
         return None, f"The reference impedance in {path} is 377 Ω, which may be that of free space"
     # Without this z0 the references would be 50 Ω as well.

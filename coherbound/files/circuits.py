@@ -47,12 +47,16 @@ def parse_circuit(text: str, name: str) -> tuple[Impedance, bool]:
 
 
 def _inverse(value: complex) -> complex:
-    return 0j if np.isinf(value) else 1 / value if value else NAMED["open"]
+    if np.isinf(value):
+        return 0j
+    return 1 / value if value else NAMED["open"]
 
 
 class _Parser:
     def __init__(self, text: str, name: str) -> None:
-        self.rest, self.reactive, self._what = text, False, f"{name} = {text!r:.80}"
+        self.rest = text
+        self.reactive = False
+        self._what = f"{name} = {text!r:.80}"
 
     def error(self, expected: str) -> InputError:
         where = f"at {self.rest.strip()!r:.20}" if self.rest.strip() else "at its end"

@@ -1,5 +1,6 @@
 """An HDF5 file's arrays, as h5py or MATLAB's -v7.3 wrote them."""
 
+import re
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
@@ -21,15 +22,10 @@ def read_hdf5(path: Path) -> Entries:
     except OSError as error:
         if "truncated" in str(error):
             raise truncated(path) from error
-        if isinstance(error, BlockingIOError) or "lock file" in str(error):
+        if isinstance(error, BlockingIOError) or re.search("lock file|already open", str(error)):
             raise InputError(
                 f"{path} is open for writing in another program, such as the logger; let that "
-                "program close it."
-            ) from error
-        if "already open" in str(error):
-            raise InputError(
-                f"{path} is marked as open for writing. If its logger is still running, let it "
-                "close the file. If it has crashed, copy the file, and clear the mark with "
+                "program close it. If it has crashed, copy the file, and clear the mark with "
                 "'h5clear -s --increment COPY', which is one of HDF5's own tools."
             ) from error
         raise

@@ -12,15 +12,17 @@ from coherbound.errors import InputError
 from coherbound.files import touchstone
 from coherbound.files.circuits import NAMED, parse_circuit
 from coherbound.files.network import (
+    LOST_WAVES,
     Network,
     check_band,
+    from_scikit_rf,
     immittance,
+    is_scikit_rf,
     nearest_point,
     reflection_of_coefficient,
     reflection_of_impedance,
 )
 from coherbound.files.quantities import parse_value, split_list
-from coherbound.files.scikit_rf import LOST_WAVES, from_scikit_rf, is_scikit_rf
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.resources import locate
 
@@ -199,9 +201,9 @@ def _measured(network: Network, path: Path | str, key: str) -> Part:
             "in a test fixture, do not take its S11, which includes the fixture's second port; "
             "convert it as docs/formats.md shows under 'A diode in a two-port file'."
         )
-    if network.doubt and network.kind == "s":
-        raise InputError(f"{network.doubt}; export this load at a stated reference.")
-    if network.has_doubtful_waves and network.z0 is not None and network.z0.imag.any():
+    if network.z0_ambiguity and network.kind == "s":
+        raise InputError(f"{network.z0_ambiguity}; export this load at a stated reference.")
+    if network.waves_may_be_reset and network.z0 is not None and network.z0.imag.any():
         raise InputError(
             f"The scikit-rf network in {key} {LOST_WAVES}, set this one's s_def to it, and then "
             "call its renormalize(50)."

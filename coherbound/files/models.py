@@ -20,15 +20,15 @@ from coherbound.files.network import (
     Network,
     block_roles,
     check_repeats,
+    from_scikit_rf,
+    is_scikit_rf,
     nearest_point,
     points_in_bands,
 )
 from coherbound.files.quantities import parse_frequency
-from coherbound.files.scikit_rf import from_scikit_rf, is_scikit_rf
-from coherbound.files.termination import chosen_ports, terminate
-from coherbound.fitting.checks import check_accuracy
-from coherbound.fitting.result import Fit
+from coherbound.files.termination import terminate
 from coherbound.model import Model
+from coherbound.model.checks import check_accuracy
 from coherbound.model.origin import ROLES
 from coherbound.plumbing import storage
 from coherbound.plumbing.resources import bundled, locate, where_searched
@@ -122,8 +122,7 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
     Raises
     ------
     InputError
-        If the file is missing, damaged or ambiguous. The message says what was found and what to
-        do.
+        As for `load_model`.
 
     Examples
     --------
@@ -136,16 +135,6 @@ def load_sweep(source: Source, **options: Any) -> list[Model]:
     return _load(source, options, sweep=True, band=band)
 
 
-def fit_behind(source: Source, given: dict[str, Any]) -> tuple[Fit, dict[str, Any]] | None:
-    """Return the saved fit that `source` leads to, if any, with the ports and elements chosen."""
-    path, options = _resolve(source, {k: v for k, v in given.items() if v is not None})
-    try:
-        stored = storage.load(path)
-    except InputError:  # some other kind of file
-        return None
-    return (stored, chosen_ports(options)) if isinstance(stored, Fit) else None
-
-
 def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = None) -> list[Model]:
     for key in given:
         check_choice("option", key, KEYS[1:])
@@ -155,7 +144,7 @@ def _load(source: Source, given: dict[str, Any], sweep: bool, band: object = Non
         defaults = {"name": getattr(source, "name", None) or "network", "simulated": False}
         path = Path("the scikit-rf network")  # for messages
     else:
-        path, options = _resolve(source, options)
+        path, options = resolve_source(source, options)
         path, choice = variables.split_choice(path)
         network, defaults = _read(path, choice, options)
     wanted = _wanted(options)
@@ -194,7 +183,7 @@ def _points(
     return points
 
 
-def _resolve(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
+def resolve_source(source: Source, given: dict[str, Any]) -> tuple[Path, dict[str, Any]]:
     """Return the network file behind `source`, and its card's options overridden by `given`."""
     if not isinstance(source, str | os.PathLike):
         raise InputError(
@@ -236,7 +225,7 @@ def _read(
         found = variables.read_variables(path)
         return network_from_variables(found, path, axis, choice, _wanted(options)), defaults
     model = storage.load(path)
-    if isinstance(model, Fit):
+    if hasattr(model, "check_quality"):  # a saved `Fit`, whose package imports this one
         model.check_quality()
         model = model.model
     if not isinstance(model, Model):

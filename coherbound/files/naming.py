@@ -4,7 +4,6 @@ A workspace holds other things too, such as coordinates called z, so a variable 
 shape as well as a fitting name.
 """
 
-import math
 import re
 from collections.abc import Iterable
 from pathlib import Path
@@ -32,10 +31,6 @@ _SPELLINGS = {
     "y": "y ymat ymatrix yparam yparams yparameters admittance",
     "z0": "z0 zref referenceimpedance impedance",
 }
-_IF_MISSING = {
-    "h0": "h0, for which N_R × N_T zeros describe a blocked direct path",
-    "gamma": "gamma, for which N_S × N_S zeros describe a surface without coupling",
-}
 
 
 def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[str, str]:
@@ -47,7 +42,7 @@ def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[s
         check_choice(f"variable in {path}:", chosen, [*names, *structs, *variables.objects])
         names = [name for name in names if name == chosen or name.startswith(f"{chosen}.")]
     if chosen in (parts := _immittance_blocks(variables)):
-        raise InputError(f"{path} holds {_only_blocks(parts)}.")
+        raise _only_blocks(parts, path)
     square = [name for name in names if is_square(variables[name])]
     found = _as_told(chosen, forced, square, variables, path)
     if not found:
@@ -55,41 +50,19 @@ def matrix_names(variables: Variables, path: Path, choice: str | None) -> dict[s
     if found:
         return found
     variables.refuse_objects(path, chosen or None)
-    raise _no_network(names, square, variables, path)
+    raise _no_network(names, variables, path)
 
 
-def _no_network(
-    names: list[str], square: list[str], variables: Variables, path: Path
-) -> InputError:
-    """Say what was found. A block is never proposed as the network, since it is square too."""
+def _no_network(names: list[str], variables: Variables, path: Path) -> InputError:
     if parts := _immittance_blocks(names):
-        return InputError(f"{path} holds {_only_blocks(parts)}.")
+        return _only_blocks(parts, path)
     found = listed((f"{name} {variables[name].shape}" for name in names), 40) or "nothing"
     missing = [key for key in BLOCKS if not called(key, names)]
-    blocks = [n for key in BLOCKS for n in called(key, names) if variables[n].size > 1]
-    has_blocks = len(blocks) > 1
-    others = [name for name in square if not (has_blocks and name in blocks)]
-    flat = [n for n in names if _kind_of(n, variables) and _is_flattened(variables[n])]
-    remedies = [
-        f"if {name} is the whole matrix, name it as in {path.name}:{name}" for name in others[:1]
-    ]
-    if flat:
-        n = math.isqrt(variables[flat[0]].size)
-        remedies = [
-            f"if {flat[0]} is a matrix that was flattened, reshape it to {n} × {n} in the program "
-            "that flattened it, since MATLAB runs down the columns and NumPy along the rows"
-        ]
-    if has_blocks or len(missing) == 1:
-        remedies.insert(0, "add " + ", and ".join(_IF_MISSING.get(key, key) for key in missing))
     return InputError(
         f"{path} holds neither a square matrix S, Z or Y nor all four blocks (missing: "
-        f"{', '.join(missing)}; found: {found}); {'; or, '.join(remedies) or 'add the variables'}."
-    )
-
-
-def _is_flattened(value: Array) -> bool:
-    return (
-        value.squeeze().ndim == 1 and value.size > 4 and math.isqrt(value.size) ** 2 == value.size
+        f"{', '.join(missing)}; found: {found}). Add the blocks, with zeros for a blocked direct "
+        "path (h0) or for no coupling (gamma), or name the whole N × N matrix and its kind, as in "
+        f"{path.name}:NAME:S."
     )
 
 
@@ -99,14 +72,11 @@ def _immittance_blocks(names: Iterable[str]) -> list[str]:
     return parts if len(parts) > 1 else []
 
 
-def _only_blocks(parts: list[str]) -> str:
-    z = plain_name(parts[0])[0].upper()
-    rows = "; ".join(" ".join(f"{z}_{to}{source}" for source in "TRS") for to in "TRS")
-    return (
-        f"blocks of a {z} matrix ({listed(parts)}), and no block alone is the network. Save the "
-        f"whole matrix, {z} = [{rows}], whose ports are the inputs, the outputs and the elements "
-        f"in that order. {z}_TT and {z}_RR belong to the antennas, and in a reciprocal network "
-        f"{z}_TS is {z}_ST transposed without conjugation (.' in MATLAB), and so on"
+def _only_blocks(parts: list[str], path: Path) -> InputError:
+    return InputError(
+        f"{path} holds blocks of a Z or Y matrix ({listed(parts)}), and no block alone is the "
+        "network; save the whole matrix, as docs/formats.md shows under 'Blocks of an impedance "
+        "matrix'."
     )
 
 

@@ -5,18 +5,17 @@ give only one matrix for it.
 """
 
 import math
-import re
+import sys
 from dataclasses import dataclass, field
 from itertools import pairwise
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.errors import InputError
 from coherbound.files.quantities import parse_bands
-from coherbound.model.origin import ROLES
-from coherbound.model.ports import PortMap
+from coherbound.model.origin import ROLES, PortMap
 from coherbound.plumbing.arrays import Array
 from coherbound.plumbing.display import format_frequency
 
@@ -24,6 +23,15 @@ LOADS = ("alpha", "beta", "z_alpha", "z_beta")
 # In hertz. Microwave frequencies in gigahertz or in megahertz are numbers below this.
 LOWEST_PLAUSIBLE = 1e6
 _SAME_FREQUENCY = 1e-4  # relative; people round the frequencies that they type
+_UNIT_REMEDY = (
+    "If the numbers are in another unit, convert them to hertz or state the unit, as with a "
+    "variable freq_GHz, with '# GHz' in a Touchstone file, or with f_unit='GHz' in scikit-rf."
+)
+
+LOST_WAVES = (
+    "has complex references and claims power waves, but scikit-rf resets s_def to that whenever a "
+    "network is sliced or cut to a subnetwork. Look at the s_def of the original network"
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,12 +54,12 @@ class Network:
         The ports' roles, if the file holds blocks and so implies them.
     loads : dict
         The loads that the file holds, each of shape (F, 1) or (F, elements), or its fault.
-    doubt : str
+    z0_ambiguity : str
         Why the file's reference impedances cannot be trusted, if that is so.
     needs_z0 : bool
         Whether the doubtful references may be complex, with power waves. Every load then depends
         on them, and not only one in ohms.
-    has_doubtful_waves : bool
+    waves_may_be_reset : bool
         Whether `waves` may be a default that has replaced the real definition.
     reading : str
         What was taken from the file.
@@ -70,9 +78,9 @@ class Network:
     waves: str = "power"
     roles: dict[str, Array] = field(default_factory=dict)
     loads: dict[str, Array | InputError] = field(default_factory=dict)
-    doubt: str = ""
+    z0_ambiguity: str = ""
     needs_z0: bool = False
-    has_doubtful_waves: bool = False
+    waves_may_be_reset: bool = False
     reading: str = ""
     has_final_loads: bool = False
     ports: PortMap | None = None
@@ -104,7 +112,7 @@ def check_unit(frequencies: ArrayLike | None, where: object, otherwise: str = ""
     if _is_implausible(hertz):
         raise InputError(
             f"{where} holds {_band(hertz)}, which is implausibly low for a scattering system. "
-            f"{_unit_remedy(where)} {otherwise}".strip()
+            f"{_UNIT_REMEDY} {otherwise}".strip()
         )
 
 
@@ -121,32 +129,18 @@ def _is_implausible(frequencies: Array) -> bool:
     return bool(0 < frequencies.max() < LOWEST_PLAUSIBLE)
 
 
-def _unit_remedy(where: object) -> str:
-    """Say how to state the unit of the frequencies in a file, or in a scikit-rf network."""
-    suffix = Path(str(where)).suffix.lower()
-    if suffix in (".mat", ".npz", ".h5", ".hdf5", ".hdf"):
-        remedy = "name the variable freq_GHz or freq_MHz, or save it in hertz"
-    elif re.fullmatch(r"\.([szy]\d+p|ts)", suffix):
-        remedy = "correct the unit in the line that starts with #, as in '# GHz S RI R 50'"
-    elif "scikit-rf" in str(where):
-        remedy = "build it again with skrf.Network(f=f, f_unit='GHz', s=s, z0=z0)"
-    else:
-        remedy = "export it again with the frequencies in hertz"
-    return f"If the numbers are in another unit, {remedy}."
-
-
 def check_band(frequencies: Array, frequency: float, where: object) -> None:
     """Refuse a `frequency` outside the band of the file `where`."""
     slack = _SAME_FREQUENCY * frequency
     if not frequencies.min() - slack <= frequency <= frequencies.max() + slack:
         outside = f"{format_frequency(frequency)} is outside the band of {where}"
-        raise _not_there(f"{outside}, which holds", frequencies, where, "a frequency there")
+        raise _not_there(f"{outside}, which holds", frequencies, "a frequency there")
 
 
-def _not_there(cause: str, frequencies: Array, where: object, choice: str) -> InputError:
+def _not_there(cause: str, frequencies: Array, choice: str) -> InputError:
     """Return the error for frequencies that a file lacks, perhaps because of its unit."""
     if _is_implausible(frequencies):
-        return InputError(f"{cause} {_band(frequencies)}. {_unit_remedy(where)}")
+        return InputError(f"{cause} {_band(frequencies)}. {_UNIT_REMEDY}")
     return InputError(f"{cause} {_band(frequencies)}; choose {choice}.")
 
 
@@ -173,7 +167,7 @@ def _points_between(frequencies: Array, low: float, high: float, where: object) 
     points = np.flatnonzero((frequencies >= low * (1 - 1e-7)) & (frequencies <= high * (1 + 1e-7)))
     if not len(points):
         cause = f"{asked} is empty, since {where} holds"
-        raise _not_there(cause, frequencies, where, "a band with some of those")
+        raise _not_there(cause, frequencies, "a band with some of those")
     # A band's ends may fall between the points of the sweep, and so also short of the next point
     # that the sweep would have had. From a whole step on, a point is missing.
     steps = np.diff(np.unique(frequencies[points])).tolist() or [0.0]
@@ -183,7 +177,7 @@ def _points_between(frequencies: Array, low: float, high: float, where: object) 
     ]
     if any(overhang > max(step - slack, slack) for overhang, step, slack in overhangs):
         cause = f"{asked} goes past the end of {where}, which holds"
-        raise _not_there(cause, frequencies, where, "a band within those")
+        raise _not_there(cause, frequencies, "a band within those")
     return [int(point) for point in points]
 
 
@@ -276,3 +270,38 @@ def reflection_of_coefficient(coefficient: Array, z0: Array, waves: str) -> Arra
     # Z = (z0* + S·z0) / (1 − S), put into `reflection_of_impedance` and cleared of fractions.
     r: Array = (coefficient * z0 - 1j * z0.imag) / (z0.conj() + 1j * coefficient * z0.imag)
     return r
+
+
+def is_scikit_rf(source: object) -> bool:
+    """Whether `source` is a `skrf.Network`."""
+    # scikit-rf is slow to import, and whoever has one of its networks has imported it already.
+    return "skrf" in sys.modules and isinstance(source, sys.modules["skrf"].Network)
+
+
+def from_scikit_rf(source: Any) -> Network:
+    """Convert a `skrf.Network`.
+
+    scikit-rf 2.3 falls back to power waves in `Network.read_touchstone`, and when a network is
+    sliced or cut to a subnetwork, so a network that claims power waves is not believed. That
+    release also scales the Y of a Touchstone 1 file by R where it should divide.
+    """
+    points = len(source.s)
+    if not source.s.size:
+        raise InputError("The scikit-rf network is empty; give it its frequencies and its S.")
+    if len(source.f) != points and (points > 1 or len(source.f)):
+        raise InputError(
+            f"The scikit-rf network has {points} matrices and {len(source.f)} frequencies; give "
+            "it one frequency for each, as in skrf.Network(f=hertz, f_unit='Hz', s=s, z0=z0)."
+        )
+    if any(mode != "S" for mode in source.port_modes):
+        raise InputError("The scikit-rf network has mixed-mode ports; convert it with gmm2se.")
+    frequencies = source.f if len(source.f) else None
+    return Network(
+        source.s,
+        "s",
+        frequencies,
+        source.z0,
+        source.s_def,
+        waves_may_be_reset=source.s_def == "power",
+        reading="a scikit-rf network",
+    )

@@ -9,14 +9,11 @@ import numpy as np
 
 from coherbound.errors import InputError, check_choice, listed, warn
 from coherbound.files.loads import Load, load_from
-from coherbound.files.network import Network, check_chosen_unit, check_unit, scattering
+from coherbound.files.network import LOST_WAVES, Network, check_chosen_unit, check_unit, scattering
 from coherbound.files.quantities import parse_ports, parse_values
-from coherbound.files.scikit_rf import LOST_WAVES
 from coherbound.model import Model, Origin
 from coherbound.model.checks import indices
-from coherbound.model.display import format_values
-from coherbound.model.origin import ROLES, WAVES
-from coherbound.model.ports import PortMap
+from coherbound.model.origin import ROLES, WAVES, PortMap, format_values
 from coherbound.plumbing.arrays import Array, complex_array
 from coherbound.plumbing.display import format_frequency
 
@@ -41,14 +38,14 @@ def terminate(
         kept = indices(chosen.get("elements"), "elements", count)
     loads = [load_from(n, options, network, count, len(kept), path) for n in ("alpha", "beta")]
 
-    # Each doubt is a refusal only where it can change the model.
-    known = "z0" in options or network.z0 is not None or not (network.roles or network.doubt)
+    # Each ambiguity is a refusal only where it can change the model.
+    known = "z0" in options or network.z0 is not None or not (network.roles or network.z0_ambiguity)
     for load in loads:
         if load.needs_z0 and not known:
-            cause = network.doubt or f"{path} holds blocks without a reference impedance"
+            cause = network.z0_ambiguity or f"{path} holds blocks without a reference impedance"
             raise InputError(f"{cause}; give z0 with {load.key}.")
     has_complex_elements = z0[points][:, roles["elements"]].imag.any()
-    if network.has_doubtful_waves and has_complex_elements and "waves" not in options:
+    if network.waves_may_be_reset and has_complex_elements and "waves" not in options:
         raise InputError(f"The scikit-rf network {LOST_WAVES}, and give it as waves.")
     if any(load.follows_frequency for load in loads) and not is_unit_sure:
         _check_units(network, options, path)
@@ -208,8 +205,8 @@ def references(
     """Return the references at all frequencies, shape (F, N); the user's have the last word."""
     shape, own = (len(network.matrices), network.n_ports), network.z0
     if "z0" not in options:
-        if network.doubt and (network.kind != "s" or network.needs_z0):
-            raise InputError(f"{network.doubt}; give the references as z0, such as z0 = 50.")
+        if network.z0_ambiguity and (network.kind != "s" or network.needs_z0):
+            raise InputError(f"{network.z0_ambiguity}; give the references as z0, such as z0 = 50.")
         z0 = np.full(shape, 50 + 0j) if own is None else own
         return complex_array(z0, f"The reference impedances of {path}")
     given = complex_array(parse_values(options["z0"], "z0", shape[1]), "z0").ravel()

@@ -1,7 +1,8 @@
 """Opening a file: its limits, and decoding text as people save it."""
 
-import codecs
 from pathlib import Path
+
+import charset_normalizer
 
 from coherbound.errors import InputError, TooLargeError
 from coherbound.plumbing.limits import require_memory
@@ -11,12 +12,18 @@ MAX_BYTES = 2 * 10**9
 MAX_PORTS = 4096
 
 _COPIES = 9  # the memory that parsing takes, over the size of the text
-_MARKS = {
-    codecs.BOM_UTF32_LE: "utf-32",
-    codecs.BOM_UTF32_BE: "utf-32",
-    codecs.BOM_UTF16_LE: "utf-16",
-    codecs.BOM_UTF16_BE: "utf-16",
+# The lowest rank that fits wins. The library's own ranking prefers cp1252 for a UTF-8 "50Ω".
+_ENCODINGS = {
+    "utf_8": 0,
+    "cp1252": 1,
+    "latin_1": 1,
+    "utf_16": 2,
+    "utf_16_le": 2,
+    "utf_16_be": 2,
+    "utf_32": 2,
 }
+# Tables of symbols look messier than prose. UTF-16 that is taken for single bytes scores about 4.
+_MOST_MESS = 2.5
 # What word processors and spreadsheets put in place of plain characters.
 _TYPOGRAPHY = {"\r\n": "\n", "\r": "\n", "−": "-", "\u00a0": " ", "\u202f": " ", "\ufeff": ""}
 
@@ -58,20 +65,19 @@ def check_ports(count: int, where: object) -> None:
 
 
 def read_text(path: Path) -> str:
-    """Decode UTF-8, UTF-16, UTF-32 or, failing those, Windows' Latin-1; normalise the line ends."""
+    """Return the text of a file, with plain line ends, spaces and minus signs."""
     check_file(path)
     require_memory(_COPIES * path.stat().st_size, f"Parsing {path}", "export fewer frequencies")
-    raw = path.read_bytes()
-    encoding = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and raw[:200].count(0) > len(raw[:200]) / 3:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    try:
-        text = raw.decode(encoding)
-    except UnicodeDecodeError:
-        text = raw.decode("cp1252", errors="replace")
+    matches = charset_normalizer.from_bytes(
+        path.read_bytes(),
+        cp_isolation=list(_ENCODINGS),
+        threshold=_MOST_MESS,
+        preemptive_behaviour=False,
+    )
+    match = min(matches, key=lambda match: _ENCODINGS[match.encoding], default=None)
+    text = str(match).rstrip("\x1a\0")
+    if match is None or "\0" in text:
+        raise InputError(f"{path} is not a text file, or is damaged; check its type and extension.")
     for fancy, plain in _TYPOGRAPHY.items():
         text = text.replace(fancy, plain)
-    text = text.rstrip("\x1a\0")
-    if "\0" in text:
-        raise InputError(f"{path} is not a text file, or is damaged; check its type and extension.")
     return text

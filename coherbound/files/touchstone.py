@@ -19,8 +19,8 @@ import numpy as np
 
 from coherbound.errors import InputError, listed, suggestion
 from coherbound.files.network import Network, immittance, scattering
-from coherbound.files.remarks import Remarks, read_remarks, split_comments
 from coherbound.files.text import check_ports, read_text
+from coherbound.files.touchstone_comments import CommentInfo, interpret_comments, split_comments
 from coherbound.plumbing.arrays import Array
 
 SUFFIX = re.compile(r"\.(?:ts|[syzgh](\d+)p)", re.IGNORECASE)
@@ -50,52 +50,54 @@ def read_touchstone(path: Path) -> Network:
     if not ports:
         raise InputError(f"{path} does not give [Number of Ports]; add it or name the file .sNp.")
     file = _parsed(text, ports, path)
-    remarks = read_remarks(comments, ports, len(file.f))
-    if remarks.mixed_mode:
+    info = interpret_comments(comments, ports, len(file.f))
+    if info.mixed_mode:
         raise InputError(
-            f"{path} speaks of mixed-mode data (line {listed(remarks.mixed_mode)}); export "
+            f"{path} speaks of mixed-mode data (line {listed(info.mixed_mode)}); export "
             "single-ended parameters, or delete those comments if its ports are single-ended."
         )
     header = np.asarray(file.z0, complex)
-    z0 = header if remarks.impedances is None else remarks.impedances
-    is_from_hfss = remarks.impedances is not None or remarks.incomplete
-    waves = remarks.waves or ("traveling" if is_from_hfss else "power")
+    z0 = header if info.impedances is None else info.impedances
+    is_from_hfss = info.impedances is not None or info.incomplete
+    waves = info.waves or ("traveling" if is_from_hfss else "power")
     network = Network(file.s, kind, file.f, z0, waves, reading=f"{kind.upper()} parameters")
     if kind != "s" and file.version.startswith("1"):
-        network = replace(network, matrices=_denormalised(network, header, stated, remarks))
+        network = replace(network, matrices=_denormalised(network, header, stated, info))
     has_keyword = bool(re.search(r"^[ \t]*\[reference\]", text, _FLAGS))
-    if doubt := _doubt(network, header, remarks, has_keyword, path):
-        return replace(network, z0=None, doubt=doubt, needs_z0=remarks.waves == "power")
+    if ambiguity := _z0_ambiguity(network, header, info, has_keyword, path):
+        return replace(network, z0=None, z0_ambiguity=ambiguity, needs_z0=info.waves == "power")
     return network
 
 
-def _denormalised(network: Network, header: Array, stated: bool, remarks: Remarks) -> Array:
+def _denormalised(network: Network, header: Array, stated: bool, info: CommentInfo) -> Array:
     """Return version 1's Z or Y in ohms or siemens; scikit-rf would scale Y the wrong way."""
-    if stated or remarks.impedances is None:
+    if stated or info.impedances is None:
         root = np.sqrt(header[:, :, None] * header[:, None, :])
         return np.asarray(network.matrices * root ** (1 if network.kind == "z" else -1))
     # After an R without a value, scikit-rf writes the Z or Y that its S would have at 1 Ω.
     kind, ones = network.kind, np.ones(header.shape[1])
-    pairs = zip(network.matrices, remarks.impedances, strict=True)
+    pairs = zip(network.matrices, info.impedances, strict=True)
     return np.array(
         [immittance(scattering(m, kind, ones, "power"), kind, z0, network.waves) for m, z0 in pairs]
     )
 
 
-def _doubt(network: Network, header: Array, remarks: Remarks, has_keyword: bool, path: Path) -> str:
+def _z0_ambiguity(
+    network: Network, header: Array, info: CommentInfo, has_keyword: bool, path: Path
+) -> str:
     """Say why the references may be wrong; `has_keyword` is whether the file has a [Reference]."""
-    if remarks.incomplete:
+    if info.incomplete:
         return f"The 'Port Impedance' comments in {path} do not match its frequencies"
     assert network.z0 is not None
     used = {0.0, *network.z0.real.ravel().tolist()}
-    if any(set(numbers) - used for numbers in remarks.unusable):
+    if any(set(numbers) - used for numbers in info.unusable):
         return f"A comment in {path} gives port impedances in a form that cannot be used"
-    twice = has_keyword or (remarks.renormalised and not remarks.unnormalised)
+    twice = has_keyword or (info.renormalised and not info.unnormalised)
     if twice and not np.allclose(network.z0, header):
         return f"The port impedances in the comments of {path} contradict its header"
-    if remarks.impedances is None and remarks.unnormalised:
+    if info.impedances is None and info.unnormalised:
         return f"{path} says that it is not renormalized, but gives no port impedances"
-    if remarks.impedances is None and network.kind != "s" and (header == 1).all():
+    if info.impedances is None and network.kind != "s" and (header == 1).all():
         return f"{path} has R 1, which usually means only that its data are not normalised"
     return ""
 
@@ -109,17 +111,15 @@ def _parsed(text: str, ports: int, path: Path) -> Any:
         try:
             file = _parse(text, ports)
         except _UNREADABLE as error:
-            raise _misshapen(text, ports, path) from error
+            raise _misshapen(ports, path) from error
     if not len(file.f):
         raise InputError(f"{path} holds no network data; export it again.")
     if file.s_flat.shape[1] != _entries(text, ports):
-        raise _misshapen(text, ports, path)
+        raise _misshapen(ports, path)
     if file.frequency_nb not in (None, len(file.f)):
-        ends_early = len(file.f) < file.frequency_nb and "[end]" not in text.lower()
-        cut = "is truncated: it " if ends_early else ""
         raise InputError(
-            f"{path} {cut}declares {file.frequency_nb} frequencies and holds {len(file.f)}; "
-            "export it again."
+            f"{path} declares {file.frequency_nb} frequencies and holds {len(file.f)}, so it is "
+            "cut short or was edited; export it again."
         )
     # A segmented sweep repeats the frequency at which two segments meet. In a two-port file,
     # scikit-rf takes all that follows a falling frequency for noise data.
@@ -226,26 +226,9 @@ def _plain_numbers(text: str, path: Path) -> str:
     return "\n".join(lines)
 
 
-def _misshapen(text: str, ports: int, path: Path) -> InputError:
-    """Say why the numbers do not make whole matrices, from where the frequencies would fall."""
-    body = re.split(r"\[network data\]", text, flags=_FLAGS)[-1]
-    numbers = np.array(re.sub(r"^[ \t]*[#\[].*", "", body, flags=_FLAGS).split(), float)
-
-    def rises(count: int) -> bool:
-        frequencies = numbers[:: 1 + 2 * _entries(text, count)]
-        return bool((np.diff(frequencies, prepend=0) >= 0).all())
-
-    def is_whole(count: int) -> bool:
-        return len(numbers) > 0 and len(numbers) % (1 + 2 * _entries(text, count)) == 0
-
-    others = range(1, int(len(numbers) ** 0.5) + 2)
-    fitting = [count for count in others if count != ports and is_whole(count) and rises(count)]
-    if fitting:
-        cause = f"holds data of {fitting[-1]} ports, not {ports}; correct its name or its header"
-    elif is_whole(ports):
-        cause = f"has a header that does not fit its {ports} ports; check its references"
-    elif rises(ports) and "[end]" not in text.lower():
-        cause = f"is truncated: it ends inside a {ports}-port matrix; export it again"
-    else:
-        cause = f"has numbers missing or to spare among its {ports}-port matrices; export it again"
-    return InputError(f"{path} {cause}.")
+def _misshapen(ports: int, path: Path) -> InputError:
+    return InputError(
+        f"The numbers in {path} do not make whole matrices of {ports} ports. If it has another "
+        "number of ports, correct its name or its header. Otherwise it is cut short or has numbers "
+        "missing; export it again."
+    )

@@ -1,6 +1,8 @@
 """What measurements must be like before a fit is worth starting."""
 
 import math
+from collections.abc import Iterable
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -18,8 +20,6 @@ RECIPE = (
     "read the file in Python and call fit_model, as docs/fitting.md shows under 'Other layouts'"
 )
 
-LEAST_ACCURACY = 3.0
-"""In dB. Predicting the mean channel scores 0 dB, so a fit below this has learnt almost nothing."""
 
 _RARE = 5  # times in one state
 
@@ -120,15 +120,6 @@ def check_paths(channels: Array, simulated: bool) -> None:
         )
 
 
-def check_accuracy(accuracy: float | None, remedy: str = "fit it again") -> None:
-    """Refuse a fitted model that predicts hardly better than the mean channel."""
-    if accuracy is not None and accuracy < LEAST_ACCURACY:
-        raise InputError(
-            f"The fit predicts hardly better than the mean channel: its accuracy is {accuracy:.1f} "
-            f"dB, and a bound needs at least {LEAST_ACCURACY:g} dB; {remedy}."
-        )
-
-
 def check_usable(states: States, channels: Array, unusable: States) -> None:
     """Refuse a campaign that has too little left without its `unusable` rows."""
     if not unusable.any():
@@ -190,3 +181,11 @@ def unmeasured_path(
     size = abs(channels[0, row, column])
     value = f"the same, {20 * math.log10(size):z.0f} dB," if size else "zero"
     return f"The path from {path} is exactly {value} in every configuration"
+
+
+def other_layout(cause: str, path: Path, contents: Iterable[str]) -> InputError:
+    """Return the error for a file that no reader takes, with its `contents` and the recipe."""
+    return InputError(
+        f"{cause}. {path.name} holds {listed(contents, 40) or 'nothing'}. For any other layout, "
+        f"{RECIPE}."
+    )

@@ -11,8 +11,6 @@ import numpy as np
 from coherbound.errors import InputError, check_choice, check_count, check_number, listed, warn
 from coherbound.fitting import diagnosis
 from coherbound.fitting.checks import (
-    LEAST_ACCURACY,
-    check_accuracy,
     check_paths,
     configurations_needed,
 )
@@ -22,6 +20,7 @@ from coherbound.fitting.outages import Outage, describe, find_outages
 from coherbound.fitting.proxy import affine
 from coherbound.fitting.screening import Defects, unusable_rows
 from coherbound.model import Model
+from coherbound.model.checks import LEAST_ACCURACY, check_accuracy
 from coherbound.plumbing.arrays import Array, States, is_symmetric
 from coherbound.plumbing.display import Summarised
 from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields

@@ -9,6 +9,9 @@ from numpy.typing import ArrayLike
 from coherbound.errors import InputError, brief
 from coherbound.plumbing.arrays import Array, States, complex_array
 
+LEAST_ACCURACY = 3.0
+"""In dB. Predicting the mean channel scores 0 dB, so a fit below this has learnt almost nothing."""
+
 
 def as_states(states: ArrayLike, size: int) -> States:
     """Return `states` as booleans of shape (..., size), or say what is wrong with them."""
@@ -106,3 +109,12 @@ def check_loads(alpha: ArrayLike, beta: ArrayLike, size: int) -> dict[str, compl
             "elements with Model.select, which holds this one in the state alpha."
         )
     return loads
+
+
+def check_accuracy(accuracy: float | None, remedy: str = "fit it again") -> None:
+    """Refuse a fitted model that predicts hardly better than the mean channel."""
+    if accuracy is not None and accuracy < LEAST_ACCURACY:
+        raise InputError(
+            f"The fit predicts hardly better than the mean channel: its accuracy is {accuracy:.1f} "
+            f"dB, and a bound needs at least {LEAST_ACCURACY:g} dB; {remedy}."
+        )

@@ -5,14 +5,14 @@ from typing import Any
 
 import numpy as np
 
-from coherbound.errors import InputError, listed
-from coherbound.files.campaign.exports import read_sweep
-from coherbound.files.campaign.pairing import pair, table_in
-from coherbound.files.campaign.states import read_states
+from coherbound.errors import InputError
 from coherbound.files.network import Network, check_unit, nearest_point, scattering
 from coherbound.files.termination import references
 from coherbound.files.text import check_file
-from coherbound.model.display import format_values
+from coherbound.fitting.readers.exports import read_sweep
+from coherbound.fitting.readers.pairing import pair, table_in
+from coherbound.fitting.readers.states import read_states
+from coherbound.model.origin import format_values
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.display import format_frequency
 from coherbound.plumbing.progress import counted
@@ -54,19 +54,11 @@ def _read_channels(
         assert network.frequencies is not None
         same = int(np.abs(network.frequencies - frequency).argmin())
         is_near = np.isclose(network.frequencies[same], frequency, rtol=1e-7, atol=0)
-        if (
-            network.absent != first.absent
-            and network.matrices.shape[1:] == first.matrices.shape[1:]
-        ):
-            odd = sorted(set(network.absent) ^ set(first.absent))
+        has_same_ports = _ports_at(network, same) == _ports_at(first, point)
+        if not (is_near and has_same_ports and network.absent == first.absent):
             raise InputError(
-                f"Of {files[0]} and {file}, only one holds the trace {listed(odd)}; export all "
-                "files with the same traces."
-            )
-        if not is_near or _ports_at(network, same) != _ports_at(first, point):
-            raise InputError(
-                f"{file} differs from {files[0].name} in its ports, its references or its "
-                f"frequencies near {format_frequency(frequency)}; export all files alike."
+                f"{file} differs from {files[0].name} in its ports, its traces, its references or "
+                f"its frequencies near {format_frequency(frequency)}; export all files alike."
             )
         matrices.append(scattering(network.matrices[same], network.kind, z0, network.waves))
     ohms = f"with references of {format_values(z0)} Ω"

@@ -6,8 +6,6 @@ from pathlib import Path
 import numpy as np
 
 from coherbound.errors import InputError, check_choice, listed
-from coherbound.files.campaign.remedy import other_layout
-from coherbound.files.campaign.states import one_configuration_a_row
 from coherbound.files.entries import LINK
 from coherbound.files.naming import nearest, refuse_rivals
 from coherbound.files.network import check_chosen_unit, check_unit, nearest_point
@@ -19,6 +17,8 @@ from coherbound.files.variables import (
     plain_name,
     read_variables,
 )
+from coherbound.fitting.checks import other_layout
+from coherbound.fitting.readers.states import one_configuration_a_row
 from coherbound.fitting.states import hex_reading
 from coherbound.plumbing.arrays import Array, States
 

@@ -1,4 +1,4 @@
-"""A table of configurations, among titles, an index, file names and remarks."""
+"""A table of configurations, among titles, an index, file names and comments."""
 
 import re
 from collections import Counter
@@ -9,9 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from coherbound.errors import InputError, listed
-from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.delimited import read_lines, split_cells
-from coherbound.fitting.checks import check_counts
+from coherbound.fitting.checks import check_counts, other_layout
 from coherbound.fitting.states import (
     SPELLINGS,
     as_measured_states,
@@ -35,7 +34,7 @@ class Table(NamedTuple):
     ----------
     states : (M, N_S) array of bool
     words : dict
-        The columns of words, such as file names or remarks, by position from 1.
+        The columns of words, such as file names or comments, by position from 1.
     notes : list of str
         What the user should check of how it was read.
     """
@@ -166,19 +165,14 @@ def _check_cells(elements: _Columns, lines: list[int], path: Path) -> None:
     counts = {k: Counter(map(state_of, cells)) for k, cells in elements.items()}
     if not (odd := [k for k in counts if len(counts[k]) > 2]):
         return
-    k, values = odd[0], sorted(float(v or 0) for v in set().union(*counts.values()))
+    k = odd[0]
+    values = sorted(float(v or 0) for v in set().union(*counts.values()))
     usual = [value for value, _ in sum(counts.values(), Counter()).most_common(2)]
     strays = [row for row, cell in enumerate(elements[k]) if state_of(cell) not in usual]
-    if len(strays) <= max(1, len(lines) // 20):
-        raise InputError(
-            f"Line {lines[strays[0]]} of {path} holds {elements[k][strays[0]]!r:.30} in column "
-            f"{k}, which is neither of the two states; correct it."
-        )
-    if len(odd) > len(elements) / 2:
-        raise InputError(f"{path} holds {more_states(values)}.")
     raise InputError(
-        f"Column {k} of {path} has {len(counts[k])} values, and more than two states are "
-        "not supported; if it is not an element, remove it."
+        f"Line {lines[strays[0]]} of {path} holds {elements[k][strays[0]]!r:.30} in column {k}; "
+        "correct it, or if that column is not an element, remove it. As it is, the table holds "
+        f"{more_states(values)}."
     )
 
 

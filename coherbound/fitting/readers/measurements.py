@@ -7,15 +7,18 @@ from dataclasses import dataclass
 from typing import Any
 
 from coherbound.errors import InputError
-from coherbound.files.campaign.analyser import read_folder
-from coherbound.files.campaign.remedy import FOREIGN, foreign_file
-from coherbound.files.campaign.workspace import read_workspace
 from coherbound.files.quantities import parse_frequency, parse_ports
+from coherbound.files.text import check_file
 from coherbound.files.variables import HDF5
-from coherbound.fitting.checks import unmeasured_path
+from coherbound.fitting.checks import RECIPE, unmeasured_path
+from coherbound.fitting.readers.analyser import read_folder
+from coherbound.fitting.readers.workspace import read_workspace
 from coherbound.model.checks import indices
 from coherbound.plumbing.arrays import Array, States
 from coherbound.plumbing.resources import locate
+
+# What laboratories also keep campaigns in, each in a layout of their own.
+_UNREAD = (".json", ".jsonl", ".npy", ".pkl", ".pickle", ".pt", ".parquet", ".xls", ".xlsx", ".ods")
 
 
 @dataclass(frozen=True, eq=False)
@@ -90,8 +93,7 @@ def load_measurements(
     Raises
     ------
     InputError
-        If the file is missing, damaged or ambiguous. The message says what was found and what to
-        do.
+        As for `load_model`.
 
     Examples
     --------
@@ -102,8 +104,12 @@ def load_measurements(
     """
     path = locate(source)
     wanted = None if frequency is None else parse_frequency(frequency)
-    if path.suffix.lower() in FOREIGN:
-        raise foreign_file(path)
+    if path.suffix.lower() in _UNREAD:
+        check_file(path)
+        raise InputError(
+            "Measurements are read from .mat, .npz and .h5 files and from tables, and "
+            f"{path} is none of those; {RECIPE}."
+        )
     is_workspace = path.suffix.lower() in (".mat", ".npz", *HDF5)
     if is_workspace:
         if folder is not None or z0 is not None:

@@ -25,7 +25,7 @@ def split_comments(text: str) -> tuple[str, list[str]]:
 
 
 @dataclass(frozen=True, eq=False)
-class Remarks:
+class CommentInfo:
     """The comments that bear on the numbers.
 
     Attributes
@@ -52,7 +52,7 @@ class Remarks:
     mixed_mode: list[int]
 
 
-def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
+def interpret_comments(comments: list[str], ports: int, points: int) -> CommentInfo:
     """Interpret the comments of a file with `ports` ports and `points` frequencies."""
     whole, unusable = [], []
     for numbers, bare in _impedance_comments(comments):
@@ -70,7 +70,7 @@ def read_remarks(comments: list[str], ports: int, points: int) -> Remarks:
     impedances = np.resize(whole, (points, ports)) if complete else None
     text = "\n".join(comments)
     waves = re.search(r"s-parameter uses the (power|pseudo|traveling) definition", text)
-    return Remarks(
+    return CommentInfo(
         impedances,
         unusable,
         incomplete=bool(whole) and not complete,

@@ -6,9 +6,9 @@ from typing import Any
 
 from coherbound.errors import InputError, listed
 from coherbound.files import touchstone
-from coherbound.files.campaign.exports import CITI, CSV
-from coherbound.files.campaign.remedy import other_layout
-from coherbound.files.campaign.states import Table
+from coherbound.fitting.checks import other_layout
+from coherbound.fitting.readers.exports import CITI, CSV
+from coherbound.fitting.readers.states import Table
 from coherbound.plumbing.arrays import States
 
 # A folder that holds several formats is read in the first of these.

@@ -9,12 +9,12 @@ from pathlib import Path
 import numpy as np
 
 from coherbound.errors import InputError
-from coherbound.files.campaign.remedy import other_layout
 from coherbound.files.delimited import read_lines, split_cells
 from coherbound.files.network import Network
 from coherbound.files.quantities import FREQUENCY_UNITS
 from coherbound.files.text import check_ports, read_text, truncated
 from coherbound.files.touchstone import read_touchstone
+from coherbound.fitting.checks import other_layout
 from coherbound.plumbing.arrays import Array
 
 CITI = re.compile(r"\.(?:cti|citi)", re.IGNORECASE)
@@ -114,13 +114,9 @@ def _block(path: Path) -> tuple[list[str], Array]:
     )
     if len(begins) != 1:
         cause = (
-            f"{path} has {len(begins)} lines BEGIN, where an analyser's CSV of one channel has 1"
+            f"{path} is not one channel in Keysight's format, with one line BEGIN, which is the "
+            "only kind of CSV sweep that is read; export the sweeps as Touchstone files"
         )
-        if not begins:
-            cause = (
-                f"{path} is not in Keysight's format, which is the only kind of CSV sweep that is "
-                "read; export the sweeps as Touchstone files, which every analyser offers"
-            )
         first = next(iter(lines.values()), "")
         raise other_layout(cause, path, [f"{len(lines)} lines, the first of them {first!r:.60}"])
     if not ends:
