@@ -134,15 +134,19 @@ def prove_strength(
 
     Parameters
     ----------
-    model, c_in, gap, max_nodes, seed, progress
+    model, c_in
         As for `prove_concentration`.
     target : (N_R, N_R) array
         The coherency matrix E[b bᴴ] that the output should have. It is scaled to unit trace.
+    gap
+        As for `prove_concentration`.
     time_limit : float or None
         As for `prove_concentration`, but the tight relaxation runs past the limit too. It may be
         solved after the limit or after Ctrl-C, and a further Ctrl-C skips it.
     min_fidelity : float
         Only configurations with at least this fidelity count.
+    max_nodes, seed, progress
+        As for `prove_concentration`.
 
     Returns
     -------
@@ -192,12 +196,12 @@ def prove_fidelity(
 
     Parameters
     ----------
-    model, c_in, gap, max_nodes, seed, progress
-        As for `prove_concentration`.
-    target, time_limit
+    model, c_in, target, gap, time_limit
         As for `prove_strength`.
     min_strength : float
         Only configurations with at least this useful strength count.
+    max_nodes, seed, progress
+        As for `prove_concentration`.
 
     Returns
     -------
