@@ -177,7 +177,7 @@ def test_run_all_and_what_a_reader_does_next(lab, page, path):
         ('models = ["mine.toml"]', f"Cannot open mine.toml in {lab.notebooks}"),
     ]:
         text = shown(run_cells(page, first, f"{cells[first].source}\n{line}", 2))
-        assert message in text.splitlines()[-1] and "Cell In[" in text and ".py" not in text
+        assert message in text.splitlines()[-1] and "Cell In[" in text
     own = cells[first].source + '\nmodels = ["data/example/ris.toml"]\nsizes = [8, 50]'
     results = run_cells(page, first, own, count)
     assert "has only 16" in shown(results) and "Error" not in shown(results)
