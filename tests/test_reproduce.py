@@ -1,6 +1,12 @@
 """`coherbound reproduce`, and studies that are interrupted."""
 
+import itertools
+import json
+import shutil
+import signal
 import sys
+from contextlib import suppress
+from pathlib import Path
 from unittest.mock import Mock
 
 import nbformat
@@ -10,6 +16,7 @@ import psutil
 import pytest
 
 import coherbound as cb
+from coherbound.cli.verify import verify
 from coherbound.studies import reproduce
 from samples import random_model, random_scattering
 
@@ -109,3 +116,80 @@ def test_the_notebooks_run_in_turn_on_all_the_workers(cli, tmp_path, monkeypatch
     calls = [(call.args[0].name[:2], call.args[1].get("workers")) for call in execute.mock_calls]
     # Fig. 3 comes after Table I, whose solves it finds in the cache.
     assert calls == [("01", None), ("04", "8"), ("05", "8"), ("06", "8")]
+
+
+def test_a_notebook_runs_in_this_interpreter_whatever_python3_is(cli, tmp_path, monkeypatch):
+    (other := tmp_path / "kernels/python3").mkdir(parents=True)
+    spec = {"argv": ["no-such-python"], "language": "python", "display_name": "another"}
+    (other / "kernel.json").write_text(json.dumps(spec))
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    use_notebooks([f"import sys\nassert sys.prefix == {sys.prefix!r}"], tmp_path, monkeypatch)
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert status == 0, said
+
+
+@pytest.mark.slow
+def test_a_kernels_progress_and_warnings_reach_the_log(cli, tmp_path, monkeypatch):
+    monkeypatch.delenv("COHERBOUND_PROGRESS", raising=False)
+    source = (
+        "from coherbound.errors import warn\n"
+        "from coherbound.plumbing import progress\n"
+        "progress._QUIET_FOR = progress._LINE_EVERY = 0\n"
+        "warn('Mind the gap.')\n"
+        "list(progress.counted(range(3), 'long work', 'case'))"
+    )
+    use_notebooks([source], tmp_path, monkeypatch)
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert (status, said.count("Mind the gap.")) == (0, 1)
+    assert "long work" in said and "2/3" in said
+
+
+def test_ctrl_c_in_a_notebook_ends_the_run(cli, tmp_path, monkeypatch):
+    use_notebooks(["pass", "pass"], tmp_path, monkeypatch)
+    pressed = Mock(side_effect=KeyboardInterrupt)
+    monkeypatch.setattr("papermill.clientwrap.PapermillNotebookClient.execute", pressed)
+    status, _, said = cli("reproduce", "--out", tmp_path / "out")
+    assert status == 130 and "02_test" not in said
+    assert not (tmp_path / "out/notebooks").exists()
+
+
+@pytest.fixture
+def press_ctrl_c():
+    """Install Python's handler, because a job that a shell starts with & ignores Ctrl-C."""
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield lambda: signal.raise_signal(signal.SIGINT)
+    signal.signal(signal.SIGINT, previous)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("step", ["replace", "unlink", "rename"])
+def test_a_stop_at_any_change_of_the_folder_loses_neither_run(
+    tmp_path, monkeypatch, press_ctrl_c, step
+):
+    def compute(model, folder):
+        run = cb.studies.Run.from_parameters(models=model, sizes=2, inputs="PC", output_dir=folder)
+        cb.studies.compute("fig2", run)
+        return (folder / "fig2.csv").read_bytes()
+
+    def stopping_at(call):
+        calls = itertools.count()
+
+        def stopped(*arguments, **options):
+            if next(calls) == call:
+                press_ctrl_c()
+            return original(*arguments, **options)
+
+        return stopped
+
+    original = getattr(Path, step)
+    first = compute("light", tmp_path / "first")
+    second = compute("free", tmp_path / "second")
+    for call in itertools.count():
+        out = shutil.copytree(tmp_path / "first", tmp_path / str(call))
+        with monkeypatch.context() as patch, suppress(KeyboardInterrupt):
+            patch.setattr(Path, step, stopping_at(call))
+            compute("free", out)
+            break
+        for folder, table in ((out / "earlier/1", first), (out, second)):
+            assert (folder / "fig2.csv").read_bytes() == table and verify(folder).ok, call
+    assert call > 0

@@ -140,12 +140,6 @@ def test_a_read_only_folder_names_the_parameter(tmp_path, monkeypatch):
         run(tmp_path)
 
 
-def test_a_file_system_without_locks_can_hold_results(tmp_path, monkeypatch):
-    monkeypatch.setattr(results_folder, "FileLock", failing_lock(errno.ENOLCK))
-    assert len(run(tmp_path)) == verify(tmp_path).checked
-    assert not list(tmp_path.glob(".*.held"))
-
-
 def test_a_quick_run_never_overwrites_a_full_one(tmp_path):
     studies.compute("fig2", Run.from_parameters("paper", "free", 2, output_dir=tmp_path, workers=1))
     with pytest.raises(cb.InputError, match="never overwrites"):

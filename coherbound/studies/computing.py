@@ -83,6 +83,7 @@ def compute(study: str, run: Run) -> pd.DataFrame:
     except KeyboardInterrupt:
         raise Stopped(_keep_finished(study, done, len(listed), run)) from None
     # If two studies end together, the one that is written last must have seen the other's files.
+    # Stop waits for the write, so that a complete study stays in the folder.
     with uninterrupted(), run.folder.locked("summaries"):
         table = _write_study(study, done, run)
         _refresh_summaries(run.folder, study, table)
@@ -107,14 +108,12 @@ def _write_study(study: str, done: dict[int, Findings], run: Run) -> pd.DataFram
 
 def _keep_finished(study: str, done: dict[int, Findings], total: int, run: Run) -> str:
     """Write the finished cases apart, so that they replace no complete study, and say where."""
-    said = f"No case of {study} was finished."
-    if done:
-        apart = Folder(run.folder.path / "interrupted")
-        with uninterrupted(), apart.locked("summaries"):
-            _write_study(study, done, replace(run, folder=apart))
-        where = apart.path.resolve()
-        said = f"The finished cases of {study}, {len(done)} of {total}, are in {where}."
-    return said
+    if not done:
+        return f"No case of {study} was finished."
+    apart = Folder(run.folder.path / "interrupted")
+    with apart.locked("summaries"):
+        _write_study(study, done, replace(run, folder=apart))
+    return f"The finished cases of {study}, {len(done)} of {total}, are in {apart.path.resolve()}."
 
 
 def _refresh_summaries(folder: Folder, study: str, table: pd.DataFrame) -> None:

@@ -1,15 +1,14 @@
 """An output folder that never overwrites what someone has edited."""
 
-import errno
 import hashlib
 import json
 from collections.abc import Iterator
-from contextlib import AbstractContextManager, contextmanager, suppress
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-from filelock import FileLock, SoftFileLock, Timeout
+from filelock import FileLock, Timeout
 
 from coherbound.errors import InputError, warn
 from coherbound.plumbing.atomic import write_atomically
@@ -22,26 +21,11 @@ OUT_OF_DATE = "OUT-OF-DATE.txt"
 """Up to record format 3, this file lists what is left of a run that was partly overwritten."""
 
 _MANIFEST = ".written.json"
-_NO_LOCKS = errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP
 _LONGEST_WAIT = 120  # seconds
 
 
 def _hash(content: bytes) -> str:
     return hashlib.sha256(content).hexdigest()
-
-
-def _acquire(path: Path) -> AbstractContextManager[object]:
-    """Take the lock `path`. Without locks, as on some network drives, a file's presence is one.
-
-    filelock may fall back to that by itself, and a killed run then leaves its lock behind. So no
-    wait is endless.
-    """
-    try:
-        return FileLock(path).acquire(timeout=_LONGEST_WAIT)
-    except (OSError, NotImplementedError) as error:
-        if isinstance(error, OSError) and error.errno not in _NO_LOCKS:
-            raise
-    return SoftFileLock(path.with_suffix(".held")).acquire(timeout=_LONGEST_WAIT)
 
 
 @dataclass(frozen=True)
@@ -75,10 +59,10 @@ class Folder:
 
     @contextmanager
     def locked(self, name: str) -> Iterator[None]:
-        """Hold the lock `name`, since notebooks write to one folder at once."""
+        """Hold the lock `name`, since several runs may write to one folder at once."""
         try:
             self.path.mkdir(parents=True, exist_ok=True)
-            lock = _acquire(self.path / f".{name}.lock")
+            lock = FileLock(self.path / f".{name}.lock", timeout=_LONGEST_WAIT).acquire()
         except Timeout as error:
             raise InputError(
                 f"Another run holds {error.lock_file}; if none is running, delete that file."

@@ -11,11 +11,12 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 import papermill
+from jupyter_client.kernelspec import KernelSpecManager
+from jupyter_client.manager import AsyncKernelManager
 
-from coherbound.errors import CoherboundError, InputError, Stopped, check_choice, warn
+from coherbound.errors import CoherboundError, InputError, check_choice, warn
 from coherbound.studies import fig3
 from coherbound.studies.folder import EARLIER
-from coherbound.studies.kernels import Kernels
 from coherbound.studies.notebooks import (
     notebook_bytes,
     notebook_paths,
@@ -23,6 +24,10 @@ from coherbound.studies.notebooks import (
     without_lesson,
 )
 from coherbound.studies.parameters import Run
+
+# As in the studies. BLAS threads wait by spinning, so beside busy workers a lesson's cell took
+# nine times as long with two threads as with one.
+_ONE_THREAD = {f"{library}_NUM_THREADS": "1" for library in ("OMP", "OPENBLAS", "MKL")}
 
 
 def reproduce(
@@ -40,22 +45,12 @@ def reproduce(
     fig3.panels(run)
 
     shared = {"cache": str(run.cache or run.folder.path / ".cache")} | parameters
-    # After Ctrl-C, asyncio would print the interrupted cell's whole traceback.
-    logging.getLogger("asyncio").setLevel(logging.CRITICAL)
     # A kernel's death is reported once, in our own words.
     logging.getLogger("papermill").setLevel(logging.CRITICAL)
     start = time.monotonic()
-    kernels = Kernels()
-    try:
-        with kernels.offered():
-            for path in chosen:
-                own = {name: shared[name] for name in shared if name in accepted[path]}
-                _execute(path, own, kernels, run, lessons)
-    except KeyboardInterrupt:
-        raise Stopped(
-            f"The studies that were finished are in {run.folder.path}; run the same command again "
-            "to finish the others."
-        ) from None
+    for path in chosen:
+        own = {name: shared[name] for name in shared if name in accepted[path]}
+        _execute(path, own, run, lessons)
     print(f"Results are in {run.folder.path} after {time.monotonic() - start:.0f} s.")
     if (run.folder.path / EARLIER).is_dir():
         print(f"Earlier runs are in {run.folder.path / EARLIER}.")
@@ -69,6 +64,15 @@ def _chosen(only: Sequence[str] | None) -> list[Path]:
             f"--only takes the notebooks' numbers, 1 to 6; got {' '.join(only or ())}."
         )
     return [paths[number] for number in numbers]
+
+
+class _ThisInterpreter(AsyncKernelManager):
+    """Starts a kernel of the running interpreter, since the user's "python3" may be another one."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(kernel_spec_manager=KernelSpecManager(kernel_dirs=[]), **options)
+        assert self.kernel_spec is not None
+        self.kernel_spec.env |= _ONE_THREAD
 
 
 class _Relay(io.TextIOBase):
@@ -87,9 +91,7 @@ def _literal(path: Path) -> str:
     return str(path).replace("{", "{{").replace("}", "}}")
 
 
-def _execute(
-    path: Path, parameters: dict[str, Any], kernels: Kernels, run: Run, lessons: bool
-) -> None:
+def _execute(path: Path, parameters: dict[str, Any], run: Run, lessons: bool) -> None:
     start = time.monotonic()
     print(f"{path.stem}: running", file=sys.stderr)
     try:
@@ -98,7 +100,16 @@ def _execute(
             if not lessons:
                 source = Path(folder, path.name)
                 source.write_bytes(notebook_bytes(without_lesson(read_notebook(path))))
-            notebook = _run(source, parameters, kernels)
+            notebook = papermill.execute_notebook(
+                _literal(source),
+                output_path=None,
+                parameters=parameters,
+                kernel_name="python3",
+                kernel_manager_class=_ThisInterpreter,
+                extra_arguments=["--log-level=CRITICAL"],  # the log would repeat the warnings
+                progress_bar=False,
+                stderr_file=_Relay(),
+            )
     except papermill.PapermillExecutionError as error:
         raise CoherboundError(
             f"{path.stem} failed in cell {error.exec_count}: {error.ename}: {error.evalue}"
@@ -110,11 +121,5 @@ def _execute(
     # papermill swallows Ctrl-C, and returns the notebook with cells still to run.
     if any(cell.metadata.papermill.status != "completed" for cell in notebook.cells):
         raise KeyboardInterrupt
-    notebook.metadata.kernelspec.name = "python3"
     run.folder.write(f"notebooks/{path.name}", notebook_bytes(notebook))
     print(f"{path.stem}: done in {time.monotonic() - start:.0f} s", file=sys.stderr)
-
-
-def _run(path: Path, parameters: dict[str, Any], kernels: Kernels) -> Any:
-    options = {"kernel_name": kernels.name, "progress_bar": False, "stderr_file": _Relay()}
-    return papermill.execute_notebook(_literal(path), None, parameters, **options)
