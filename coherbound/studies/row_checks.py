@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from coherbound.bounds.certificate import Certificate, Formulation
+from coherbound.bounds.claim import is_closed
 from coherbound.bounds.envelope import outer_corners
 from coherbound.bounds.formulations import (
     MaximumBrightness,
@@ -24,7 +25,6 @@ from coherbound.bounds.formulations import (
     Transmission,
     Unity,
 )
-from coherbound.bounds.gap import is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import proves
 from coherbound.bounds.spectral import scattering_concentration_bound
