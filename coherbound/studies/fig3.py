@@ -11,8 +11,7 @@ import pandas as pd
 from coherbound.bounds.formulations import OneSided
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
-from coherbound.bounds.solving import TOLERANCE, Settings, Solved, smallest
-from coherbound.bounds.sweep import Sweep
+from coherbound.bounds.solving import TOLERANCE, Settings, Solved, Sweep, smallest
 from coherbound.bounds.synthesis import (
     UNITY,
     rank_cap,
