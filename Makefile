@@ -23,7 +23,7 @@ test: $(READY)
 
 lowest:  ## the tests, but for nbval's stored outputs, with the lowest declared versions
 	$(PYTHON) -m venv .venv-lowest
-	sed -n '/^dependencies/,/^lint/p' pyproject.toml | grep -v ^lint | grep -oE '[a-z0-9-]+>=[0-9a-z.]+' | sed 's/>=/==/' > .venv-lowest/lowest.txt
+	sed -n '/^dependencies/,/^lint/p' pyproject.toml | grep -v ^lint | grep -oE '[a-z0-9_-]+>=[0-9a-z.]+' | sed 's/>=/==/' > .venv-lowest/lowest.txt
 	.venv-lowest/bin/python -m pip install --quiet --disable-pip-version-check -c .venv-lowest/lowest.txt -e ".[test,dask]"
 	OMP_NUM_THREADS=1 .venv-lowest/bin/python -m pytest -q -n auto --maxprocesses 4 --dist loadfile tests coherbound $(ARGS)
 

@@ -5,12 +5,15 @@ channels:
 dependencies:
   - python>=3.11
   - beautifulsoup4>=4.12
+  - charset-normalizer>=3.3
   - filelock>=3.15
   - h5py>=3.11
   - ipykernel>=6.17.1
   - jinja2>=3.1
   - joblib>=1.4
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
+  - lazy_loader>=0.4
   - matplotlib>=3.9
   - nbconvert>=7.16.5
   - nbformat>=5.10

@@ -26,13 +26,13 @@ from scipy.linalg import solve_triangular
 from scipy.linalg.lapack import dpstrf
 from scipy.sparse import csc_array
 
+from coherbound._base.arrays import Array, complex_array, dagger, hermitian_part
+from coherbound._base.fields import check_finite
+from coherbound._base.limits import require_memory
 from coherbound.errors import InputError, SolverError, check_choice, check_number
-from coherbound.gauges import standard_gauge
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, complex_array, dagger, hermitian_part
-from coherbound.plumbing.fields import check_finite
-from coherbound.plumbing.limits import require_memory
-from coherbound.problem import Problem
+from coherbound.model.gauges import standard_gauge
+from coherbound.model.problem import Problem
 
 __all__ = [
     "UpperBound",

@@ -6,10 +6,10 @@ import matplotlib.pyplot as plt
 import numpy as np
 
 import coherbound as cb
+from coherbound.beyond.proofs import plane, polygons
+from coherbound.beyond.proofs.cutting import Output
+from coherbound.beyond.proofs.reduction import reduced
 from coherbound.bounds.solving import Settings, read_optimizer
-from coherbound.proofs import plane, polygons
-from coherbound.proofs.cutting import Output
-from coherbound.proofs.reduction import reduced
 from coherbound.search.rounding import draw_states
 
 model = cb.simulate_environment("blocked", seed=1, elements=225)

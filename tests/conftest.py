@@ -5,9 +5,9 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from coherbound._base import deadline
+from coherbound.beyond.proofs import reduction, tree
 from coherbound.cli import main
-from coherbound.plumbing import deadline
-from coherbound.proofs import reduction, tree
 from coherbound.search.design import Design
 from samples import ROOT
 

@@ -8,8 +8,8 @@ import pandas as pd
 
 import coherbound as cb
 from coherbound import plots, studies
+from coherbound._base.display import rounded_up
 from coherbound.cli.verify import verify
-from coherbound.plumbing.display import rounded_up
 from coherbound.studies.summaries import ratios_as_csv
 from coherbound.studies.tables import to_markdown
 

@@ -11,7 +11,7 @@ from unittest import mock
 import numpy as np
 
 import coherbound as cb
-from coherbound.proofs import cutting
+from coherbound.beyond.proofs import cutting
 from samples import ROOT, all_states, random_coherency, random_model, scaled
 
 KINDS = ("plain", "strongly coupled", "active", "two-bit", "asymmetric", "weak", "many outputs")

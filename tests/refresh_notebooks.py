@@ -6,7 +6,7 @@ Arguments such as 01 04 choose among the notebooks.
 import sys
 import tempfile
 
-from coherbound.plumbing.atomic import write_atomically
+from coherbound._base.atomic import write_atomically
 from coherbound.studies.notebooks import notebook_bytes, notebook_paths, read_notebook
 from solutions import CODE_AND_ANSWER, run_with_solutions
 

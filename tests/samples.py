@@ -11,7 +11,7 @@ import h5py
 import numpy as np
 
 import coherbound as cb
-from coherbound import environments
+from coherbound.model import environments
 
 ROOT = Path(__file__).parent.parent
 

@@ -23,22 +23,8 @@ from samples import ROOT, python_blocks
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 # A module imports only from its own layer and from earlier ones; see docs/architecture.md.
-LAYERS = [
-    "errors",
-    "plumbing",
-    "model coherency scenarios",
-    "gauges environments problem",
-    "paper",
-    "sdp fitting",
-    "files",
-    "bounds",
-    "search",
-    "proofs pareto",
-    "hardware",
-    "studies",
-    "plots",
-    "cli",
-]
+HELPER = ["errors", "_base", "model", "sdp", "bounds", "search", "paper"]
+LAYERS = [*HELPER, "io", "beyond", "studies", "plots", "course", "cli"]
 
 
 def test_conda_and_pip_ask_for_the_same():
@@ -82,17 +68,37 @@ def test_every_requirement_is_pinned_within_its_range():
             assert pins[canonicalize_name(requirement.name)] in requirement.specifier
 
 
+def imported_layers(path):
+    """Yield the layer of everything that a module imports from the package."""
+    for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import | ast.ImportFrom):
+            prefix = f"{node.module}." if isinstance(node, ast.ImportFrom) else ""
+            for alias in node.names:
+                package, *parts = (prefix + alias.name).split(".")
+                if package == "coherbound":
+                    yield parts[0] if parts else "cli"  # the package as a whole offers every layer
+
+
 def test_imports_run_one_way():
-    height = {name: number for number, layer in enumerate(LAYERS) for name in layer.split()}
     for path in (ROOT / "coherbound").rglob("*.py"):
-        own = path.relative_to(ROOT / "coherbound").parts[0].removesuffix(".py")
-        if own in ("__init__", "__main__"):
+        name = path.relative_to(ROOT / "coherbound").as_posix()
+        if name in ("__init__.py", "__main__.py"):
             continue
-        for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
-            if isinstance(node, ast.ImportFrom) and node.module.startswith("coherbound"):
-                for alias in node.names:
-                    other = f"{node.module}.{alias.name}".split(".")[1]
-                    assert height[other] <= height[own], f"{path.name} imports {other}"
+        # The notebooks take the checks of their exercises from `plots`.
+        own = "course" if name == "plots/__init__.py" else name.split("/")[0].removesuffix(".py")
+        for other in imported_layers(path):
+            assert LAYERS.index(other) <= LAYERS.index(own), f"{name} imports {other}"
+
+
+def test_a_bound_and_a_design_load_only_the_helper():
+    code = """
+import sys, coherbound as cb
+cb.find_design(cb.concentration_bound(cb.simulate_cavity(20), cb.concentration_scenario("PC")))
+print(*sys.modules)
+"""
+    modules = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert {name.split(".")[1] for name in modules if name.startswith("coherbound.")} <= {*HELPER}
+    assert not {"cvxpy", "h5py", "matplotlib", "pandas", "skrf"} & {*modules}
 
 
 @pytest.mark.parametrize("module", [cb, studies, plots])

@@ -31,11 +31,11 @@ from typing import ClassVar
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.fields import check_array, check_flag, check_type, set_fields
+from coherbound._base.storage import storable
 from coherbound.errors import InputError, check_choice, check_number
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_array, check_flag, check_type, set_fields
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.sdp.lifting import EXTREME_CENTRE, MIDPOINT, Lifting
 
 ROUNDING = 1e-12

@@ -9,11 +9,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from coherbound.bounds.goal import Goal
-from coherbound.bounds.question import frequencies, question_rows, reflection_note
-from coherbound.bounds.spectral import rank_fidelity_bound
-from coherbound.errors import listed
-from coherbound.plumbing.display import (
+from coherbound._base.display import (
     Summarised,
     decibels,
     format_frequency,
@@ -22,7 +18,11 @@ from coherbound.plumbing.display import (
     rounded_up,
     short_of,
 )
-from coherbound.problem import Problem
+from coherbound.bounds.goal import Goal
+from coherbound.bounds.question import frequencies, question_rows, reflection_note
+from coherbound.bounds.spectral import rank_fidelity_bound
+from coherbound.errors import listed
+from coherbound.model.problem import Problem
 
 TOLERANCE = 1e-4
 """The share by which a bound may exceed a design that is called proven."""

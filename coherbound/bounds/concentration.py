@@ -14,9 +14,9 @@ from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import TOLERANCE, Settings, check_sizes, relax, smallest
 from coherbound.bounds.spectral import scattering_concentration_bound
 from coherbound.bounds.synthesis import relaxations
-from coherbound.coherency import as_coherency
 from coherbound.model import Model
-from coherbound.problem import Problem, check_model
+from coherbound.model.coherency import as_coherency
+from coherbound.model.problem import Problem, check_model
 
 
 def concentration_bound(

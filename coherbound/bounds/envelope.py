@@ -8,8 +8,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from coherbound._base.arrays import Array
 from coherbound.bounds.certificate import Certificate
-from coherbound.plumbing.arrays import Array
 
 
 def outer_corners(certificates: Sequence[Certificate]) -> tuple[list[Certificate], Array]:

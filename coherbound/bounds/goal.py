@@ -11,17 +11,17 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coherbound._base.arrays import Array, dagger, power
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import (
     ROUNDING,
     Certificate,
     fidelity_under_line,
     strength_under_line,
 )
-from coherbound.coherency import field_metrics
 from coherbound.errors import InputError, check_choice, check_number
-from coherbound.plumbing.arrays import Array, dagger, power
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.coherency import field_metrics
+from coherbound.model.problem import Problem
 from coherbound.sdp.lifting import Lifting
 
 

@@ -4,13 +4,13 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.display import format_frequency
 from coherbound.bounds.goal import Goal
-from coherbound.coherency import spectrum
 from coherbound.errors import listed
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import format_frequency
-from coherbound.problem import Problem
-from coherbound.scenarios import scenario_name
+from coherbound.model.coherency import spectrum
+from coherbound.model.problem import Problem
+from coherbound.model.scenarios import scenario_name
 
 _BAND_GAP = 3  # a step this many times the usual one separates two bands
 

@@ -7,15 +7,15 @@ from typing import Any
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.fields import check_array, check_finite, check_type, set_fields
+from coherbound._base.storage import migrates, storable
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.claim import Claim, Claiming, Limit
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import BOUNDED, Goal
 from coherbound.errors import check_choice, check_count, check_number
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_array, check_finite, check_type, set_fields
-from coherbound.plumbing.storage import migrates, storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 
 STATUSES = ("optimal", "inaccurate", "infeasible")
 ACCURATE = 1e-3

@@ -8,6 +8,11 @@ from numbers import Real
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.cache import cached
+from coherbound._base.fields import check_type
+from coherbound._base.limits import one_thread
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations import Relaxation
 from coherbound.bounds.goal import Goal
@@ -20,12 +25,7 @@ from coherbound.errors import (
     check_number,
     warn,
 )
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.fields import check_type
-from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.sdp import conic, structured
 from coherbound.sdp.cone import low_rank_factor
 from coherbound.sdp.program import Program, Solution, Start, inner

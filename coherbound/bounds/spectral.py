@@ -10,9 +10,9 @@ from __future__ import annotations
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.coherency import as_target, spectrum
+from coherbound._base.arrays import Array
 from coherbound.errors import check_number
-from coherbound.plumbing.arrays import Array
+from coherbound.model.coherency import as_target, spectrum
 
 
 def scattering_concentration_bound(c_in: ArrayLike, gain: float = 1.0) -> float:

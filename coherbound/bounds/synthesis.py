@@ -34,7 +34,7 @@ from coherbound.bounds.spectral import rank_fidelity_bound
 from coherbound.bounds.transmission import scaled_brightness
 from coherbound.errors import check_choice, check_number
 from coherbound.model import Model
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 
 UNITY = Certificate(Unity(), 1.0, 0.0)
 """F ≤ 1."""

@@ -19,7 +19,7 @@ from coherbound.bounds.result import Bound
 from coherbound.bounds.solving import TOLERANCE, Settings, Solved, relax, smallest
 from coherbound.bounds.spectral import brightness_bound
 from coherbound.model import Model
-from coherbound.problem import Problem, check_model
+from coherbound.model.problem import Problem, check_model
 
 
 def transmission_bound(

@@ -17,13 +17,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.fields import check_array, set_fields
+from coherbound._base.storage import storable
 from coherbound.bounds.formulations.overlap import read_line
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Optimizer
 from coherbound.errors import check_number
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_array, set_fields
-from coherbound.plumbing.storage import storable
 from coherbound.sdp.program import Program, Start
 
 _LEAST_SHARE = 0.02  # a threshold's multiplier must not start at 0, on the boundary

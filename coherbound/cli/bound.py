@@ -7,6 +7,11 @@ from argparse import Namespace
 from typing import Any
 
 import coherbound as cb
+from coherbound._base.arrays import Array, States
+from coherbound._base.display import format_frequency, heading
+from coherbound._base.interrupts import uninterrupted
+from coherbound._base.progress import counted
+from coherbound.beyond.saved import PartialSweep
 from coherbound.bounds.claim import Claim
 from coherbound.bounds.goal import PROVEN, Goal
 from coherbound.bounds.solving import RELAXATIONS, SOLVERS, blame_the_fit
@@ -22,15 +27,10 @@ from coherbound.errors import (
     check_count,
     check_number,
 )
-from coherbound.files.cards import KEYS
-from coherbound.files.models import Source, resolve_source
-from coherbound.files.termination import chosen_ports
+from coherbound.io.cards import KEYS
+from coherbound.io.models import Source, resolve_source
+from coherbound.io.termination import chosen_ports
 from coherbound.model.checks import as_states
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import format_frequency, heading
-from coherbound.plumbing.interrupts import uninterrupted
-from coherbound.plumbing.progress import counted
-from coherbound.search.answered import PartialSweep
 
 
 def report_bound(options: Namespace) -> None:

@@ -9,8 +9,8 @@ import warnings
 from collections.abc import Sequence
 from typing import Any
 
+from coherbound._base.version import __version__
 from coherbound.errors import CoherboundError, InputError
-from coherbound.plumbing.version import __version__
 
 
 class _Once(argparse.Action):

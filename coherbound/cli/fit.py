@@ -8,8 +8,9 @@ from pathlib import Path
 import numpy as np
 
 import coherbound as cb
+from coherbound._base.interrupts import uninterrupted
+from coherbound.beyond.fitting.readers.measurements import Measurements
 from coherbound.cli.outputs import check_outputs, write_plot, write_result
-from coherbound.plumbing.interrupts import uninterrupted
 
 _READING = ("inputs", "outputs", "frequency", "states", "channels", "axes", "z0")
 
@@ -54,7 +55,7 @@ def _free_name(stem: str) -> str:
     return name
 
 
-def _show(fit: cb.Fit, found: cb.Measurements, saved: Path | None, options: Namespace) -> None:
+def _show(fit: cb.Fit, found: Measurements, saved: Path | None, options: Namespace) -> None:
     try:
         if options.json:
             print(json.dumps(_row(fit, found, saved), indent=1), flush=True)
@@ -69,7 +70,7 @@ def _show(fit: cb.Fit, found: cb.Measurements, saved: Path | None, options: Name
             write_plot(fit_figure(fit, rows=True), options.plot)
 
 
-def _row(fit: cb.Fit, found: cb.Measurements, saved: Path | None) -> dict[str, object]:
+def _row(fit: cb.Fit, found: Measurements, saved: Path | None) -> dict[str, object]:
     return {
         "model": fit.model.label,
         "elements": fit.model.n_elements,

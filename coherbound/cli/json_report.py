@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 
 import coherbound as cb
+from coherbound._base.arrays import Array
+from coherbound._base.display import decibels
+from coherbound.beyond.fitting.fit_error import FitErrorEstimate
 from coherbound.bounds.claim import Claim
 from coherbound.cli.solve import Outcome, all_verified
 from coherbound.cli.text_report import FitDiagnostics
 from coherbound.model.origin import ROLES
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import decibels
 
 _AT_EACH = "frequency_hz", "bound", "bound_db", "achieved", "achieved_db", "fidelity", "strength"
 
@@ -105,7 +106,7 @@ def fit_row(fit: FitDiagnostics) -> dict[str, Any]:
     return row
 
 
-def _fit_error(estimate: cb.FitErrorEstimate) -> dict[str, Any]:
+def _fit_error(estimate: FitErrorEstimate) -> dict[str, Any]:
     def from_one(row: int | None) -> int | None:
         return None if row is None else row + 1
 

@@ -3,9 +3,9 @@
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from coherbound._base.atomic import check_writable, write_atomically
+from coherbound._base.storage import save
 from coherbound.errors import InputError, check_choice, warn
-from coherbound.plumbing.atomic import check_writable, write_atomically
-from coherbound.plumbing.storage import save
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -6,17 +6,17 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import coherbound as cb
+from coherbound._base import deadline
+from coherbound._base.arrays import Array, States
+from coherbound._base.display import format_frequency
+from coherbound._base.progress import counted
+from coherbound.beyond.proofs.branching import check_proof_size, prove
+from coherbound.beyond.saved import BoundWithDesign
 from coherbound.bounds.claim import GIVEN, Claim, is_closed
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.solving import Settings
 from coherbound.bounds.synthesis import tightest_bound
 from coherbound.errors import DegenerateError
-from coherbound.plumbing import deadline
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import format_frequency
-from coherbound.plumbing.progress import counted
-from coherbound.proofs.branching import check_proof_size, prove
-from coherbound.search.answered import BoundWithDesign
 from coherbound.search.find import check_search_size
 
 

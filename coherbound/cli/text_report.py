@@ -4,13 +4,13 @@ from argparse import Namespace
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
-import coherbound as cb
+from coherbound._base.display import as_lines, format_frequency, level, rough_percent, rounded_up
+from coherbound.beyond.fitting.fit_error import NEXT_STEP, FitErrorEstimate, raised_in_words
+from coherbound.beyond.fitting.noise import NoiseEstimate
 from coherbound.bounds.claim import GIVEN, Claim, missing_note, sweep_statement
 from coherbound.cli.solve import Outcome
 from coherbound.errors import listed
-from coherbound.fitting.fit_error import NEXT_STEP, raised_in_words
-from coherbound.plumbing.display import as_lines, format_frequency, level, rough_percent, rounded_up
-from coherbound.scenarios import SCENARIOS
+from coherbound.model.scenarios import SCENARIOS
 
 _CHECKS = {
     True: "certificate verified",
@@ -25,8 +25,8 @@ class FitDiagnostics:
     """What the measurements behind a fitted model add. What is not known is None."""
 
     corrections: dict[str, str] | None = None
-    error: cb.FitErrorEstimate | None = None
-    noise: cb.NoiseEstimate | None = None
+    error: FitErrorEstimate | None = None
+    noise: NoiseEstimate | None = None
 
 
 @dataclass

@@ -5,14 +5,14 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
+from coherbound._base import storage
+from coherbound._base.cache import caching
+from coherbound._base.display import as_lines
+from coherbound._base.limits import one_thread
+from coherbound.beyond.cells import FourStateCells
+from coherbound.beyond.saved import BoundsWithSetting, PartialSweep
 from coherbound.bounds.claim import Claiming, is_sweep, missing_note, sweep_statement
-from coherbound.cells import FourStateCells
 from coherbound.errors import InputError, listed
-from coherbound.plumbing import storage
-from coherbound.plumbing.cache import caching
-from coherbound.plumbing.display import as_lines
-from coherbound.plumbing.limits import one_thread
-from coherbound.search.answered import BoundsWithSetting, PartialSweep
 from coherbound.search.design import Design
 from coherbound.studies.verification import Report, verify_folder
 

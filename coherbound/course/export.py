@@ -4,11 +4,11 @@ import re
 from pathlib import Path
 from typing import Any
 
+from coherbound._base.resources import bundled
 from coherbound.course.handouts import without_solutions
 from coherbound.course.references import gather, unused_pictures
 from coherbound.course.shipped import content_digest, write_record
 from coherbound.errors import InputError
-from coherbound.plumbing.resources import bundled
 from coherbound.studies.folder import Folder
 from coherbound.studies.notebooks import (
     NAMES,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.plumbing.arrays import Array
+from coherbound._base.arrays import Array
 
 _NO_RESULT = (
     "Your function returns None. End it with `return` and your result, and remove any "

@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
 
+from coherbound._base.atomic import write_atomically
 from coherbound.errors import InputError
-from coherbound.plumbing.atomic import write_atomically
 
 RECORD = Path(__file__).with_suffix(".json")
 

@@ -1,4 +1,4 @@
-"""The multiport-network model of Sec. II: its physics, its display, and its argument checks."""
+"""The multiport-network model of Sec. II: its physics, its inputs, and the simulated rooms."""
 
 from coherbound.model.network import Model
 from coherbound.model.origin import Origin

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound._base.arrays import Array, States, complex_array
 from coherbound.errors import InputError, brief
-from coherbound.plumbing.arrays import Array, States, complex_array
 
 LEAST_ACCURACY = 3.0
 """In dB. Predicting the mean channel scores 0 dB, so a fit below this has learnt almost nothing."""

@@ -7,13 +7,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound._base.arrays import Array, complex_array
+from coherbound._base.display import Summarised
+from coherbound._base.fields import check_flag, check_type, set_fields
+from coherbound._base.storage import storable
 from coherbound.errors import DegenerateError, InputError, check_number
 from coherbound.model.checks import as_states, check_blocks, check_loads, indices
 from coherbound.model.origin import Origin, PortMap, termination_rows
-from coherbound.plumbing.arrays import Array, complex_array
-from coherbound.plumbing.display import Summarised
-from coherbound.plumbing.fields import check_flag, check_type, set_fields
-from coherbound.plumbing.storage import storable
 
 # A response this many times its drive has lost all but two or three digits to rounding.
 _RESONANT_GAIN = 1e13

@@ -8,10 +8,10 @@ from itertools import groupby, pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound._base.arrays import Array, States
+from coherbound._base.fields import check_array, check_items, check_type, set_fields
+from coherbound._base.storage import storable
 from coherbound.errors import InputError, check_choice, check_count, listed
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.fields import check_array, check_items, check_type, set_fields
-from coherbound.plumbing.storage import storable
 
 ROLES = ("inputs", "outputs", "elements")
 WAVES = ("power", "pseudo", "traveling")

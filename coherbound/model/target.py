@@ -8,13 +8,13 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound.coherency import as_coherency, coherent_modes, is_same_matrix
+from coherbound._base.arrays import Array
+from coherbound._base.fields import check_array, read_only, set_fields
+from coherbound._base.limits import require_memory
+from coherbound._base.storage import migrates, storable
 from coherbound.errors import InputError
 from coherbound.model.checks import indices
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_array, read_only, set_fields
-from coherbound.plumbing.limits import require_memory
-from coherbound.plumbing.storage import migrates, storable
+from coherbound.model.coherency import as_coherency, coherent_modes, is_same_matrix
 
 
 @storable

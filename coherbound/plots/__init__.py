@@ -1,5 +1,6 @@
 """The figures, drawn from the studies' tables alone, and what the notebooks show and check."""
 
+from coherbound._base.display import rounded_up
 from coherbound.course.checks import check_function, claim
 from coherbound.plots.concentration import concentration_figure, gap_figure
 from coherbound.plots.diagrams import scenes_figure, sketch
@@ -8,7 +9,6 @@ from coherbound.plots.jupyter import explore, show, show_comparison, show_table
 from coherbound.plots.ladder import ladder_figure
 from coherbound.plots.style import figure, save, use_style
 from coherbound.plots.synthesis import pareto_figure, tight_pareto_figure
-from coherbound.plumbing.display import rounded_up
 
 __all__ = [
     "check_function",

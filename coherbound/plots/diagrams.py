@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Rectangle
 from matplotlib.transforms import Affine2D
 
-from coherbound.environments import ENVIRONMENTS, scene
+from coherbound.model.environments import ENVIRONMENTS, scene
 from coherbound.plots.style import BLUE, GREEN, GREY, ORANGE, WIDTH, shared_legend, styled
 
 _FILLS = {"plain": "#eef2f7", "good": "#def3dc", "bad": "#fde3e1", "marked": "#ffedcf"}

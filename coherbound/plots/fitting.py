@@ -8,9 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from coherbound.fitting.drift import DECIBELS
-from coherbound.fitting.proxy import affine
-from coherbound.fitting.result import Fit
+from coherbound.beyond.fitting.drift import DECIBELS
+from coherbound.beyond.fitting.proxy import affine
+from coherbound.beyond.fitting.result import Fit
 from coherbound.plots.style import BLUE, GREEN, GREY, ORANGE, WIDTH, figure, literal, styled
 
 _MOST_POINTS = 3000

@@ -15,11 +15,11 @@ from matplotlib.figure import Figure
 from matplotlib.patches import Polygon
 from PIL import Image
 
+from coherbound._base import kernel
+from coherbound._base.arrays import Array
+from coherbound._base.display import caption, rounded_up
+from coherbound._base.resources import bundled
 from coherbound.plots.style import render
-from coherbound.plumbing import kernel
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import caption, rounded_up
-from coherbound.plumbing.resources import bundled
 
 _DPI = 165
 _SCREEN = 0.7  # pixels on screen for each one drawn, which keeps text sharp on dense displays

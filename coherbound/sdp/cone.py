@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from scipy.linalg import get_blas_funcs, get_lapack_funcs, lapack
 
-from coherbound.plumbing.arrays import Array, dagger
+from coherbound._base.arrays import Array, dagger
 
 _LANCZOS_STEPS = 8
 _EXACT_UP_TO = 40

@@ -13,9 +13,9 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from coherbound._base.arrays import Array
+from coherbound._base.limits import require_memory
 from coherbound.errors import SolverError
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.limits import require_memory
 from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.structured import interior_point
 

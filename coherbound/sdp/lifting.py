@@ -25,9 +25,9 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import get_blas_funcs
 
+from coherbound._base.arrays import Array, dagger, hermitian_part, power
 from coherbound.errors import DegenerateError
 from coherbound.model.network import Model, resonance
-from coherbound.plumbing.arrays import Array, dagger, hermitian_part, power
 
 MIDPOINT = 0.5
 """The usual t, at which c is the mean of the loads."""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coherbound.plumbing.arrays import Array, dagger, hermitian_part
+from coherbound._base.arrays import Array, dagger, hermitian_part
 from coherbound.sdp.lifting import Lifting
 
 Blocks = list[Array]

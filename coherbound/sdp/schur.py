@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coherbound.plumbing.arrays import Array, dagger
+from coherbound._base.arrays import Array, dagger
 from coherbound.sdp.lifting import Lifting
 from coherbound.sdp.program import Blocks, Program, flat
 

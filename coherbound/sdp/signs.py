@@ -12,8 +12,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coherbound._base.arrays import Array, power
 from coherbound.model.network import Model, resonance
-from coherbound.plumbing.arrays import Array, power
 from coherbound.sdp.lifting import MIDPOINT, Lifting, no_power
 
 

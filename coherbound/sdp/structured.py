@@ -13,9 +13,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from coherbound.plumbing import deadline
-from coherbound.plumbing.arrays import Array, hermitian_part
-from coherbound.plumbing.limits import keep_freed_memory
+from coherbound._base import deadline
+from coherbound._base.arrays import Array, hermitian_part
+from coherbound._base.limits import keep_freed_memory
 from coherbound.sdp import cone
 from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
 from coherbound.sdp.schur import fill_schur

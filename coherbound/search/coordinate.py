@@ -7,12 +7,12 @@ from typing import cast
 
 import numpy as np
 
-from coherbound.coherency import field_metrics
+from coherbound._base.arrays import Array, States, generator
+from coherbound._base.cache import cached
+from coherbound._base.limits import one_thread
 from coherbound.errors import InputError, brief, check_count
-from coherbound.plumbing.arrays import Array, States, generator
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.limits import one_thread
-from coherbound.problem import Problem
+from coherbound.model.coherency import field_metrics
+from coherbound.model.problem import Problem
 from coherbound.search.design import (
     STRENGTH,
     Criterion,

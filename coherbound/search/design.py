@@ -10,16 +10,16 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
+from coherbound._base.arrays import Array, States
+from coherbound._base.display import short_of
+from coherbound._base.fields import check_type, set_fields
+from coherbound._base.storage import storable
 from coherbound.bounds.claim import Claim, Claiming, Setting
 from coherbound.bounds.goal import ACHIEVED, STRENGTH_ALONE, Goal
-from coherbound.coherency import field_metrics
 from coherbound.errors import InputError, brief, check_choice, check_number, warn
 from coherbound.model.checks import as_states
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.display import short_of
-from coherbound.plumbing.fields import check_type, set_fields
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.coherency import field_metrics
+from coherbound.model.problem import Problem
 
 
 class Criterion(Protocol):

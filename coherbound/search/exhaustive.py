@@ -10,14 +10,14 @@ from collections.abc import Callable, Iterable, Iterator, Sequence
 
 import numpy as np
 
+from coherbound._base.arrays import Array, States
+from coherbound._base.cache import cached
+from coherbound._base.limits import require_memory, require_time
+from coherbound._base.progress import counted
 from coherbound.bounds.goal import Goal
-from coherbound.coherency import field_metrics
+from coherbound.model.coherency import field_metrics
 from coherbound.model.network import condensed
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.limits import require_memory, require_time
-from coherbound.plumbing.progress import counted
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.design import (
     STRENGTH,
     Design,

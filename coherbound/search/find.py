@@ -10,15 +10,15 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from coherbound._base.arrays import States, generator
+from coherbound._base.cache import cached
+from coherbound._base.display import short_of
+from coherbound._base.limits import one_thread, require_memory, require_time
 from coherbound.bounds.claim import MACHINE_DIFFERENCE
 from coherbound.bounds.goal import ACHIEVED, Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.errors import InputError, ThresholdError, TooLargeError, brief
-from coherbound.plumbing.arrays import States, generator
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.display import short_of
-from coherbound.plumbing.limits import one_thread, require_memory, require_time
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.design import Design, common_scores, goal_scores
 from coherbound.search.exhaustive import best_in_common, enumeration_time
 from coherbound.search.rounding import check_bound, draw_states, optimizer_of

@@ -7,8 +7,8 @@ gain = δ / (1 − δ·Γ_ii), and its corner holds the output fields.
 import numpy as np
 from scipy.linalg.blas import zgeru
 
+from coherbound._base.arrays import Array, States
 from coherbound.model.network import Model, resonance
-from coherbound.plumbing.arrays import Array, States
 
 
 def flip_gain(change: Array | complex, pivot: Array) -> Array:

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 import numpy as np
 
+from coherbound._base.arrays import Array, States, generator
+from coherbound._base.cache import cached
+from coherbound._base.limits import one_thread
 from coherbound.errors import check_count, check_number
-from coherbound.plumbing.arrays import Array, States, generator
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.limits import one_thread
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.coordinate import ascend
 from coherbound.search.design import (
     STRENGTH,

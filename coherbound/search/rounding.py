@@ -6,14 +6,14 @@ from dataclasses import replace
 
 import numpy as np
 
+from coherbound._base.arrays import Array, States, dagger, generator, hermitian_part, power
+from coherbound._base.cache import cached
+from coherbound._base.limits import one_thread
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound, Optimizer
 from coherbound.bounds.solving import Settings, read_optimizer
 from coherbound.errors import InputError, brief, check_count, check_number
-from coherbound.plumbing.arrays import Array, States, dagger, generator, hermitian_part, power
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.limits import one_thread
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.coordinate import ascend
 from coherbound.search.design import (
     Criterion,

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
+from coherbound._base.arrays import generator
+from coherbound._base.cache import cached
 from coherbound.errors import check_choice, check_count
-from coherbound.plumbing.arrays import generator
-from coherbound.plumbing.cache import cached
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.coordinate import MAX_SWEEPS, STARTS, from_random_starts
 from coherbound.search.design import Design, Objective, check_problem
 from coherbound.search.genetic import genetic_search

@@ -12,12 +12,12 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from coherbound._base.arrays import Array, States
+from coherbound._base.progress import progress_of
 from coherbound.bounds.goal import Goal
 from coherbound.model import Model
 from coherbound.model.network import condensed
-from coherbound.plumbing.arrays import Array, States
-from coherbound.plumbing.progress import progress_of
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.search.design import worst_case
 from coherbound.search.flips import Flips
 

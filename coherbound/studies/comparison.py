@@ -6,11 +6,11 @@ from collections.abc import Callable, Iterator
 import numpy as np
 import pandas as pd
 
+from coherbound._base.arrays import Array
+from coherbound._base.resources import bundled
 from coherbound.bounds.spectral import brightness_bound
-from coherbound.coherency import spectrum
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.resources import bundled
-from coherbound.scenarios import (
+from coherbound.model.coherency import spectrum
+from coherbound.model.scenarios import (
     SCENARIOS,
     TRANSFORMATIONS,
     concentration_scenario,

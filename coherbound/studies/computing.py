@@ -13,12 +13,12 @@ from typing import Any
 import joblib
 import pandas as pd
 
+from coherbound._base import kernel, storage
+from coherbound._base.cache import caching
+from coherbound._base.interrupts import uninterrupted
+from coherbound._base.limits import one_thread
+from coherbound._base.progress import progress_of
 from coherbound.errors import CacheWarning, CoherboundWarning, InputError, Stopped, check_choice
-from coherbound.plumbing import kernel, storage
-from coherbound.plumbing.cache import caching
-from coherbound.plumbing.interrupts import uninterrupted
-from coherbound.plumbing.limits import one_thread
-from coherbound.plumbing.progress import progress_of
 from coherbound.studies import fig2, fig3, fits, ladder, table1
 from coherbound.studies.folder import Folder
 from coherbound.studies.parameters import Run

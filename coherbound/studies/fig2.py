@@ -6,11 +6,11 @@ import time
 
 import pandas as pd
 
+from coherbound._base.cache import cached
+from coherbound.beyond.proofs.branching import prove
+from coherbound.beyond.proofs.proof import Proof
 from coherbound.bounds.concentration import concentration_bound, scaled_concentration_bound
-from coherbound.plumbing.cache import cached
-from coherbound.problem import Problem
-from coherbound.proofs.branching import prove
-from coherbound.proofs.proof import Proof
+from coherbound.model.problem import Problem
 from coherbound.search.coordinate import coordinate_descent, polish
 from coherbound.search.exhaustive import exhaustive_search
 from coherbound.search.genetic import genetic_search

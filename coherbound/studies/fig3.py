@@ -19,9 +19,9 @@ from coherbound.bounds.synthesis import (
     total_power_bound,
 )
 from coherbound.bounds.transmission import scaled_brightness_bound, transmission_bound
-from coherbound.files.matrices import load_coherency
-from coherbound.pareto import pareto_bound
-from coherbound.problem import Problem
+from coherbound.io.matrices import load_coherency
+from coherbound.model.problem import Problem
+from coherbound.search.pareto import pareto_bound
 from coherbound.search.rounding import project_sdr
 from coherbound.search.scalarization import scalarized_designs
 from coherbound.studies.parameters import Run

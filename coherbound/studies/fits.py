@@ -3,10 +3,10 @@
 import numpy as np
 import pandas as pd
 
-from coherbound.fitting.fit import accuracy, fit_model
+from coherbound._base.arrays import Array, States
+from coherbound.beyond.fitting.fit import accuracy, fit_model
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, States
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.studies.parameters import Run
 from coherbound.studies.rows import ACCURACY, Case, Findings
 

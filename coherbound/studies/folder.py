@@ -10,9 +10,9 @@ from typing import Any
 
 from filelock import FileLock, Timeout
 
+from coherbound._base.atomic import write_atomically
+from coherbound._base.resources import bundled
 from coherbound.errors import InputError, warn
-from coherbound.plumbing.atomic import write_atomically
-from coherbound.plumbing.resources import bundled
 
 EARLIER = "earlier"
 """The subfolder that holds the runs which a later one has replaced."""

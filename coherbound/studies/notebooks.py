@@ -5,8 +5,8 @@ from typing import Any
 
 import nbformat
 
+from coherbound._base.resources import bundled
 from coherbound.errors import InputError
-from coherbound.plumbing.resources import bundled
 
 # They are listed, so that a copy that someone has made beside them is not taken for a seventh.
 NAMES = (

@@ -14,17 +14,17 @@ from typing import Any
 import joblib
 import numpy as np
 
+from coherbound._base import kernel
+from coherbound._base.arrays import Array
+from coherbound._base.display import Summarised
+from coherbound._base.limits import one_thread
 from coherbound.bounds.solving import SOLVERS
-from coherbound.environments import ENVIRONMENTS
 from coherbound.errors import InputError, check_choice, check_count, check_number, suggestion, warn
-from coherbound.files.matrices import load_coherency
-from coherbound.files.models import load_model
+from coherbound.io.matrices import load_coherency
+from coherbound.io.models import load_model
 from coherbound.model import Model
-from coherbound.plumbing import kernel
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.display import Summarised
-from coherbound.plumbing.limits import one_thread
-from coherbound.scenarios import SCENARIOS, TRANSFORMATIONS
+from coherbound.model.environments import ENVIRONMENTS
+from coherbound.model.scenarios import SCENARIOS, TRANSFORMATIONS
 from coherbound.studies.folder import EARLIER, Folder
 from coherbound.studies.rows import matrix_labels, own_label
 

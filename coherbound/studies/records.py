@@ -7,11 +7,11 @@ from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from coherbound._base import storage
+from coherbound._base.cache import code_version
+from coherbound._base.version import __version__
 from coherbound.model import Model
-from coherbound.plumbing import storage
-from coherbound.plumbing.cache import code_version
-from coherbound.plumbing.version import __version__
-from coherbound.scenarios import SCENARIOS
+from coherbound.model.scenarios import SCENARIOS
 from coherbound.studies.folder import Folder
 from coherbound.studies.parameters import Run
 from coherbound.studies.rows import Case, is_port

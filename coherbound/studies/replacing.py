@@ -7,8 +7,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
-from coherbound.environments import SCENES
 from coherbound.errors import InputError
+from coherbound.model.environments import SCENES
 from coherbound.studies.folder import EARLIER, OUT_OF_DATE, Folder
 from coherbound.studies.summaries import OPTIONAL, SOURCES
 

@@ -11,6 +11,11 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
+from coherbound._base.arrays import Array
+from coherbound._base.fields import check_finite
+from coherbound._base.storage import digest
+from coherbound.beyond.proofs import proof
+from coherbound.beyond.proofs.nodes import nodes_hold, tree_bound
 from coherbound.bounds.certificate import Certificate, Formulation
 from coherbound.bounds.claim import is_closed
 from coherbound.bounds.envelope import outer_corners
@@ -28,15 +33,10 @@ from coherbound.bounds.formulations import (
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import proves
 from coherbound.bounds.spectral import scattering_concentration_bound
-from coherbound.files.matrices import load_coherency
+from coherbound.io.matrices import load_coherency
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.fields import check_finite
-from coherbound.plumbing.storage import digest
-from coherbound.problem import Problem
-from coherbound.proofs import proof
-from coherbound.proofs.nodes import nodes_hold, tree_bound
-from coherbound.scenarios import SCENARIOS
+from coherbound.model.problem import Problem
+from coherbound.model.scenarios import SCENARIOS
 from coherbound.search.design import Design
 from coherbound.studies import fits
 from coherbound.studies.rows import (

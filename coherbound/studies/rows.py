@@ -11,18 +11,18 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from coherbound._base.cache import cached
+from coherbound._base.resources import locate
+from coherbound._base.storage import digest
+from coherbound.beyond.proofs.proof import Proof
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.result import Bound
-from coherbound.coherency import as_coherency, is_same_matrix
-from coherbound.pareto import Frontier
-from coherbound.plumbing.cache import cached
-from coherbound.plumbing.resources import locate
-from coherbound.plumbing.storage import digest
-from coherbound.problem import Problem
-from coherbound.proofs.proof import Proof
-from coherbound.scenarios import SCENARIOS, concentration_scenario
+from coherbound.model.coherency import as_coherency, is_same_matrix
+from coherbound.model.problem import Problem
+from coherbound.model.scenarios import SCENARIOS, concentration_scenario
 from coherbound.search.design import Design
+from coherbound.search.pareto import Frontier
 
 CASE = ["model", "elements", "input", "target"]
 NUMBERS = ["fidelity", "strength", "setting", "nodes", "seconds"]

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from coherbound.plumbing.display import rounded_up
+from coherbound._base.display import rounded_up
 from coherbound.studies import table1
 from coherbound.studies.comparison import comparison, is_comparable
 from coherbound.studies.fig2 import concentration_gaps

@@ -6,8 +6,8 @@ from collections.abc import Callable
 
 import pandas as pd
 
+from coherbound._base.display import rounded_up
 from coherbound.bounds.synthesis import fidelity_bound, rank_cap
-from coherbound.plumbing.display import rounded_up
 from coherbound.studies.parameters import Run
 from coherbound.studies.rows import Case, Findings, scenarios_in_words, with_scenarios
 from coherbound.studies.tables import by_series, to_csv, to_latex, to_markdown

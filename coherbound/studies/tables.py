@@ -10,8 +10,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from coherbound._base.resources import bundled
 from coherbound.errors import InputError, check_choice
-from coherbound.plumbing.resources import bundled
 from coherbound.studies.rows import ACHIEVED, CASE, COLUMNS, NUMBERS
 
 _LATEX = {sign: "\\" + sign for sign in "&%$#_{}"} | {

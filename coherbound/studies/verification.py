@@ -11,11 +11,11 @@ from typing import Any, NamedTuple
 
 import pandas as pd
 
-from coherbound.environments import SCENES
+from coherbound._base import storage
 from coherbound.errors import InputError, listed
-from coherbound.files.models import load_model
+from coherbound.io.models import load_model
 from coherbound.model import Model
-from coherbound.plumbing import storage
+from coherbound.model.environments import SCENES
 from coherbound.studies.computing import STUDIES
 from coherbound.studies.folder import OUT_OF_DATE, Folder
 from coherbound.studies.records import matrices_key, model_hash

@@ -17,7 +17,8 @@ import numpy as np
 
 import coherbound as cb
 import swept
-from coherbound.plumbing.limits import one_thread
+from coherbound._base.limits import one_thread
+from coherbound.model.environments import ENVIRONMENTS
 from coherbound.sdp import cone
 from samples import (
     DEFECTS,
@@ -125,7 +126,7 @@ def against_peers():
 def schur():
     print("\nEq. (48), 100 elements, four modes (IC → FC), F_min at 99% of its limit")
     row("simulated model", "iterations", "whole call", "Schur factorisations", "ratio")
-    for name in cb.ENVIRONMENTS:
+    for name in ENVIRONMENTS:
         case = cb.load_model(name), IC, FC
         threshold = 0.99 * cb.fidelity_bound(*case, tolerance=1e-4).value
         seconds, spent, bound = with_schur_time(partial(cb.strength_bound, *case, threshold))
@@ -215,7 +216,7 @@ def four_states():
 def tightest():
     print('\nThe whole call with relaxation="tightest", PC → IC, each in a process of its own')
     row("simulated model", "whole call", "Schur factorisations", "ratio", "peak memory")
-    for name in cb.ENVIRONMENTS:
+    for name in ENVIRONMENTS:
         seconds, spent, gigabytes = apart(_tightest, name)
         row(
             name,
@@ -262,7 +263,7 @@ def fitting():
         "time",
         "memory",
     )
-    cases = [(name, 1500) for name in cb.ENVIRONMENTS] + [
+    cases = [(name, 1500) for name in ENVIRONMENTS] + [
         ("cavity", 800),
         ("rich", 15000),
     ]

@@ -7,6 +7,7 @@ how they are checked. docs/architecture.md lists the steps for adding one.
 from dataclasses import fields
 from typing import Any
 
+from coherbound._base.storage import migrates
 from coherbound.bounds.formulations.all_outputs import AllOutputs
 from coherbound.bounds.formulations.closed_forms import MaximumBrightness, Passivity, Rank, Unity
 from coherbound.bounds.formulations.one_sided import OneSided
@@ -19,7 +20,6 @@ from coherbound.bounds.formulations.power import (
 )
 from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.formulations.two_sided import TwoSided
-from coherbound.plumbing.storage import migrates
 
 __all__ = [
     "AllOutputs",

@@ -14,15 +14,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coherbound._base.arrays import Array, dagger, power
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations.overlap import close_with_goal, read_line, surplus_size
 from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
-from coherbound.coherency import coherent_modes
 from coherbound.model import Model
-from coherbound.plumbing.arrays import Array, dagger, power
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.coherency import coherent_modes
+from coherbound.model.problem import Problem
 from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Equalities, Program
 

@@ -2,10 +2,10 @@
 
 from dataclasses import dataclass
 
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import ROUNDING, Certificate, Formulation
 from coherbound.bounds.spectral import brightness_bound, rank_fidelity_bound
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 
 
 @storable

@@ -18,8 +18,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from coherbound._base.arrays import Array, dagger
 from coherbound.bounds.goal import Goal
-from coherbound.plumbing.arrays import Array, dagger
 from coherbound.sdp.lifting import Lifting
 from coherbound.sdp.program import Equalities, Program, hermitian_basis
 

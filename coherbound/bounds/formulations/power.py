@@ -7,15 +7,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
 from coherbound.bounds.spectral import brightness_bound
 from coherbound.model import Model
 from coherbound.model.network import condensed
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Equalities, Program
 from coherbound.sdp.signs import is_uncoupled, lift_signs

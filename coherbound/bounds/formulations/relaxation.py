@@ -4,14 +4,14 @@ from abc import abstractmethod
 
 import numpy as np
 
+from coherbound._base.arrays import Array
+from coherbound._base.limits import one_thread, require_memory
 from coherbound.bounds.certificate import Certificate, Formulation
 from coherbound.bounds.goal import Goal
 from coherbound.errors import DegenerateError
 from coherbound.model import Model
 from coherbound.model.network import condensed
-from coherbound.plumbing.arrays import Array
-from coherbound.plumbing.limits import one_thread, require_memory
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.sdp.cone import cholesky
 from coherbound.sdp.lifting import Lifting, channel_pairs, lift
 from coherbound.sdp.program import Program

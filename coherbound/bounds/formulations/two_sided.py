@@ -12,6 +12,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from coherbound._base.arrays import Array, dagger, hermitian_part
+from coherbound._base.storage import storable
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.formulations.overlap import (
     Cap,
@@ -22,9 +24,7 @@ from coherbound.bounds.formulations.overlap import (
 )
 from coherbound.bounds.formulations.relaxation import Relaxation
 from coherbound.bounds.goal import Goal
-from coherbound.plumbing.arrays import Array, dagger, hermitian_part
-from coherbound.plumbing.storage import storable
-from coherbound.problem import Problem
+from coherbound.model.problem import Problem
 from coherbound.sdp.lifting import Lifting, lift
 from coherbound.sdp.program import Program, hermitian_basis
 

@@ -1,0 +1,1 @@
+"""What the physics stands on: arrays, the file format, the cache, limits and progress."""

@@ -1,0 +1,1 @@
+"""What the paper does not have: proven optima, fitting, and cells of several states."""

@@ -1,1 +1,0 @@
-"""What the physics stands on: arrays, files, the cache, limits and progress."""
