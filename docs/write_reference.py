@@ -17,5 +17,4 @@ if __name__ == "__main__":
     numpy.typing.ArrayLike = short_name("ArrayLike")
     numpy.typing.NDArray = short_name("NDArray")
     pdoc.render.configure(docformat="numpy", show_source=False)
-    modules = "coherbound", "coherbound.paper", "coherbound.studies", "coherbound.plots"
-    pdoc.pdoc(*modules, output_directory=Path(sys.argv[1]))
+    pdoc.pdoc("coherbound", output_directory=Path(sys.argv[1]))
