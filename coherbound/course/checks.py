@@ -4,10 +4,11 @@ from __future__ import annotations
 
 import inspect
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from copy import deepcopy
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from coherbound.course.hints import difference, explain_error, matches
@@ -107,6 +108,8 @@ def check_function(
             parts = [_notebook_models(function), _asked(arguments), hint]
             if arguments[0] is not questions[0][0]:
                 parts.insert(0, _ONLY_THE_FIRST)
+            elif _ignores_the_system(function, questions, given):
+                parts.insert(0, "It seems that your function never uses its first argument.")
             fault = " ".join(filter(None, parts))
         if fault and not slips:
             break
@@ -141,6 +144,20 @@ def _holding(function: Callable[..., Any], values: Mapping[str, Any]) -> Iterato
         for name in values:
             variables.pop(name, None)
         variables.update(before)
+
+
+def _ignores_the_system(
+    function: Callable[..., Any], questions: list[tuple[Any, ...]], given: Mapping[str, Any]
+) -> bool:
+    """Whether the first question gets the same result with the last question's system."""
+    if len(questions) < 2 or len(questions[0]) < 2 or questions[0][0] is questions[-1][0]:
+        return False
+    swapped = questions[-1][0], *questions[0][1:]
+    # A function that does use the system may fail, since its other arguments no longer fit.
+    with suppress(Exception), _holding(function, given):
+        own, other = (function(*deepcopy(arguments)) for arguments in (questions[0], swapped))
+        return own is not None and np.array_equal(own, other)
+    return False
 
 
 def _asked(arguments: tuple[Any, ...]) -> str:
