@@ -228,7 +228,7 @@ def test_a_notebook_that_was_run_halfway_opens_with_one_picture_for_its_slider(l
         (3, {"cavity_seed": 3, "members": 50}),
         (4, {"direct": [0, 0.5, 1, 0.9], "phases": [0.8, 0.8j, -0.8], "need": 0.003}),
         (5, {"target": "np.diag([1, 0])", "uneven": "np.diag([0.5, 0.5])"}),
-        (6, {"plan_F": 0.95, "eased_F": 0.86, "slope": 0.7}),
+        (6, {"plan_F": 0.95, "eased_F": 0.86, "slope": 0.7, "demand": 1, "most_in_beta": 4}),
         (6, {"target": "np.ones((2, 2))", "plan_F": 0.7, "F_min": [0.7, 0.5]}),
     ],
 )
@@ -303,9 +303,13 @@ def test_tab_completes_the_names_of_the_package_before_they_are_loaded(lab, page
     editor = cell.locator(".cm-content")
     editor.click()
     editor.press_sequentially("cb.")
-    editor.press("Tab")
     offered = page.locator(".jp-Completer:visible")
-    expect(offered).to_be_visible()
+    # JupyterLab waits only a second for the kernel, which a busy machine's first answer can miss.
+    for _ in range(3):
+        if not offered.count():
+            editor.press("Tab")
+            page.wait_for_timeout(5000)
+    assert offered.count()
     # The list draws only its first entries until it is narrowed.
     editor.press_sequentially("conc")
     offered.get_by_text("concentration_bound", exact=True).click()
