@@ -152,7 +152,7 @@ class Certificate:
             level=check_number("level", self.level, -np.inf),
             multipliers=_matrix("multipliers", self.multipliers),
             weight=_matrix("weight", self.weight),
-            centre=_centre(self.centre),
+            centre=check_centre(self.centre),
         )
         if self.region_multipliers is not None:
             checked = check_array("region_multipliers", self.region_multipliers, "real", (None,))
@@ -210,7 +210,8 @@ def fidelity_under_line(slope: float, level: float, min_strength: float) -> floa
     return slope * (min_strength / (min_strength - level) if level > 0 else 1)
 
 
-def _centre(value: float | Array) -> float | Array:
+def check_centre(value: float | Array) -> float | Array:
+    """Return a stored centre, if it lies between the two loads."""
     if not isinstance(value, np.ndarray):
         return check_number("centre", value, 0.01, 0.99)
     centres = check_array("centre", value, "real", (None,))

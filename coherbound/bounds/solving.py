@@ -34,10 +34,6 @@ SOLVERS = {"structured": structured.solve, "scs": conic.solve}
 RELAXATIONS = ("paper", "tight", "tightest")
 TOLERANCE = 1e-7
 
-# The multipliers are mixed with an interior point in these proportions, in turn, until the
-# certificate passes.
-_RETREATS = (0.0, *np.logspace(-12, 0, 25))
-
 
 @storable
 @dataclass(frozen=True)
@@ -138,12 +134,8 @@ def certify(
     interior point until the check passes with twice the margin that `Certificate.holds` asks for,
     so that it also passes on another machine. `region` is as for `Certificate.slack_factor`.
     """
-    shares = (0.0,) if solution.interior is None else _RETREATS
-    for share in shares:
-        y = solution.multipliers
-        if solution.interior is not None:
-            y = (1 - share) * y + share * solution.interior
-        certificate = method.read(problem, program, goal, y) if np.isfinite(y).all() else None
+    for y in solution.retreats():
+        certificate = method.read(problem, program, goal, y)
         if certificate is None or goal.value(certificate) == np.inf:
             continue
         if (factor := certificate.slack_factor(problem, program.lifting, 2, region)) is not None:

@@ -16,6 +16,11 @@ def _lapack(name: str, matrix: Array) -> Any:
     return get_lapack_funcs(name, (matrix,))
 
 
+def flat(matrices: Array) -> Array:
+    """View the last two axes as one real one, so that dot products are Re tr(Aᴴ B)."""
+    return np.ascontiguousarray(matrices).view(float).reshape(*matrices.shape[:-2], -1)
+
+
 def cholesky(matrix: Array, overwrite: bool = False) -> Array | None:
     """Return the lower Cholesky factor of conj(matrix), or None if it is not positive definite.
 

@@ -112,6 +112,15 @@ class Lifting:
         scale *= 4 * self.centre * (1 - self.centre)
         return scale
 
+    @cached_property
+    def conditioning(self) -> float:
+        """The factor by which making the rows may have magnified rounding errors."""
+        # The rows p and q came from solving with I − cΓ, so their norms grow with its condition
+        # number. A centre close to a load hides that growth, but not the digits that were lost.
+        longest = max(np.sqrt(power(rows, axis=-1)).max() for rows in self.rows)
+        hidden = 1 / (16 * np.min(self.centre * (1 - self.centre)))
+        return float(max(longest, hidden))
+
     def incident(self, w: Array) -> Array:
         """Return u for each column of `w`."""
         waves = len(self.drive)
@@ -194,10 +203,7 @@ class Lifting:
         k, j = self.pairs.T
         terms = (np.abs(self.by_pair(multipliers)) * p[k] * q[j]).sum()
         terms += np.linalg.norm(form, 2) * power(self.readout).sum()
-        # The rows p and q came from solving with I − cΓ, so their norms grow with its condition
-        # number. A centre close to a load hides that growth, but not the digits that were lost.
-        hidden = 1 / (16 * np.min(self.centre * (1 - self.centre)))
-        rounding = 8 * np.finfo(float).eps * terms * max(p.max(), q.max(), hidden)
+        rounding = 8 * np.finfo(float).eps * terms * self.conditioning
         return hermitian_part(self.combination(multipliers) + measured), float(rounding)
 
     def reflected(self, w: Array) -> Array:

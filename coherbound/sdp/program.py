@@ -2,17 +2,44 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from coherbound._base.arrays import Array, dagger, hermitian_part
+from coherbound.sdp.cone import flat
 from coherbound.sdp.lifting import Lifting
+from coherbound.sdp.schur import fill_schur
 
 Blocks = list[Array]
 """The lifted matrix M and, if there is one, the small matrix Y."""
+
+
+class StandardForm(Protocol):
+    """What the interior-point method needs of a program: max ⟨C, X⟩ with A(X) = b and X ⪰ 0."""
+
+    @property
+    def cost(self) -> Blocks:
+        """C."""
+
+    @property
+    def rhs(self) -> Array:
+        """The vector b."""
+
+    def apply(self, blocks: Blocks) -> Array:
+        """Return A(X)."""
+
+    def adjoint(self, multipliers: Array) -> Blocks:
+        """Return A*(y)."""
+
+    def slack(self, multipliers: Array) -> Blocks:
+        """Return Z = A*(y) − C."""
+
+    def fill_schur(self, out: Array, x: Blocks, w: Blocks) -> None:
+        """Write at least the upper triangle of the Schur complement into `out`."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -92,6 +119,10 @@ class Program:
     def slack(self, multipliers: Array) -> Blocks:
         """Return Z, which is positive definite where `multipliers` are strictly feasible."""
         return [a - cost for a, cost in zip(self.adjoint(multipliers), self.cost, strict=True)]
+
+    def fill_schur(self, out: Array, x: Blocks, w: Blocks) -> None:
+        """Write the upper triangle of the Schur complement Re tr(A_a X A_b W) into `out`."""
+        fill_schur(out, self, x, w)
 
 
 class Equalities:
@@ -183,9 +214,18 @@ class Solution:
     warm_start: Start | None = None
 
     @classmethod
-    def failed(cls, program: Program, iterations: int) -> Solution:
+    def failed(cls, program: StandardForm, iterations: int) -> Solution:
         """Return the solution of a solver that left no point."""
         return cls(program.cost, np.zeros(len(program.rhs)), None, -np.inf, iterations)
+
+    def retreats(self) -> Iterator[Array]:
+        """Yield the multipliers, and then their mixtures with ever more of the interior point."""
+        if not np.isfinite(self.multipliers).all():
+            return
+        yield self.multipliers
+        if self.interior is not None:
+            for share in np.logspace(-12, 0, 25):
+                yield (1 - share) * self.multipliers + share * self.interior
 
 
 def hermitian_basis(size: int) -> Array:
@@ -193,11 +233,6 @@ def hermitian_basis(size: int) -> Array:
     units = np.eye(size * size).reshape(-1, size, size) * (1 + 1j) / 2
     basis: Array = units + dagger(units)
     return basis
-
-
-def flat(matrices: Array) -> Array:
-    """View the last two axes as one real one, so that dot products are Re tr(Aᴴ B)."""
-    return np.ascontiguousarray(matrices).view(float).reshape(*matrices.shape[:-2], -1)
 
 
 def inner(first: Blocks, second: Blocks) -> float:

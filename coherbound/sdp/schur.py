@@ -4,13 +4,18 @@ Each lifted constraint has rank one, so its entries are elementwise products of 
 the rows p and q under X and W. That takes O(m²) work where a general solver needs O(m·n³).
 """
 
-from typing import NamedTuple
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
 from coherbound._base.arrays import Array, dagger
+from coherbound.sdp.cone import flat
 from coherbound.sdp.lifting import Lifting
-from coherbound.sdp.program import Blocks, Program, flat
+
+if TYPE_CHECKING:
+    from coherbound.sdp.program import Blocks, Program
 
 
 class _Gram(NamedTuple):

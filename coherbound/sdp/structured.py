@@ -17,8 +17,7 @@ from coherbound._base import deadline
 from coherbound._base.arrays import Array, hermitian_part
 from coherbound._base.limits import keep_freed_memory
 from coherbound.sdp import cone
-from coherbound.sdp.program import Blocks, Program, Solution, Start, inner
-from coherbound.sdp.schur import fill_schur
+from coherbound.sdp.program import Blocks, Solution, StandardForm, Start, inner
 
 MAX_ITERATIONS = 100
 # An iterate with this duality gap is near enough to help a similar program, and still well inside
@@ -39,7 +38,7 @@ class _Iterate:
 
 
 def solve(
-    program: Program,
+    program: StandardForm,
     tolerance: float,
     floor: float,
     max_iterations: int | None,
@@ -95,7 +94,7 @@ def _follow(
     return Solution(best.x, best.y, interior, primal, count, warm_start), has_arrived
 
 
-def interior_point(program: Program) -> Array | None:
+def interior_point(program: StandardForm) -> Array | None:
     """Return strictly feasible multipliers, which usually takes two or three iterations."""
     points = islice(_iterates(_Path.cold(program)), MAX_ITERATIONS)
     return next((point.y for point in points if point.dual_feasible), None)
@@ -135,7 +134,7 @@ class _Prediction(NamedTuple):
 class _Path:
     """The primal point X, the multipliers y and their slack Z, on the way to XZ = 0."""
 
-    def __init__(self, program: Program, x: Blocks, y: Array, z: Blocks) -> None:
+    def __init__(self, program: StandardForm, x: Blocks, y: Array, z: Blocks) -> None:
         self.program, self._x, self._y, self._z = program, x, y, z
         self._x_factors, self._z_factors = _factors(x), _factors(z)
         # Each step scales the dual residual down. It is None once a full step has removed it.
@@ -143,7 +142,7 @@ class _Path:
         self._schur, self._shift = np.zeros((len(y), len(y))), 1e-15
 
     @classmethod
-    def cold(cls, program: Program) -> _Path:
+    def cold(cls, program: StandardForm) -> _Path:
         """Start near the identity, where the lifting's units put the solution."""
         x = [np.eye(len(c), dtype=c.dtype) for c in program.cost]
         z = [0.3 * m for m in x]
@@ -152,7 +151,7 @@ class _Path:
         return path
 
     @classmethod
-    def warm(cls, program: Program, start: Start) -> _Path | None:
+    def warm(cls, program: StandardForm, start: Start) -> _Path | None:
         """Start from a given point; None if it is not inside the cones."""
         path = cls(program, start.blocks, start.multipliers, program.slack(start.multipliers))
         is_inside = len(path._x_factors) == len(path._z_factors) == len(program.cost)
@@ -162,7 +161,7 @@ class _Path:
         """Form W = Z⁻¹ and factor the Schur complement; return whether that could be done."""
         self._w = [cone.inverse(factor) for factor in self._z_factors]
         while self._shift <= 1e-4:
-            fill_schur(self._schur, self.program, self._x, self._w)
+            self.program.fill_schur(self._schur, self._x, self._w)
             diagonal = self._schur.reshape(-1)[:: len(self._y) + 1]
             diagonal += self._shift * np.abs(diagonal) + self._shift**2 * diagonal.max()
             if (factor := cone.cholesky(self._schur, overwrite=True)) is not None:
