@@ -1,4 +1,4 @@
-"""The paper's programs as it prints them, in plain cvxpy, and a checked bound for your own.
+"""The paper's programs as it prints them, in plain cvxpy.
 
 This file is meant to be read, copied and changed. The rest of the package solves the same programs
 far faster, and is tested against it. The symbols are the paper's, and † is the conjugate transpose.
@@ -7,32 +7,29 @@ The paper writes a quadratic function of y as y†Ry + y†q₁ + q₂†y + t. 
 matrix [[R, q₁], [q₂†, t]], which acts on w = [y; 1]. The lifted variable is then M = ww†, which is
 the paper's [[Y, y], [y†, 1]], and the function is tr(form·M).
 
-Only `upper_bound`, which is ours, gives a bound. The others return what SCS reports.
+The programs return what SCS reports, without a certificate. `upper_bound`, which is ours and lives
+in `bounds/quadratic.py`, gives a checked bound for any program of such forms.
 """
 
 from __future__ import annotations
 
 import warnings
-from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import product
-from typing import Any, NamedTuple
+from typing import Any
 
 import cvxpy
 import numpy as np
-import scs
 from numpy.typing import ArrayLike
-from scipy.linalg import solve_triangular
-from scipy.linalg.lapack import dpstrf
-from scipy.sparse import csc_array
 
-from coherbound._base.arrays import Array, complex_array, dagger, hermitian_part
-from coherbound._base.fields import check_finite
+from coherbound._base.arrays import Array, dagger
 from coherbound._base.limits import require_memory
-from coherbound.errors import InputError, SolverError, check_choice, check_number
+from coherbound.bounds.quadratic import UpperBound, upper_bound
+from coherbound.errors import SolverError, check_choice, check_number
 from coherbound.model import Model
+from coherbound.model.coherency import spectrum
 from coherbound.model.gauges import standard_gauge
-from coherbound.model.problem import Problem
+from coherbound.model.problem import Problem, check_model
 
 __all__ = [
     "UpperBound",
@@ -41,6 +38,7 @@ __all__ = [
     "fidelity",
     "forward_forms",
     "forward_waves",
+    "modes",
     "quadratic_forms",
     "strength",
     "total_power",
@@ -49,6 +47,14 @@ __all__ = [
 ]
 
 cp: Any = cvxpy  # which has few type annotations
+
+
+def modes(C: Array) -> Array:
+    """Return L of Eq. (34), with C = LL†, one mode a column, and the strongest mode first."""
+    negated, vectors = np.linalg.eigh(-C)
+    K = np.count_nonzero(spectrum(C))  # the rank, without the eigenvalues that are only rounding
+    L: Array = vectors[:, :K] * np.sqrt(np.abs(negated[:K]))
+    return L
 
 
 # Sec. III: the power at one port
@@ -64,10 +70,10 @@ def backward_waves(model: Model, c_in: ArrayLike, output: int = 0) -> tuple[Arra
     -------
     g : (K, N_S + 1) array
         Gives Lᵀ(H₀ᵀ + Bᵀy), where C_in = LL†. The power P₁ is its squared length, Eq. (14).
-    p, q : (N_S, N_S + 1) arrays
-        Give y − αu and y − βu.
+    alpha_bracket, beta_bracket : (N_S, N_S + 1) arrays
+        Give y − αu and y − βu, the two brackets of Eq. (17).
     """
-    L = Problem.concentration(model, c_in, output).modes
+    L = modes(Problem.concentration(model, c_in, output).c_in)
     alpha, beta = model.load_pair()
     y = np.eye(model.n_elements, model.n_elements + 1)
     u = np.column_stack([model.gamma.T, model.a[output]])
@@ -83,8 +89,13 @@ def quadratic_forms(model: Model, c_in: ArrayLike, output: int = 0) -> tuple[Arr
 
     Maximising the first under the others is Eq. (21), which is still exact.
     """
-    g, p, q = backward_waves(model, c_in, output)
-    return dagger(g) @ g, [np.outer(p_i.conj(), q_i) for p_i, q_i in zip(p, q, strict=True)]
+    g, alpha_bracket, beta_bracket = backward_waves(model, c_in, output)
+    return dagger(g) @ g, _products(alpha_bracket, beta_bracket)
+
+
+def _products(first: Array, second: Array) -> list[Array]:
+    """Return the form of [first bracket]*[second bracket] for each element."""
+    return [np.outer(left.conj(), right) for left, right in zip(first, second, strict=True)]
 
 
 def concentration(model: Model, c_in: ArrayLike, output: int = 0) -> float:
@@ -99,13 +110,12 @@ def concentration(model: Model, c_in: ArrayLike, output: int = 0) -> float:
     >>> print(f"{concentration(small, np.eye(4) / 4):.5f}")
     0.00081
     """
-    L = Problem.concentration(model, c_in, output).modes
-    backward, unit = _in_own_units(model.select(outputs=[output]).between(L).transposed())
-    r0, forms = quadratic_forms(backward.transposed(), np.eye(L.shape[1]))
+    R0, forms = quadratic_forms(_for_scs(model, output), c_in)
+    unit = float(np.linalg.norm(R0)) or 1.0
 
-    M = cp.Variable(r0.shape, hermitian=True)
+    M = cp.Variable(R0.shape, hermitian=True)
     constraints = [cp.trace(R @ M) == 0 for R in forms] + [M[-1, -1] == 1, M >> 0]
-    return unit * _maximum(cp.trace(r0 @ M), constraints)
+    return unit * _maximum(cp.trace(R0 / unit @ M), constraints)
 
 
 # Sec. IV: coherency synthesis
@@ -121,10 +131,10 @@ def forward_waves(model: Model, c_in: ArrayLike) -> tuple[Array, Array, Array]:
     -------
     g : (K, N_R, K·N_S + 1) array
         Gives each mode's output, h_k + Ax_k.
-    p, q : (K, N_S, K·N_S + 1) arrays
-        Give x_k − αu_k and x_k − βu_k.
+    alpha_bracket, beta_bracket : (K, N_S, K·N_S + 1) arrays
+        Give x_k − αu_k and x_k − βu_k, the two brackets of Eq. (38).
     """
-    L = Problem.concentration(model, c_in).modes
+    L = modes(Problem.concentration(model, c_in).c_in)
     n, K = model.n_elements, L.shape[1]
     alpha, beta = model.load_pair()
     x = np.eye(K * n, K * n + 1).reshape(K, n, -1)
@@ -144,9 +154,12 @@ def forward_forms(
     for k = ℓ                                           (38)
     and for k = 1 or ℓ = 1, if `repetition` is "single"  (39)
     or for all k and ℓ, if it is "all-pairs"             (40)
+
+    Eqs. (39b) and (40b) have α and β the other way round. Each is the conjugate of the line above
+    with k and ℓ swapped, so taking every pair in both orders includes them.
     """
     check_choice("repetition", repetition, ("single", "all-pairs"))
-    g, p, q = forward_waves(model, c_in)
+    g, alpha_bracket, beta_bracket = forward_waves(model, c_in)
     powers = [dagger(rows) @ rows for rows in g.swapaxes(0, 1)]
     pairs = list(product(range(len(g)), repeat=2))
     if repetition == "single":
@@ -155,7 +168,7 @@ def forward_forms(
     require_memory(needed, "This program, written out,", "keep fewer elements or input modes")
     forms = []
     for k, ell in pairs:
-        forms += [np.outer(p_i.conj(), q_i) for p_i, q_i in zip(p[k], q[ell], strict=True)]
+        forms += _products(alpha_bracket[k], beta_bracket[ell])
     return powers, forms
 
 
@@ -166,12 +179,12 @@ def _relaxed_set(model: Model, repetition: str) -> tuple[Any, Any, list[Any]]:
         C_out = Σ_k g_k M g_k†, with g of `forward_waves`       (44)
         M = [[Z, x], [x†, 1]] ⪰ 0                               (45)
 
-    Eq. (42) demands Z = xx† besides. The model's inputs are the modes. The corner is left to the
-    caller, since Eq. (52) puts η there.
+    Eq. (42) demands Z = xx† besides. The paper also lists C_out ⪰ 0, which M ⪰ 0 implies. The
+    model's inputs are the modes. The corner is left to the caller, since Eq. (52) puts η there.
     """
-    modes = np.eye(model.n_inputs)
-    g = forward_waves(model, modes)[0]
-    forms = forward_forms(model, modes, repetition)[1]
+    identity = np.eye(model.n_inputs)
+    g = forward_waves(model, identity)[0]
+    forms = forward_forms(model, identity, repetition)[1]
     M = cp.Variable(forms[0].shape, hermitian=True)
     C_out = sum(g_k @ M @ dagger(g_k) for g_k in g)
     return C_out, cp.real(M[-1, -1]), [cp.trace(R @ M) == 0 for R in forms] + [M >> 0]
@@ -205,14 +218,14 @@ def strength(
     """
     F_min = check_number("min_fidelity", min_fidelity, 0, 1)
     problem = Problem.synthesis(model, c_in, target)
-    model, unit = _in_own_units(model.between(problem.modes))
+    model, unit = _in_own_units(model.between(modes(problem.c_in)))
 
     C_out, corner, constraints = _relaxed_set(model, repetition)
-    root_U, block_U = _root_fidelity(C_out, 1, problem.target_modes)
+    root_U, block_U = _root_fidelity(C_out, 1, modes(problem.target))
     constraints += [corner == 1, block_U]
     if F_min:
         S = cp.real(cp.trace(C_out))
-        root_F, block_F = _root_fidelity(C_out, S, problem.target_modes)
+        root_F, block_F = _root_fidelity(C_out, S, modes(problem.target))
         constraints += [block_F, root_F >= np.sqrt(F_min) * S]
     return unit * _maximum(root_U, constraints) ** 2
 
@@ -222,7 +235,7 @@ def total_power(model: Model, c_in: ArrayLike) -> float:
 
     maximise tr C_out  over F_SDR, with the constraints of Eq. (39)       (49)
     """
-    model, unit = _in_own_units(model.between(Problem.concentration(model, c_in).modes))
+    model, unit = _in_own_units(model.between(modes(Problem.concentration(model, c_in).c_in)))
     C_out, corner, constraints = _relaxed_set(model, "single")
     return unit * _maximum(cp.trace(C_out), [*constraints, corner == 1])
 
@@ -243,15 +256,15 @@ def fidelity(
     The result is 0 if SCS finds that nothing meets the threshold.
     """
     problem = Problem.synthesis(model, c_in, target)
-    model, unit = _in_own_units(model.between(problem.modes))
+    model, unit = _in_own_units(model.between(modes(problem.c_in)))
     U_min = check_number("min_strength", min_strength, 0) / unit
     S_bar = total_power(model, np.eye(model.n_inputs))
 
     rho, eta, constraints = _relaxed_set(model, repetition)
-    root_F, block_F = _root_fidelity(rho, 1, problem.target_modes)
+    root_F, block_F = _root_fidelity(rho, 1, modes(problem.target))
     constraints += [cp.real(cp.trace(rho)) == 1, eta >= 1 / S_bar, block_F]
     if U_min:
-        root_U, block_U = _root_fidelity(rho, eta, problem.target_modes)
+        root_U, block_U = _root_fidelity(rho, eta, modes(problem.target))
         constraints += [block_U, root_U >= eta * np.sqrt(U_min)]
     return _maximum(root_F, constraints) ** 2
 
@@ -269,11 +282,22 @@ def transmission(model: Model) -> float:
     n, (alpha, beta) = model.n_elements, model.load_pair()
     x = np.eye(n, n + model.n_inputs)
     g, u = np.hstack([model.a, model.h0]), np.hstack([model.gamma, model.b])
-    p, q = x - alpha[:, None] * u, x - beta[:, None] * u
+    alpha_bracket = x - alpha[:, None] * u
+    beta_bracket = x - beta[:, None] * u
 
     M = cp.Variable((x.shape[1], x.shape[1]), hermitian=True)
-    constraints = [cp.diag(q @ M @ dagger(p)) == 0, cp.trace(M[n:, n:]) == 1, M >> 0]
+    constraints = [cp.diag(beta_bracket @ M @ dagger(alpha_bracket)) == 0]
+    constraints += [cp.trace(M[n:, n:]) == 1, M >> 0]
     return unit * _maximum(cp.trace(g @ M @ dagger(g)), constraints)
+
+
+# What SCS needs
+
+
+def _for_scs(model: Model, output: int) -> Model:
+    """Return one output's model, in the gauge in which the waves sent backwards are about 1."""
+    check_model(model)
+    return standard_gauge(model.select(outputs=[output]).transposed()).transposed()
 
 
 def _in_own_units(model: Model) -> tuple[Model, float]:
@@ -311,231 +335,3 @@ def _solve(program: Any, **options: Any) -> str:
         except cp.SolverError as error:
             raise SolverError("SCS has failed on this program, or was interrupted.") from error
     return str(program.status)
-
-
-# Beyond the paper: Eq. (23) for any quadratic program, with a certificate
-
-
-class UpperBound(NamedTuple):
-    """What `upper_bound` has proven.
-
-    Attributes
-    ----------
-    value : float
-        No feasible w has a larger objective. It is −inf if the constraints contradict each other.
-    multipliers : array
-        A complex ν for each equality R, and then a real μ ≥ 0 for each inequality S. With E the
-        form of the constant 1, they make the Hermitian part of value·E − R₀ + ΣνR − ΣμS positive
-        semidefinite. For a contradiction, that holds for −E + ΣνR − ΣμS.
-
-    Examples
-    --------
-    >>> upper_bound(np.eye(2), zero=[np.diag([1, 1])]).value  # |y|² + 1 = 0
-    -inf
-    """
-
-    value: float
-    multipliers: Array
-
-
-def upper_bound(
-    objective: ArrayLike, zero: Iterable[ArrayLike] = (), nonnegative: Iterable[ArrayLike] = ()
-) -> UpperBound:
-    """Bound a quadratic program of your own by its semidefinite relaxation, as Eq. (23) does.
-
-        maximise Re w†R₀w  such that  w†Rw = 0,  Re w†Sw ≥ 0,  and the last entry of w is 1
-
-    SCS only suggests multipliers. The value is what they prove after a Cholesky check, so it holds
-    even if SCS stops short of the relaxation's optimum, as it can for a hundred elements.
-
-    Parameters
-    ----------
-    objective : (N, N) array
-        R₀, in any units.
-    zero, nonnegative : lists of (N, N) arrays
-        Each R and each S. An equality is complex, and so counts twice unless R is Hermitian.
-
-    Returns
-    -------
-    UpperBound
-
-    Raises
-    ------
-    InputError
-        If the matrices are not finite, square and of one size.
-    SolverError
-        If the relaxation is unbounded, or if no multipliers pass the check.
-
-    Examples
-    --------
-    >>> r0, forms = quadratic_forms(small, np.eye(4) / 4)
-    >>> print(f"from {-upper_bound(-r0, forms).value:.5f} to {upper_bound(r0, forms).value:.5f}")
-    from 0.00074 to 0.00081
-    """
-    r0 = _as_form(objective, "objective")
-    equalities = _as_forms(zero, "zero", len(r0))
-    forms = np.concatenate([equalities, -_as_forms(nonnegative, "nonnegative", len(r0))])
-    bound, seems_infeasible = _best_certificate(r0, forms, len(equalities))
-    if seems_infeasible or bound.value == np.inf:
-        # Multipliers that prove 0 ≤ value < 0 show that no w is feasible.
-        proof, _ = _best_certificate(0 * r0, forms, len(equalities), floor=-1)
-        if proof.value < 0:
-            return UpperBound(-np.inf, proof.multipliers / -proof.value)
-    if bound.value == np.inf:
-        raise SolverError(
-            "No multipliers prove a bound, so the relaxation seems to be unbounded. Look for a "
-            "missing constraint or a network that amplifies, or add an inequality that limits the "
-            "size of w."
-        )
-    return bound
-
-
-def _best_certificate(
-    r0: Array, forms: Array, equalities: int, floor: float = 0
-) -> tuple[UpperBound, bool]:
-    """Find a low t with Z = tE − R₀ + Σ multiplier·form ⪰ 0; t is inf if none is found.
-
-    The second result says whether SCS has found that t can fall without limit.
-    """
-    everything = np.array([r0, *forms])
-    # An entry of w that no form mentions would make Z singular.
-    magnitudes = np.abs(everything).sum(axis=0)
-    is_used = (magnitudes + magnitudes.T).sum(axis=0) > 0
-    is_used[-1] = True
-    # In any other memory order, each sum over the forms would first copy them.
-    everything = np.ascontiguousarray(everything[:, is_used][:, :, is_used])
-    # SCS needs numbers near 1. All factors are powers of two, so that they add no rounding.
-    scale = _power_of_two(_sizes_of_w(everything, equalities))
-    everything *= np.outer(scale, scale)
-    norms = _power_of_two(np.linalg.norm(everything, axis=(1, 2)))
-    everything /= norms[:, None, None]
-    r0, forms = everything[0], everything[1:]
-
-    # SCS's multipliers leave Z slightly indefinite. A step toward multipliers with room to spare
-    # cures that, and those come from a rough solve with a margin on the objective.
-    rough = _suggestions(r0 + 0.05 * np.eye(len(r0)), forms, equalities, floor)
-    safe = next((m for m, _ in rough if _proven_level(r0, forms, m) < np.inf), None)
-    best, previous = UpperBound(np.inf, np.zeros(len(forms))), np.inf
-    for suggested, optimum in _suggestions(r0, forms, equalities, floor):
-        trials = [suggested]
-        if safe is not None:
-            trials += [(1 - step) * suggested + step * safe for step in 0.5 ** np.arange(30)]
-        for multipliers in trials:
-            if (level := _proven_level(r0, forms, multipliers)) < best.value:
-                best = UpperBound(level, multipliers)
-        has_settled = np.ptp([best.value, optimum, previous]) < 1e-3 * abs(optimum)
-        previous = optimum
-        if has_settled:
-            break
-    unscaled = UpperBound(float(best.value * norms[0]), best.multipliers * norms[0] / norms[1:])
-    return unscaled, previous == -np.inf
-
-
-def _suggestions(
-    r0: Array, forms: Array, equalities: int, floor: float
-) -> Iterator[tuple[Array, float]]:
-    """Let SCS minimise t such that Z ⪰ 0; yield ever better multipliers, with its optimum."""
-    n = len(r0)
-    # Each equality is two real ones. A pivoted Cholesky factorisation leaves out those that follow
-    # from the others, or that are only rounding, such as the imaginary part of a Hermitian form.
-    # In an orthonormal basis of them, SCS chooses worse steps and stops up to 1.5% higher.
-    parts = _as_rows(np.concatenate([forms[:equalities], 1j * forms[:equalities]]))
-    _, pivots, rank, _ = dpstrf(parts @ parts.T, tol=1e-12)
-    kept = pivots[:rank] - 1
-    basis = np.eye(len(parts))[:, kept] / np.linalg.norm(parts[kept], axis=1)
-    E = np.diag(np.eye(n)[-1])
-    terms = np.vstack([basis.T @ parts, _as_rows(np.array([*forms[equalities:], E]))])
-    objective, first_mu, unit = _as_rows(r0[None])[0], basis.shape[1], np.eye(len(terms))
-
-    # SCS minimises c·x such that b − Ax lies in its cones, and here x is (ν, μ, t). We call it
-    # directly, since cvxpy takes longer to pass these dense data on than SCS to solve the program.
-    signs = unit[first_mu:] if floor else unit[first_mu:-1]  # for μ ≥ 0, and t ≥ floor
-    A = csc_array(-np.vstack([signs, terms.T]))
-    data = {"A": A, "b": np.append(-floor * signs[:, -1], -objective), "c": unit[-1]}
-    cones = {"l": len(signs), "cs": [n]}
-    options = {"linear_solver": "cpu_dense", "normalize": False, "verbose": False, "eps_rel": 0}
-    iterations_left = 1500 + 5_000_000 // n**2  # a small program can afford more
-    for accuracy in 10.0 ** -np.arange(2, 11):
-        answer = scs.solve(data, cones, eps_abs=accuracy, max_iters=iterations_left, **options)
-        status = answer["info"]["status_val"]
-        if status == scs.SIGINT:  # SCS catches Ctrl-C itself
-            raise KeyboardInterrupt
-        if status in (scs.UNBOUNDED, scs.UNBOUNDED_INACCURATE):
-            yield np.zeros(len(forms)), -np.inf
-        if status not in (scs.SOLVED, scs.SOLVED_INACCURATE):
-            return
-        x, M = answer["x"], answer["y"][len(signs) :]
-        real, imaginary = np.split(basis @ x[:first_mu], 2)
-        yield np.append(real + 1j * imaginary, x[first_mu:-1].clip(0)), float(M @ objective)
-        iterations_left -= answer["info"]["iter"]
-        if iterations_left <= 0:
-            return
-        # The next solve goes on from here.
-        data |= {name: answer[name] for name in "xys"}
-        options["scale"] = answer["info"]["scale"]
-
-
-def _proven_level(r0: Array, forms: Array, multipliers: Array) -> float:
-    """Return the lowest t that these multipliers prove, or inf. No solver is involved.
-
-    Write Z = tE + [[A, b], [b†, c]]. If A = LL†, then Z ⪰ 0 exactly when t + c ≥ ‖L⁻¹b‖².
-    """
-    Z = hermitian_part(np.tensordot(multipliers, forms, 1) - r0)
-    # This covers the rounding in the sum and in the factorisation; the forms' norms are below 2.
-    rounding = 4 * (len(Z) ** 2 + len(forms)) * np.finfo(float).eps
-    Z -= rounding * 2 * (r0.any() + np.abs(multipliers).sum()) * np.eye(len(Z))
-    try:
-        L = np.linalg.cholesky(Z[:-1, :-1])
-    except np.linalg.LinAlgError:
-        return np.inf
-    schur = np.linalg.norm(solve_triangular(L, Z[:-1, -1], lower=True)) ** 2
-    return float((1 + rounding) * schur - Z[-1, -1].real)
-
-
-def _sizes_of_w(everything: Array, equalities: int) -> Array:
-    """Estimate the size of each entry of w, as that which makes the summed diagonals alike."""
-    guides = np.abs(everything[1 : 1 + equalities])
-    if not guides.diagonal(axis1=1, axis2=2)[:, :-1].any(axis=0).all():
-        guides = np.abs(everything)  # the equalities say nothing of some entry
-    guides, sizes = guides[guides.any(axis=(1, 2))], np.ones(everything.shape[1])
-    for _ in range(10):
-        scaled = guides * np.outer(sizes, sizes)
-        scaled /= np.linalg.norm(scaled, axis=(1, 2), keepdims=True)
-        sums = scaled.diagonal(axis1=1, axis2=2).sum(axis=0)
-        # The linear terms tell the size of the waves too, and the constant ones may be 0.
-        sums[-1] += np.sum(scaled[:, -1, :-1] ** 2 + scaled[:, :-1, -1] ** 2)
-        sizes /= np.sqrt(np.where(sums > 0, sums, 1))
-    return np.asarray(sizes / sizes[-1])
-
-
-def _power_of_two(values: Array) -> Array:
-    exponents: Array = np.frexp(values)[1]
-    return np.ldexp(0.5, exponents)
-
-
-def _as_rows(forms: Array) -> Array:
-    """List each Hermitian part as SCS does: the lower triangle by columns, in real numbers."""
-    columns, rows = np.triu_indices(forms.shape[1])
-    entries = (forms[:, rows, columns] + forms[:, columns, rows].conj()) / 2
-    entries[:, rows != columns] *= np.sqrt(2)
-    parts = np.stack([entries.real, entries.imag], axis=-1)
-    # An entry on the diagonal has no imaginary part.
-    return parts[:, np.column_stack([rows >= columns, rows != columns])]
-
-
-def _as_form(matrix: ArrayLike, name: str, size: int | None = None) -> Array:
-    form = check_finite(name, complex_array(matrix, name))
-    if form.ndim != 2 or not 0 < form.shape[0] == form.shape[1] == (size or len(form)):
-        wanted = "square" if size is None else f"{size} × {size}, like the objective"
-        raise InputError(
-            f"{name} has the shape {form.shape}, but must be a matrix that is {wanted}. The "
-            "constraints go into lists, as in zero=[R], even if there is only one."
-        )
-    return form
-
-
-def _as_forms(matrices: Iterable[ArrayLike], name: str, size: int) -> Array:
-    if not isinstance(matrices, Iterable):
-        raise InputError(f"{name} must be a list of matrices; leave it out if there are none.")
-    forms = [_as_form(matrix, f"{name}[{k}]", size) for k, matrix in enumerate(matrices)]
-    return np.array(forms, complex).reshape(-1, size, size)

@@ -224,3 +224,15 @@ def switched_in_columns(spacing, name="free", seed=0):
         model = environments._with_diodes(environments.simulate_scattering(name, seed))
     states = rng.permutation(list(itertools.product([False, True], repeat=8))).repeat(8, axis=1)
     return states, model.transmission(states)
+
+
+def form_values(forms, w):
+    """Return w†Rw for each form R and each row w."""
+    return np.einsum("sm,fmn,sn->fs", w.conj(), np.array(forms), w)
+
+
+def reflected(model, states):
+    """Return w = [x₁; …; x_K; 1] for each configuration, from Eq. (37)."""
+    loads = model.loads(states)[..., None]
+    x = np.linalg.solve(np.eye(model.n_elements) - loads * model.gamma, loads * model.b)
+    return np.column_stack([x.swapaxes(1, 2).reshape(len(x), -1), np.ones(len(x))])
