@@ -15,6 +15,7 @@ from coherbound._base.cache import cached
 from coherbound._base.limits import require_memory, require_time
 from coherbound._base.progress import counted
 from coherbound.bounds.goal import Goal
+from coherbound.model import Model
 from coherbound.model.coherency import field_metrics
 from coherbound.model.network import condensed
 from coherbound.model.problem import Problem
@@ -117,7 +118,7 @@ def _best_of(
         nominal = goal.score(value, constrained * (1 + _UPDATE_ERROR))
         while nominal.max() > best_score:
             index = nominal.argmax()
-            states = _matching(np.array(first_number + index), pattern)
+            states = matching(np.array(first_number + index), pattern)
             score = common_scores(problems, goal, states) if goal.threshold else nominal[index]
             if score > best_score:
                 best_score = float(score)
@@ -182,7 +183,7 @@ def _require_time(problem: Problem) -> None:
     )
 
 
-def _matching(index: Array, pattern: Array) -> States:
+def matching(index: Array, pattern: Array) -> States:
     """Return the configurations whose free elements count to `index` in binary."""
     states = np.tile(pattern == 1, (*index.shape, 1))
     if count := np.count_nonzero(pattern == FREE):
@@ -200,41 +201,54 @@ def _all_measures(
     updated = cheaper or problem
     model, target_modes = condensed(updated.forward, updated.target_modes)
     pattern = np.full(model.n_elements, FREE) if pattern is None else pattern
-    alpha, beta = model.load_pair()
-    bordered = model.bordered(model.loads(pattern == 1))
-    growth = np.array([amplification(model, bordered)])
-    fixed = np.flatnonzero(pattern != FREE)
-    bordered = np.delete(np.delete(bordered, fixed, axis=0), fixed, axis=1)
-
     offset = 0
-    for fields, growths in _terminate(bordered[..., None], growth, (beta - alpha)[pattern == FREE]):
-        first, second = measure(np.moveaxis(fields, -1, 0), target_modes)
+    for fields, growths in all_fields(model, pattern, np.arange(model.n_elements)):
+        first, second = measure(fields, target_modes)
         if (doubtful := np.flatnonzero(growths > _TRUSTED_GROWTH)).size:
-            direct = problem.fields(_matching(offset + doubtful, pattern))
+            direct = problem.fields(matching(offset + doubtful, pattern))
             first[doubtful], second[doubtful] = measure(direct, problem.target_modes)
         offset += len(growths)
         yield first, second
 
 
-def _terminate(batch: Array, growth: Array, changes: Array) -> Iterator[tuple[Array, Array]]:
-    """End the first element of each bordered matrix both ways, and so on down to the fields.
+def all_fields(model: Model, pattern: Array, lines: Array) -> Iterator[tuple[Array, Array]]:
+    """Yield H of all configurations that match `pattern`, in batches, by rank-one updates.
+
+    Element i follows the entry `lines[i]` of the pattern. With each H comes the factor by which its
+    rounding errors have grown.
+    """
+    alpha, beta = model.load_pair()
+    bordered = model.bordered(model.loads(pattern[lines] == 1))
+    growth = np.array([amplification(model, bordered)])
+    groups = [np.flatnonzero(lines == line) for line in np.flatnonzero(pattern == FREE)]
+    rows, columns = (np.concatenate([*groups, np.arange(len(lines), n)]) for n in bordered.shape)
+    changes = [(beta - alpha)[group] for group in groups]
+    for fields, growths in _terminate(bordered[np.ix_(rows, columns)][..., None], growth, changes):
+        yield np.moveaxis(fields, -1, 0), growths
+
+
+def _terminate(batch: Array, growth: Array, changes: list[Array]) -> Iterator[tuple[Array, Array]]:
+    """End the first line of each bordered matrix both ways, and so on down to the fields.
 
     The batch, on the last axis, doubles as the matrices shrink, so a state costs about the same
     few operations whatever N_S is. `growth` is the factor by which each one's rounding has grown.
     """
-    if not len(changes):
+    if not changes:
         yield batch, growth
         return
-    # The first element is in the state α so far. With its port deleted, that is one half of the
-    # new batch, and the other half is its flip.
-    with_alpha = batch[1:, 1:]
-    gain = flip_gain(changes[0], batch[0, 0])
+    # The first line's elements are in the state α so far. With their ports deleted, that is one
+    # half of the new batch, and the other half is their flip.
+    with_alpha = batch[len(changes[0]) :, len(changes[0]) :]
+    with_beta = batch
+    growth = growth.repeat(2)
+    for change in changes[0]:
+        gain = flip_gain(change, with_beta[0, 0])
+        with_beta = with_beta[1:, 1:] + with_beta[1:, :1] * (gain * with_beta[:1, 1:])
+        growth[1::2] *= np.maximum(np.abs(gain / change), 1)
     doubled = np.empty((*with_alpha.shape, 2), complex)
     doubled[..., 0] = with_alpha
-    doubled[..., 1] = with_alpha + batch[1:, :1] * (gain * batch[:1, 1:])
+    doubled[..., 1] = with_beta
     doubled = doubled.reshape(*with_alpha.shape[:2], -1)
-    growth = growth.repeat(2)
-    growth[1::2] *= np.maximum(np.abs(gain / changes[0]), 1)
 
     if doubled.size <= _BATCH_ENTRIES:
         yield from _terminate(doubled, growth, changes[1:])

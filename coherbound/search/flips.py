@@ -4,6 +4,8 @@ Everything works on `Model.bordered`. Changing load i by δ adds gain · (column
 gain = δ / (1 − δ·Γ_ii), and its corner holds the output fields.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 from scipy.linalg.blas import zgeru
 
@@ -63,13 +65,39 @@ class Flips:
         fields: Array = s[:, None, n:, n:] + leaving[..., None] * arriving[..., None, :]
         return fields
 
+    def fields_after_each_group(self, groups: Sequence[Array]) -> Array:
+        """Return the fields after flipping each group of elements, shape (rows, groups, N_R, K)."""
+        if len(groups) == self._n:
+            return self.fields_after_each()[:, np.concatenate(groups)]
+        s, n = self._bordered, self._n
+        fields = np.repeat(self.fields()[:, None], len(groups), axis=1)
+        sizes = np.array([len(group) for group in groups])
+        # Groups of one size share one batched solve.
+        for size in np.unique(sizes):
+            chosen = np.flatnonzero(sizes == size)
+            e = np.array([groups[k] for k in chosen.tolist()])
+            change = self._changes[:, e, None]
+            system = np.eye(size) - change * s[:, e[:, :, None], e[:, None, :]]
+            try:
+                waves = np.linalg.solve(system, change * s[:, e, n:])
+            except np.linalg.LinAlgError:
+                raise resonance() from None
+            fields[:, chosen] += np.moveaxis(s[:, n:, e], 1, 2) @ waves
+        return fields
+
     def flip(self, rows: Array, elements: Array) -> None:
-        """Flip one element in each of `rows`."""
+        """Flip one element in each of `rows`, which must be distinct."""
         for row, i, gain in zip(rows, elements, self._gains(rows, elements), strict=True):
             s = self._bordered[row]
             # This is s += gain * outer(s[:, i], s[i]) in place, which is several times faster.
             zgeru(gain, s[i].copy(), s[:, i].copy(), a=s.T, overwrite_a=1)
         self._changes[rows, elements] *= -1
+
+    def flip_groups(self, rows: Array, groups: Sequence[Array]) -> None:
+        """Flip one group of elements in each of `rows`."""
+        sizes = np.array([len(group) for group in groups])
+        for k in range(sizes.max()):
+            self.flip(rows[sizes > k], np.array([group[k] for group in groups if len(group) > k]))
 
     def _gains(self, rows: Array, elements: Array) -> Array:
         return flip_gain(self._changes[rows, elements], self._bordered[rows, elements, elements])

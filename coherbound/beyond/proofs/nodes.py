@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from typing import ClassVar
 
 import numpy as np
 
@@ -58,8 +59,10 @@ class Node:
     cut: Array | None = None
     sides: Array = field(default_factory=plane.NO_SIDES.copy)
 
+    _certificate_type: ClassVar[type] = Certificate
+
     def __post_init__(self) -> None:
-        check_type("certificate", self.certificate, Certificate, optional=True)
+        check_type("certificate", self.certificate, self._certificate_type, optional=True)
         pattern = _patterns("pattern", self.pattern, (None,))
         children = _patterns("children", self.children, (None, len(pattern)))
         bounds = check_array("bounds", self.bounds, "real", (1 + len(children),))
@@ -112,13 +115,18 @@ def _walk(nodes: tuple[Node, ...], size: int, cap: float) -> Iterator[tuple[Node
             pending += zip(node.children, node.child_cuts, below, strict=True)
 
 
-def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
+def largest_bound(nodes: tuple[Node, ...], size: int) -> float:
     """Return the largest bound on any closed region, or on any child that is still open."""
     regions = (
         inherited if node is None else min(node.bounds[0], inherited)
         for node, inherited in _walk(nodes, size, np.inf)
     )
-    return max(float(max(regions)), 0.0) * (1 + MACHINE_DIFFERENCE)
+    return float(max(regions))
+
+
+def tree_bound(nodes: tuple[Node, ...], size: int) -> float:
+    """Return the `largest_bound` of a quantity that is not negative, with room for rounding."""
+    return max(largest_bound(nodes, size), 0.0) * (1 + MACHINE_DIFFERENCE)
 
 
 def nodes_hold(
@@ -139,7 +147,7 @@ def nodes_hold(
     with one_thread(), np.errstate(all="ignore"):
         try:
             return (
-                all(map(_splits, nodes))
+                all(map(splits, nodes))
                 and _polygons_cover(nodes, reduction, direction, cap)
                 and all(_bounds_follow(reduction, node, direction) for node in nodes)
             )
@@ -147,7 +155,7 @@ def nodes_hold(
             return False
 
 
-def _splits(node: Node) -> bool:
+def splits(node: Node) -> bool:
     """Whether the children refine the pattern and, if two, differ in one state or by the cut."""
     changed = node.children != node.pattern
     if changed[:, node.pattern != FREE].any():

@@ -23,6 +23,7 @@ from coherbound.bounds.result import Optimizer
 from coherbound.bounds.solving import Settings
 from coherbound.bounds.synthesis import relaxations
 from coherbound.errors import DegenerateError
+from coherbound.model.network import Model, resonance
 from coherbound.model.problem import Problem
 from coherbound.search.coordinate import ascend
 from coherbound.search.design import goal_scores
@@ -108,16 +109,10 @@ class Reduction:
 
     def restricted(self, pattern: Array) -> Problem | None:
         """Return the problem of the free elements of `pattern`; None if rounding would spoil it."""
-        model = self.base.model
-        is_free = pattern == FREE
-        fixed_loads = np.where(is_free, 0, model.loads(pattern == 1))
         try:
-            growth = amplification(model, model.bordered(fixed_loads))
+            return self.base._with_model(with_fixed_elements(self.base.model, pattern))
         except DegenerateError:
             return None
-        if growth > _TRUSTED_AMPLIFICATION and not is_free.all():
-            return None
-        return self.base._with_model(model.freeze(pattern == 1, keep=np.flatnonzero(is_free)))
 
 
 class _ToConcentration(Reduction):
@@ -164,3 +159,13 @@ def reduced(problem: Problem, goal: Goal) -> Reduction:
     """Return the cheapest form of the question."""
     is_concentration = problem.has_coherent_end and goal == STRENGTH_ALONE
     return (_ToConcentration if is_concentration else Reduction)(problem, goal)
+
+
+def with_fixed_elements(model: Model, pattern: Array) -> Model:
+    """Return the model of the free elements; a `DegenerateError` if rounding would spoil it."""
+    is_free = pattern == FREE
+    fixed_loads = np.where(is_free, 0, model.loads(pattern == 1))
+    growth = amplification(model, model.bordered(fixed_loads))
+    if growth > _TRUSTED_AMPLIFICATION and not is_free.all():
+        raise resonance()
+    return model.freeze(pattern == 1, keep=np.flatnonzero(is_free))

@@ -15,7 +15,7 @@ from coherbound.beyond.proofs.cutting import Confined, Output
 from coherbound.beyond.proofs.nodes import Node
 from coherbound.beyond.proofs.proof import Proof, capped_bound
 from coherbound.beyond.proofs.reduction import reduced
-from coherbound.beyond.proofs.regions import conditional_bounds, region_bounds
+from coherbound.beyond.proofs.regions import children_of, conditional_bounds, region_bounds
 from coherbound.beyond.proofs.warm_start import WarmStart
 from coherbound.bounds.certificate import Certificate
 from coherbound.bounds.claim import is_closed
@@ -322,18 +322,9 @@ class Tree:
         The split is along `cut` if there is one, and otherwise on the element of highest `merit`.
         """
         pattern = region.pattern
-        free = np.flatnonzero(pattern == FREE)
         is_closed_state = np.minimum(bounds.conditional, bounds.whole) <= self.cutoff
-        children = np.empty((0, len(pattern)), np.int8)
-        if not is_closed_state.all(axis=0).any():
-            is_fixed = is_closed_state.any(axis=0)
-            children = pattern[None].copy()
-            children[0, free[is_fixed]] = is_closed_state[0, is_fixed]
-            if not is_fixed.all():
-                children = np.repeat(children, 2, axis=0)
-                if cut is None:
-                    children[:, free[np.where(is_fixed, -np.inf, merit).argmax()]] = 0, 1
-        parts = region_bounds(pattern, children, bounds.whole, bounds.conditional)
+        children = children_of(pattern, is_closed_state, merit if cut is None else None)
+        parts = region_bounds(pattern, children, bounds.whole, bounds.conditional).clip(0)
         cut = cut if len(children) == 2 else None
         return Node(
             pattern,
