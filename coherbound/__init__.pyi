@@ -9,6 +9,9 @@ from .beyond.fitting.readers.measurements import load_measurements
 from .beyond.fitting.result import Fit
 from .beyond.proofs.branching import prove_concentration, prove_fidelity, prove_strength
 from .beyond.proofs.proof import Proof
+from .beyond.questions.answer import Answer
+from .beyond.questions.expressions import count, maximum, minimum, power
+from .beyond.questions.tree import maximize, minimize
 from .beyond.saved import BoundsWithSetting
 from .bounds.certificate import Certificate
 from .bounds.concentration import (
@@ -68,6 +71,7 @@ from .search.rounding import (
 from .search.scalarization import scalarized_designs
 
 __all__ = [
+    "Answer",
     "Bound",
     "BoundsWithSetting",
     "Certificate",
@@ -96,6 +100,7 @@ __all__ = [
     "concentration_bound",
     "concentration_scenario",
     "coordinate_descent",
+    "count",
     "diagonal_gauge",
     "dominant_eigenvector_sdr",
     "enumerate_states",
@@ -117,12 +122,17 @@ __all__ = [
     "load_measurements",
     "load_model",
     "load_sweep",
+    "maximize",
+    "maximum",
+    "minimize",
+    "minimum",
     "mobius_gauge",
     "paper",
     "pareto_bound",
     "passive_gain",
     "plots",
     "polish",
+    "power",
     "project_sdr",
     "propagate",
     "prove_concentration",

@@ -39,8 +39,8 @@ class ThresholdError(InputError):
 
     Attributes
     ----------
-    closest : Design
-        The configuration that came nearest to the threshold.
+    closest : Design or array
+        The configuration that came nearest to the threshold. An `Answer` gives only its states.
     is_proven : bool
         True if no configuration can meet the threshold, and False if the search merely found none.
     """

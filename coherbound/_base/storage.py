@@ -52,6 +52,7 @@ _MODULES = {
     "beyond.cells": "FourStateCells",
     "beyond.fitting.result": "Drift Fit",
     "beyond.proofs.proof": "Node Proof",
+    "beyond.questions.answer": "Answer Count Power Question QuestionCertificate QuestionNode",
     "beyond.saved": "BoundWithDesign BoundsWithSetting PartialSweep",
 }
 _MODULE_OF = {name: module for module, names in _MODULES.items() for name in names.split()}

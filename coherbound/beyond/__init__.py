@@ -1,1 +1,1 @@
-"""What the paper does not have: proven optima, fitting, and cells of several states."""
+"""What the paper does not have: proofs, one's own questions, fitting, and two-bit cells."""

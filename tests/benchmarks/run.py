@@ -11,6 +11,7 @@ import tracemalloc
 import warnings
 from dataclasses import replace
 from functools import partial
+from itertools import product
 from unittest import mock
 
 import numpy as np
@@ -37,6 +38,7 @@ from samples import (
 
 ACCURACY = 1e-6
 NODES = 1000
+NEW_SEEDS = (21, 22, 23)  # the search for one's own questions was not tuned on these
 LONGEST = 20  # seconds that one attempt may take
 PC, IC, FC = cb.concentration_scenario("PC"), np.eye(4) / 4, cb.synthesis_scenario("FC")
 
@@ -491,36 +493,98 @@ def coherent_proofs():
 
 
 def recipes():
-    print("\nThe recipes on paper.upper_bound at 100 elements, each in a process of its own")
-    row("recipe", "simulated model", "bound over the best design", "time", "peak memory")
-    for recipe in ("shared_lines", "with_low_leakage", "varactors"):
-        for scene in ("rich", "blocked"):
-            row(recipe, scene, *apart(_recipe, recipe, scene))
-    for bands in ("one band", "two bands"):
-        row("best_match", bands, *apart(_recipe, "best_match", bands))
+    print("\nVaractors by paper.upper_bound at 100 elements, each in a process of its own")
+    row("simulated model", "bound over the best design", "bound's time", "peak memory")
+    for scene in ("rich", "blocked"):
+        row(scene, *apart(_varactors, scene))
 
 
-def _recipe(recipe, system):
-    function = recipe_functions()[recipe]
-    if recipe == "best_match":
-        points = [4, 5, 6] if system == "one band" else [0, 1, 2, 8, 9, 10]
-        sweep = swept.scattering(100, 1, 0.02)[points]
-        roles = [0], [0], range(8, 108)
-        feeds = [cb.Model.from_scattering(s, *roles, swept.ALPHA, swept.BETA) for s in sweep]
-        seconds, (_, achieved, bound) = timed(partial(function, feeds))
-        gap = f"{bound:.2f} dB over {achieved:.2f} dB"
-    else:
-        model, coherent = cb.load_model(system), cb.concentration_scenario("FC")
-        random = np.random.default_rng(0).random((100, 100)) < 0.5
-        usual_leakage = cb.Problem.concentration(model, coherent, 1).evaluate(random)[1].mean()
-        question = {
-            "shared_lines": (PC, [i // 10 for i in range(100)]),
-            "with_low_leakage": (coherent, usual_leakage / 2),
-            "varactors": (PC, recipe_functions()["load"], 0.3, 2),
-        }[recipe]
-        seconds, (_, achieved, bound) = timed(partial(function, model, *question))
-        gap = f"{bound / achieved:.2f}"
-    return gap, f"{seconds:.0f} s", f"{peak_memory():.2f} GB"
+def _varactors(scene):
+    names, upper_bound, times = recipe_functions(), cb.paper.upper_bound, []
+
+    def timed_bound(*program):
+        seconds, bound = timed(partial(upper_bound, *program), 3)
+        times.append(seconds)
+        return bound
+
+    with one_thread(), mock.patch.object(cb.paper, "upper_bound", timed_bound):
+        _, achieved, bound = names["varactors"](cb.load_model(scene), PC, names["load"], 0.3, 2)
+    return f"{bound / achieved:.2f}", f"{times[0]:.2f} s", f"{peak_memory():.2f} GB"
+
+
+def eight_questions(scene, seed, size):
+    """Return a model, and the questions on it by name, each with its number of waves."""
+    model, other = (
+        cb.simulate_environment(scene, each).select(elements=range(size))
+        for each in (seed, seed + 100)
+    )
+    coherent = cb.concentration_scenario("FC")
+    fc = [cb.power(model, coherent, port) for port in range(4)]
+    pc = [cb.power(model, PC, port) for port in range(2)]
+    random = np.random.default_rng(0).random((200, size)) < 0.5
+    leakage = cb.Problem.concentration(model, coherent, 1).evaluate(random)[1].mean() / 2
+    return model, {
+        "P₀ − P₁, FC": (1, partial(cb.maximize, fc[0] - fc[1])),
+        "P₀ with a limit on P₁, FC": (1, partial(cb.maximize, fc[0], [fc[1] <= leakage])),
+        "the least P₀, PC": (1, partial(cb.minimize, pc[0])),
+        "P₀ for PC over P₀ for IC": (1, partial(cb.maximize, pc[0] / cb.power(model, IC))),
+        "the least of four ports, FC": (1, partial(cb.maximize, cb.minimum(*fc))),
+        "P₀ with at most 12 in β, PC": (
+            1,
+            partial(cb.maximize, pc[0], [cb.count(model, "beta") <= 12]),
+        ),
+        "the lesser of two ports, PC": (2, partial(cb.maximize, cb.minimum(*pc))),
+        "the lesser of two systems, PC": (
+            2,
+            partial(cb.maximize, cb.minimum(pc[0], cb.power(other, PC))),
+        ),
+    }
+
+
+def excess(answer):
+    """Return by how much the larger of the bound and the value exceeds the smaller."""
+    return answer.gap / (1 - answer.gap) if answer.gap < 1 else np.inf
+
+
+def own_questions():
+    print("\nThe first bound and a design at 100 elements, over the time of the tight bound's")
+    row("simulated model", "question", "waves", "excess", "time", "ratio")
+    excesses = []
+    for scene, seed in product(("blocked", "rich"), NEW_SEEDS):
+        model, questions = eight_questions(scene, seed, 100)
+        usual = timed(
+            lambda m=model: cb.find_design(cb.concentration_bound(m, PC, relaxation="tight")), 3
+        )[0]
+        for name, (waves, ask) in questions.items():
+            seconds, answer = timed(partial(ask, max_nodes=1))
+            assert answer.verify()
+            excesses.append(excess(answer))
+            row(
+                f"{scene}, seed {seed}",
+                name,
+                waves,
+                f"{excesses[-1]:.1%}",
+                f"{seconds:.1f} s",
+                f"{seconds / usual:.1f}",
+            )
+    print(f"median excess {statistics.median(excesses):.1%}, peak memory {peak_memory():.2f} GB")
+
+
+def own_proofs():
+    print("\nProofs of the same questions at 48 elements, within a minute each")
+    row("simulated model", "question", "status", "excess", "nodes", "time")
+    for scene in ("blocked", "rich"):
+        for name, (_, ask) in eight_questions(scene, NEW_SEEDS[0], 48)[1].items():
+            seconds, answer = timed(ask)
+            assert answer.verify()
+            row(
+                scene,
+                name,
+                answer.status,
+                f"{excess(answer):.2%}",
+                len(answer.nodes),
+                f"{seconds:.1f} s",
+            )
 
 
 PARTS = (
@@ -538,6 +602,8 @@ PARTS = (
     traces,
     searches,
     coherent_proofs,
+    own_questions,
+    own_proofs,
     recipes,
     designs,
     common_designs,
