@@ -2,18 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Any
 
+import numpy as np
+
 from coherbound._base.fields import check_items, check_type
 from coherbound._base.storage import migrates, storable
-from coherbound.bounds.claim import Claim, Claiming
+from coherbound.beyond.questions.answer import Answer
+from coherbound.beyond.questions.expressions import Power
+from coherbound.bounds.claim import Claim, Claiming, Limit
+from coherbound.bounds.goal import STRENGTH_ALONE
 from coherbound.bounds.result import Bound, with_duality_gap
 from coherbound.errors import InputError, check_number
 from coherbound.search.design import Design
 from coherbound.search.find import ENUMERATED, is_best_of_all, worst
+
+JOINT = "branch and bound on all frequencies together (beyond the paper)"
+"""The method behind a joint bound."""
 
 
 @storable
@@ -70,7 +78,8 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
 
     It is a dictionary. "bounds" holds a `Bound` or a `Proof` for each model, and "designs" holds
     the setting as a `Design` for each, or nothing if the search did not finish. The attribute
-    `missing` holds the frequencies that were asked for too, but have no bound.
+    `missing` holds the frequencies that were asked for too, but have no bound. For the power at
+    one port, the attribute `joint` may hold an `Answer` that bounds the least of all the powers.
 
     Examples
     --------
@@ -83,9 +92,15 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
     _title = "One setting with its bounds"
 
     def __init__(
-        self, bounds: Iterable[Claiming], designs: Iterable[Design], missing: Iterable[float] = ()
+        self,
+        bounds: Iterable[Claiming],
+        designs: Iterable[Design],
+        missing: Iterable[float] = (),
+        joint: Answer | None = None,
     ) -> None:
+        check_type("joint", joint, Answer, optional=True)
         self.missing = _frequencies(missing)
+        self.joint = joint
         super().__init__(
             bounds=check_items("bounds", bounds, Claiming),
             designs=check_items("designs", designs, Design),
@@ -96,7 +111,7 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
             raise InputError("designs must hold one design for each bound; use find_common_design.")
 
     def _stored_fields(self) -> dict[str, Any]:
-        return {"bounds": self["bounds"], "designs": self["designs"], "missing": self.missing}
+        return dict(self) | {"missing": self.missing, "joint": self.joint}
 
     def verify(self) -> bool:
         """Check every bound and design, and that the designs are one setting for those bounds."""
@@ -117,6 +132,10 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
             return "its designs are not for the models of its bounds"
         if self._claims_the_best and not is_best_of_all(designs):
             return "it claims that every setting was tried, but that could not be confirmed"
+        if self.joint is not None and not (
+            _is_least_power(self.joint, bounds) and self.joint.verify()
+        ):
+            return "its joint bound does not hold for its models"
         return None
 
     @property
@@ -129,6 +148,10 @@ class BoundsWithSetting(Claiming, dict[str, Any]):
         designs = self["designs"]
         problems = [bound.problem for bound in bounds]
         lowest = min((bound._claim.limit for bound in bounds), key=lambda limit: limit.value)
+        if (joint := self.joint) is not None and joint.bound < lowest.value:
+            lowest = Limit(
+                joint.bound, problems[0], joint.status, JOINT, joint.tolerance, is_joint=True
+            )
         if not designs:
             return Claim(problems, bounds[0].goal, lowest, missing=self.missing)
         design = worst(designs)
@@ -163,6 +186,22 @@ class PartialSweep(tuple[Claiming, ...]):
 
     def _stored_fields(self) -> dict[str, Any]:
         return {"results": tuple(self), "missing": self.missing}
+
+
+def _is_least_power(answer: Answer, bounds: Sequence[Bound]) -> bool:
+    """Whether `answer` is for the least of the powers that `bounds` bound, with no condition."""
+    question, size = answer.question, len(answer.question.atoms)
+    is_plain = (
+        np.array_equal(question.terms, np.eye(size, size + 1))
+        and np.array_equal(question.denominator, np.eye(size + 1)[-1])
+        and not (len(question.conditions) or question.is_minimised)
+        and question.n_lines == len(question.lines)
+        and bounds[0].goal == STRENGTH_ALONE
+    )
+    return is_plain and all(
+        isinstance(atom, Power) and any(atom.problem.is_same_as(bound.problem) for bound in bounds)
+        for atom in question.atoms
+    )
 
 
 def _frequencies(missing: Iterable[float]) -> tuple[float, ...]:

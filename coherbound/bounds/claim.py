@@ -58,6 +58,8 @@ class Limit(NamedTuple):
         The share by which it may exceed a setting that is called proven.
     solver : str
         How a relaxation's solve ended, which no certificate covers.
+    is_joint : bool
+        Whether it was proven for all the claim's problems together, and not for `problem` alone.
     """
 
     value: float
@@ -66,6 +68,7 @@ class Limit(NamedTuple):
     method: str
     tolerance: float = TOLERANCE
     solver: str = ""
+    is_joint: bool = False
 
 
 class Setting(NamedTuple):
@@ -182,7 +185,9 @@ class Claim:
             where = self._at(limit.problem) if limit.status == "infeasible" else ""
             return f"the threshold is provably out of reach{where}{self._fitted('for')}"
         text = _number(limit.value, self.goal, precise, is_bound=True)
-        text += self._fitted("for") + self._at(limit.problem)
+        text += self._fitted("for")
+        if not limit.is_joint:
+            text += self._at(limit.problem)
         if len(self.problems) > 1:
             text += "; no setting's worst value is higher"
         return text
@@ -255,7 +260,7 @@ class Claim:
         if not setting.meets_threshold:
             return "the threshold was not reached, but it is not ruled out"
         text = f"the optimum lies between the achieved value and the {self.name_of_bound}"
-        if len(self.problems) > 1:
+        if len(self.problems) > 1 and not (self.limit and self.limit.is_joint):
             each = "frequency" if frequencies(self.problems) else "case"
             text += f", which lets each {each} have its own setting"
         return text

@@ -131,7 +131,7 @@ def _report(outcomes: list[Outcome], context: ReportContext) -> None:
     if _has_one_setting(options):
         designs = [outcome.design for outcome in outcomes if outcome.design is not None]
         results = [outcome.result for outcome in outcomes]
-        stored = common = cb.BoundsWithSetting(results, designs, context.missing)
+        stored = common = cb.BoundsWithSetting(results, designs, context.missing, outcomes[0].joint)
     elif options.sweep:
         finished = [outcome.stored for outcome in outcomes]
         stored = PartialSweep(finished, context.missing) if context.missing else finished

@@ -63,6 +63,12 @@ def band_row(claim: Claim, rows: list[dict[str, Any]], options: Namespace) -> di
     row["search"] = None if setting is None else setting.method
     row["bound_status"] = lowest["status"]
     row["bound_frequency_hz"] = lowest["frequency_hz"]
+    if claim.limit is not None and claim.limit.is_joint:
+        row["method"] = claim.limit.method
+        row["bound"] = claim.limit.value
+        row["bound_db"] = decibels(claim.limit.value)
+        row["bound_status"] = claim.limit.status
+        row["bound_frequency_hz"] = None
     row["worst_frequency_hz"] = None if setting is None else setting.problem.model.frequency
     row["frequencies"] = [{key: each[key] for key in _AT_EACH if key in each} for each in rows]
     if len(rows) > 1:

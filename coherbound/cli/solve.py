@@ -66,12 +66,15 @@ class Outcome:
     verified : bool or None
     is_shared : bool
         Whether the design is a band's or the user's, and so was not sought for this result.
+    joint : Answer or None
+        A band's first outcome holds the bound on all its frequencies together, if there is one.
     """
 
     result: cb.Bound | cb.Proof
     design: cb.Design | None = None
     verified: bool | None = None
     is_shared: bool = False
+    joint: cb.Answer | None = None
 
     @property
     def bound(self) -> float:
@@ -96,6 +99,8 @@ class Outcome:
         """Verify the result and the design."""
         assert self.design is not None
         self.verified = self.result.verify() and self.design.verify()
+        if self.joint is not None:
+            self.verified = self.verified and self.joint.verify()
 
 
 def all_verified(checks: list[bool | None]) -> bool | None:
@@ -179,7 +184,10 @@ def solve_together(
     designs = [cb.Design.for_goal(bound.problem, states, method, bound.goal) for bound in bounds]
     outcomes[:] = [Outcome(b, d, is_shared=True) for b, d in zip(bounds, designs, strict=True)]
     if request.options.prove is not None:
-        _lower_the_ceiling(outcomes, request)
+        end = deadline.now() + request.options.prove
+        if request.target is None and len(models) > 1:
+            _prove_jointly(outcomes, request)
+        _lower_the_ceiling(outcomes, request, end)
     for outcome in outcomes:
         outcome.check()
 
@@ -194,13 +202,39 @@ def _bound_at(model: cb.Model, request: Request, is_alone: bool) -> cb.Bound:
         raise type(error)(f"At {where}: {error} Or choose a band without it.") from error
 
 
-def _lower_the_ceiling(outcomes: list[Outcome], request: Request) -> None:
-    """Spend the time for proofs on the lowest bounds, since only those can move the ceiling."""
-    end = deadline.now() + request.options.prove
+def _prove_jointly(outcomes: list[Outcome], request: Request) -> None:
+    """Spend half of the time on the least power over the band, and keep what that improves."""
+    options = request.options
+    problems = [outcome.result.problem for outcome in outcomes]
+    powers = [
+        cb.power(problem.model, request.c_in, options.output_port - 1) for problem in problems
+    ]
+    try:
+        joint = cb.maximize(cb.minimum(*powers), time_limit=options.prove / 2, seed=options.seed)
+    except cb.TooLargeError:
+        return  # The frequencies' own proofs are smaller.
+    if joint.bound < min(outcome.bound for outcome in outcomes):
+        outcomes[0].joint = joint
+    reached = min(outcome.design.value for outcome in outcomes if outcome.design is not None)
+    if options.states is None and not is_closed(joint.value, reached, 0):
+        designs = [
+            cb.Design.evaluate(problem, joint.states, "branch and bound") for problem in problems
+        ]
+        # In one step, so that Ctrl-C cannot leave the frequencies with different settings.
+        outcomes[:] = [replace(o, design=d) for o, d in zip(outcomes, designs, strict=True)]
+    if joint.status == "interrupted":
+        raise KeyboardInterrupt
+
+
+def _lower_the_ceiling(outcomes: list[Outcome], request: Request, end: float) -> None:
+    """Spend the time until `end` on the lowest bounds, since only those can move the ceiling."""
+    joint = outcomes[0].joint
     lowest_first = sorted(outcomes, key=lambda outcome: outcome.bound)
     for outcome in lowest_first:
         assert outcome.design is not None
         ceiling = min(other.bound for other in outcomes)
+        if joint is not None:
+            ceiling = min(ceiling, joint.bound)
         reached = outcome.design.value if outcome.design.meets_threshold else 0.0
         # No proof can take a bound below what the setting reaches at that frequency.
         if is_closed(ceiling, reached):

@@ -90,3 +90,12 @@ def test_format_6_opens_whole():
         report = verify(path)
         assert (report.ok, report.checked) == (True, count)
         assert (stored["designs"][0].bits, stored.missing) == (bits, ())
+
+
+def test_format_7_opens_whole():
+    stored = cb.load(path := ROOT / "tests/data/format_7.npz")
+    report = verify(path)
+    assert (report.ok, report.checked) == (True, 10)
+    assert [answer.status for answer in stored["answers"]] == ["proven", "proven", "infeasible"]
+    assert (stored["band"].joint.status, stored["sweep"].missing) == ("proven", (2.42e9,))
+    assert stored["far"].certificate.centre.shape == (7,)

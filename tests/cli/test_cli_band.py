@@ -47,13 +47,45 @@ def test_the_band_gets_the_best_single_setting(cli, tmp_path, more):
     assert row["worst_frequency_hz"] == HERTZ[POWERS[:, best].argmin()]
     points = pd.DataFrame(row["frequencies"])
     np.testing.assert_allclose(points["achieved"], POWERS[:, best])
-    assert (points["bound"] >= POWERS.max(axis=1)).all() and row["bound"] == points["bound"].min()
-    assert (row["gap"], row["status"]) == (1 - row["achieved"] / row["bound"], "open")
-    assert (row["bound"] < 1.0001 * POWERS.max(axis=1).min()) == ("--prove" in more)
+    assert (points["bound"] >= POWERS.max(axis=1)).all()
+    assert row["gap"] == 1 - row["achieved"] / row["bound"]
+    if "--prove" in more:
+        assert (row["status"], row["bound_frequency_hz"]) == ("proven", None)
+        assert row["achieved"] <= row["bound"] < 1.0001 * row["achieved"]
+    else:
+        assert (row["status"], row["bound"]) == ("open", points["bound"].min())
     stored = cb.load(tmp_path / "band.npz")
     assert [design.value for design in stored["designs"]] == points["achieved"].tolist()
     assert verify(tmp_path / "band.npz").checked == 18
     assert "One setting" in (tmp_path / "band.svg").read_text("utf-8")
+
+
+def test_a_joint_bound_holds_only_for_the_bands_own_question(cli, tmp_path):
+    out = cli(*CARD, *BAND, "--prove", 30, "--save", tmp_path / "band.npz")[1]
+    said = cli("verify", tmp_path / "band.npz")[1]
+    assert all("all frequencies together" in text and "proven (no" in text for text in (out, said))
+    stored, c_in = cb.load(tmp_path / "band.npz"), cb.concentration_scenario("PC")
+    least = cb.minimum(*(cb.power(bound.problem.model, c_in) for bound in stored["bounds"]))
+    others = [
+        cb.maximize(0.5 * least),
+        cb.maximize(least, lines=[0] * 12),
+        cb.maximize(least, cb.count(MODELS[0], "beta") <= 1),
+        cb.maximize(cb.power(MODELS[0], c_in / 100)),
+        replace(stored.joint, bound=0.9 * stored.joint.bound),
+    ]
+    for joint in others:
+        cb.save(cb.BoundsWithSetting(**stored, joint=joint), tmp_path / "x.npz", overwrite=True)
+        assert "joint bound does not hold" in str(verify(tmp_path / "x.npz"))
+
+
+def test_a_joint_proof_improves_the_setting_unless_that_is_the_users(cli, monkeypatch):
+    def all_alpha(bounds, seed):
+        return [cb.Design.evaluate(bound.problem, [0] * 12, "tabu search") for bound in bounds]
+
+    monkeypatch.setattr(cb, "find_common_design", all_alpha)
+    best = STATES[POWERS.min(axis=0).argmax()].tolist()
+    assert answer(cli, *BAND, "--prove", 30)["states"] == best
+    assert answer(cli, *BAND, "--prove", 30, "--states", "0" * 12)["states"] == [0] * 12
 
 
 def test_the_plot_shows_the_response_below_the_bounds_and_the_ceiling():
@@ -163,7 +195,7 @@ def test_no_frequency_of_a_band_is_skipped(cli, monkeypatch):
     assert "2.4 GHz to 2.41 GHz" in out and "leaves out 7 of the frequencies" in out
 
 
-@pytest.mark.parametrize(("step", "designs"), [("find_common_design", 0), ("prove_within", 9)])
+@pytest.mark.parametrize(("step", "designs"), [("find_common_design", 0), ("_prove_jointly", 9)])
 def test_ctrl_c_keeps_what_is_finished(cli, monkeypatch, tmp_path, step, designs):
     def interrupt(*_, **__):
         raise KeyboardInterrupt
