@@ -75,6 +75,8 @@ OTHER_VALUES = {
         "F_min": ("np.array([0.3, 0.5, 0.99])", "np.array([0.8, 0.6])"),
         "U_min": ("np.array([0.01, 0.03, 1])", "np.array([0.3, 0.1])"),
         "weights": (2, 5),
+        "demand": (0.5, 10),
+        "most_in_beta": (0, 9),
         "eased_F": (0.95, 0.6),
         "slope": (0.7, 1.2),
         "slopes": ("np.array([0.2])", "np.array([-0.5, 0.6, 0.99])"),
