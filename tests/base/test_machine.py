@@ -251,11 +251,11 @@ def test_an_enumeration_for_a_band_shows_its_progress(monkeypatch):
 def test_the_search_holds_fewer_walks_as_the_frequencies_grow(monkeypatch):
     problem, held = cb.Problem.concentration(cb.load_model("rich"), PC), []
 
-    def walk(systems, _goal, starts, *_):
-        held.append(16 * len(starts) * sum(tabu._entries(model) for model, _ in systems))
+    def walk(landscape, starts, *_):
+        held.append(16 * len(starts) * sum(tabu._entries(model) for model, _ in landscape._systems))
         return starts
 
-    monkeypatch.setattr(tabu, "_walk", walk)
+    monkeypatch.setattr(tabu, "walk", walk)
     starts = np.zeros((8, 100), bool)
     assert len(tabu.tabu_walks([problem] * 2001, None, starts, 1, None)) == 8
     assert max(held) < 0.5e9
