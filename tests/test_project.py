@@ -181,3 +181,11 @@ def test_the_recipe_for_a_panel_writes_it(example_folder):
     matplotlib.use("agg")  # or pyplot would open a window
     exec(python_blocks("docs/parameters.md")[0], {})
     assert (example_folder / "panel.pdf").read_bytes().startswith(b"%PDF")
+
+
+def test_the_recipe_for_a_latex_table_rounds_its_bounds_up(example_folder):
+    exec(python_blocks("docs/parameters.md")[1], names := {"cb": cb})
+    rows = re.findall(r"\(simulated\) & (\S+) & (\S+) ", (example_folder / "table.tex").read_text())
+    assert len(rows) == 4
+    for (bound, _), exact in zip(rows, names["table"]["SDR"], strict=True):
+        assert exact <= float(bound) < 1.01 * exact

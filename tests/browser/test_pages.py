@@ -75,7 +75,7 @@ def test_a_lesson_leads_to_the_manual_and_back(index, page):
     [
         ("recipes", "#A-program-of-your-own", "A program of your own"),
         ("fitting", "#Three-or-four-states", "Three or four states"),
-        ("recipes", "#Programs-of-one", "Programs of one's own"),
+        ("recipes", "#Questions-of-one", "Questions of one's own"),
     ],
 )
 def test_a_link_scrolls_to_its_section_in_jupyterlab(lab, page, start, anchor, heading):  # noqa: F811
