@@ -9,7 +9,7 @@ dependencies:
   - filelock>=3.15
   - h5py>=3.11
   - ipykernel>=6.17.1
-  - jinja2>=3.1
+  - jinja2>=3.1.5
   - joblib>=1.4
   - jupyter_client>=8.6
   - jupyterlab>=4.2

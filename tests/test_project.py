@@ -184,7 +184,7 @@ def test_the_recipe_for_a_panel_writes_it(example_folder):
 
 
 def test_the_recipe_for_a_latex_table_rounds_its_bounds_up(example_folder):
-    exec(python_blocks("docs/parameters.md")[1], names := {"cb": cb})
+    exec(python_blocks("docs/parameters.md")[1], names := {})
     rows = re.findall(r"\(simulated\) & (\S+) & (\S+) ", (example_folder / "table.tex").read_text())
     assert len(rows) == 4
     for (bound, _), exact in zip(rows, names["table"]["SDR"], strict=True):
