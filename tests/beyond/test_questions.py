@@ -119,6 +119,8 @@ def draw(seed):
     for _ in range(rng.integers(seed % 8 == 5, 3)):
         subject = [lambda: power(10 ** rng.uniform(-9, 3)), count, ratio][rng.integers(3)]()
         values = np.unique(subject.values)
+        if values[-1] - values[0] < 1e-9 * values[-1]:
+            continue  # Two powers can have a constant ratio, and rounding would decide its limit.
         at = int(rng.choice([0.2, 0.5, 0.9]) * (len(values) - 1))
         limit = (values[at] + values[at + 1]) / 2 if rng.random() < 0.9 else 1.02 * values[-1]
         if len(subject.expression.terms) > 1 or rng.random() < 0.6:
@@ -133,7 +135,8 @@ def draw(seed):
 
 def assert_is_true(answer, drawn):
     best = drawn.best
-    assert drawn.sign * answer.bound >= best
+    # A bound on a count is an attainable value, so it equals the optimum up to the last digit.
+    assert drawn.sign * answer.bound >= np.nextafter(best, -np.inf)
     if np.isfinite(answer.value):
         (row,) = np.flatnonzero((drawn.settings == answer.states).all(axis=1))
         assert drawn.is_met[row]
