@@ -44,6 +44,11 @@ def without_spare_axes(array: Array) -> Array:
     return array
 
 
+def as_bits(states: States) -> str:
+    """Write one configuration as text, with 0 for α and 1 for β, first element first."""
+    return "".join("01"[state] for state in states.tolist())
+
+
 def generator(seed: int) -> np.random.Generator:
     """Return the random stream of `seed`."""
     return np.random.default_rng(check_count("seed", seed, 0))

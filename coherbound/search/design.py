@@ -10,7 +10,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import ArrayLike
 
-from coherbound._base.arrays import Array, States
+from coherbound._base.arrays import Array, States, as_bits
 from coherbound._base.display import short_of
 from coherbound._base.fields import check_type, set_fields
 from coherbound._base.storage import storable
@@ -168,7 +168,7 @@ class Design(Claiming):
     @property
     def bits(self) -> str:
         """The states as text, first element first."""
-        return "".join("01"[state] for state in self.states.tolist())
+        return as_bits(self.states)
 
     def verify(self) -> bool:
         """Evaluate the configuration again and compare."""

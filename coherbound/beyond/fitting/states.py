@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from coherbound._base.arrays import Array, States
+from coherbound._base.arrays import Array, States, as_bits
 from coherbound.beyond.fitting.checks import MAX_CONFIGURATIONS, check_counts
 from coherbound.errors import InputError, listed
 
@@ -83,7 +83,7 @@ def hex_reading(cells: Array, states: States) -> list[str]:
     word = str(cells.flat[0].astype(str)).strip() if cells.dtype.kind in "SU" else ""
     if not is_hex(word):
         return []
-    bits = "".join("01"[bit] for bit in states[0].tolist())
+    bits = as_bits(states[0])
     return [f"hex: element 1 is the highest bit that is ever set, so {word} is {bits}"]
 
 

@@ -241,8 +241,7 @@ def prove(
 
     An unfinished proof gets the bound of the relaxation `no_worse_than` as its cap.
     """
-    seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
-    budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
+    seconds, budget = check_limits(time_limit, max_nodes)
     kernel.refuse_after_stop()
     tree = Tree(problem, goal, check_number("gap", gap, 0, 1), seed)
     _check_size(tree, problem, no_worse_than)
@@ -287,6 +286,13 @@ def prove(
     if stop == "interrupted":
         kernel.remember_stop()
     return proof
+
+
+def check_limits(time_limit: float | None, max_nodes: int | None) -> tuple[float, float]:
+    """Return the seconds and the nodes that a search may use; inf stands for no limit."""
+    seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
+    budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
+    return seconds, budget
 
 
 def check_proof_size(problem: Problem, goal: Goal, no_worse_than: str | None) -> None:

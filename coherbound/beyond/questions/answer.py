@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from coherbound._base.arrays import Array, States
+from coherbound._base.arrays import Array, States, as_bits
 from coherbound._base.display import Summarised, rough_percent, rounded_up
 from coherbound._base.fields import check_array, check_items, check_type, read_only, set_fields
 from coherbound._base.limits import one_thread
@@ -108,7 +108,7 @@ class Answer(Summarised):
     @property
     def bits(self) -> str:
         """The states as text, first element first."""
-        return _as_text(self.states)
+        return as_bits(self.states)
 
     @property
     def gap(self) -> float:
@@ -157,7 +157,7 @@ class Answer(Summarised):
             rows["gap"] = f"{self.gap:.2%}"
         rows["status"] = f"{self.status} ({self._settled()})"
         label = "states" if self._has_design else "closest"
-        return rows | notes | {label: _as_text(self.line_states[question.lines])}
+        return rows | notes | {label: as_bits(self.line_states[question.lines])}
 
     def _settled(self) -> str:
         if self.status == "infeasible":
@@ -168,10 +168,6 @@ class Answer(Summarised):
             return f"no setting is better by more than {rough_percent(max(self.tolerance, 1e-8))}"
         limit = "floor" if self.question.is_minimised else "bound"
         return f"the optimum lies between the achieved value and the {limit}"
-
-
-def _as_text(states: States) -> str:
-    return "".join("01"[state] for state in states.tolist())
 
 
 def raised(value: Array | float, share: float) -> Array:

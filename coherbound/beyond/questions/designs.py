@@ -21,6 +21,11 @@ def _score(objective: Array, shortfall: Array) -> Array:
     )
 
 
+def _direct_scores(question: Question, states: States) -> Array:
+    values = question.measure(states)
+    return _score(question.objective(values), question.shortfall(values))
+
+
 class QuestionLandscape:
     """What the tabu walk needs to know of a question."""
 
@@ -33,8 +38,7 @@ class QuestionLandscape:
 
     def scores(self, states: States) -> Array:
         """Evaluate settings afresh, by Eq. (2); higher is better."""
-        values = self._question.measure(states)
-        return _score(self._question.objective(values), self._question.shortfall(values))
+        return _direct_scores(self._question, states)
 
     def rebuild(self, states: States) -> None:
         """Put one walk at each row of `states`."""
@@ -85,14 +89,13 @@ def best_matching(
     lower = (values - doubt).clip(0)
     nominal = _score(question.objective(upper, lower), question.shortfall(upper, lower))
 
-    landscape = QuestionLandscape(question, systems)
     best, best_score = pattern == 1, -np.inf
     while (open_numbers := np.flatnonzero(nominal > best_score)).size:
         count = min(_NOMINEES, len(open_numbers))
         nominees = open_numbers[np.argpartition(-nominal[open_numbers], count - 1)[:count]]
         nominal[nominees] = -np.inf
         states = matching(nominees, pattern)
-        scores = landscape.scores(states)
+        scores = _direct_scores(question, states)
         if scores.max() > best_score:
             best = states[scores.argmax()]
             best_score = scores.max()

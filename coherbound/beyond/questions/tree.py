@@ -14,6 +14,7 @@ from coherbound._base import deadline, kernel
 from coherbound._base.arrays import Array, States, generator
 from coherbound._base.limits import one_thread, require_memory
 from coherbound._base.progress import progress_of
+from coherbound.beyond.proofs.branching import check_limits
 from coherbound.beyond.proofs.regions import children_of, region_bounds
 from coherbound.beyond.questions.answer import (
     LARGEST_LEAF,
@@ -34,7 +35,7 @@ from coherbound.beyond.questions.relaxation import (
 )
 from coherbound.beyond.questions.waves import systems_of
 from coherbound.bounds.claim import TOLERANCE
-from coherbound.errors import DegenerateError, TooLargeError, check_count, check_number
+from coherbound.errors import DegenerateError, TooLargeError, check_number
 from coherbound.sdp.cone import low_rank_factor
 from coherbound.search.exhaustive import FREE
 from coherbound.search.tabu import walk
@@ -130,8 +131,7 @@ def minimize(
 def _solve(
     question: Question, gap: float, time_limit: float | None, max_nodes: int | None, seed: int
 ) -> Answer:
-    seconds = np.inf if time_limit in (None, np.inf) else check_number("time_limit", time_limit, 0)
-    budget = np.inf if max_nodes is None else check_count("max_nodes", max_nodes)
+    seconds, budget = check_limits(time_limit, max_nodes)
     kernel.refuse_after_stop()
     tree = _Tree(question, check_number("gap", gap, 0, 1), seed)
     stop = "node limit"
@@ -234,6 +234,7 @@ class _Tree:
     def answer(self, stop: str) -> Answer:
         """Return what has been proven; `stop` says why the search ended, if it did so early."""
         nodes = tuple(self.nodes)
+        # The value is evaluated again, since Ctrl-C may have come halfway through `_offer`.
         value = value_of(self._question, self._best)
         bound = max(tree_bound(self._question, nodes), value)
         status = stop

@@ -4,7 +4,7 @@ import re
 from pathlib import Path
 from typing import Any
 
-from coherbound._base.arrays import States
+from coherbound._base.arrays import States, as_bits
 from coherbound.beyond.fitting.checks import other_layout
 from coherbound.beyond.fitting.readers.exports import CITI, CSV
 from coherbound.beyond.fitting.readers.states import Table
@@ -39,7 +39,7 @@ def pair(table: Table, path: Path, folder: Path) -> tuple[list[Path], list[str]]
     lines = [f"{count} configurations of {elements} elements, paired {how}:"]
     # The rows around 10 are where an alphabetical order would go wrong.
     for row in sorted({0, 1, 8, 9, 10, count - 1} & set(range(count))):
-        digits = "".join("01"[bit] for bit in table.states[row, :24].tolist())
+        digits = as_bits(table.states[row, :24])
         file = files[row].relative_to(folder) if folder in files[row].parents else files[row]
         lines.append(f"  row {row + 1:<6} {digits}{'…' if elements > 24 else ''}  {file}")
     if skipped := [k for k in table.words if k != named_by]:
